@@ -1,0 +1,1 @@
+"""The controller: Pyomo blocks, network models, solving and the mosaik adapter."""

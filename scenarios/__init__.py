@@ -1,0 +1,1 @@
+"""What is simulated: the case model, built-in cases, file readers, series and uncertainty."""

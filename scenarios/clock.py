@@ -1,0 +1,51 @@
+"""The time axis of a run. Inside gridloop, a time is seconds since the run's start."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+
+def to_utc(moment: datetime, zone: str) -> datetime:
+    """Resolve a moment, refusing a wall-clock time that a clock change skips or repeats."""
+    if moment.tzinfo is not None:
+        return moment.astimezone(UTC)
+    first, second = (moment.replace(tzinfo=ZoneInfo(zone), fold=fold) for fold in (0, 1))
+    if first.astimezone(UTC) < second.astimezone(UTC):
+        raise ValueError(f"it occurs twice in {zone}; add the offset, as in {first.isoformat(' ')}")
+    if first.astimezone(UTC) > second.astimezone(UTC):
+        raise ValueError(f"the clocks in {zone} skip that time; choose one that exists")
+    return first.astimezone(UTC)
+
+
+@dataclass(frozen=True)
+class Clock:
+    start: datetime  # UTC
+    zone: str
+    step_s: int
+    steps: int  # of the run itself; series reach further, as far as the last window looks
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / 3600
+
+    def seconds(self, moment: datetime) -> float:
+        return (to_utc(moment, self.zone) - self.start).total_seconds()
+
+    def local(self, seconds: ArrayLike) -> pd.DatetimeIndex:
+        offsets = pd.to_timedelta(np.atleast_1d(np.asarray(seconds, dtype=float)), unit="s")
+        return pd.DatetimeIndex(pd.Timestamp(self.start) + offsets).tz_convert(self.zone)
+
+    def iso(self, seconds: float) -> str:
+        return (self.start + timedelta(seconds=float(seconds))).astimezone(ZoneInfo(self.zone)).isoformat()
+
+    def date(self, seconds: float) -> date:
+        return (self.start + timedelta(seconds=float(seconds))).astimezone(ZoneInfo(self.zone)).date()
+
+    def on_day(self, day: date, clock_s: float) -> float:
+        """The time at which the wall clock on `day` shows `clock_s` (which may run past 24:00)."""
+        wall = datetime.combine(day, time(), ZoneInfo(self.zone)) + timedelta(seconds=float(clock_s))
+        return (wall.astimezone(UTC) - self.start).total_seconds()

@@ -1,0 +1,1 @@
+"""The plant: device physics, the feeder, outages, the forecaster and their mosaik adapters."""
