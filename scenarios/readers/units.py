@@ -1,0 +1,113 @@
+"""Units as column names and people spell them, and their conversion to gridloop's."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from scenarios.readers.options import Quantity
+
+OWN_UNITS: dict[Quantity, str] = {
+    "power": "kW",
+    "price": "per kWh",
+    "irradiance": "W/m²",
+    "temperature": "°C",
+    "wind_speed": "m/s",
+    "factor": "pu",
+}
+EXAMPLES: dict[Quantity, str] = {
+    "power": "kW, W, MW, kWh (in each interval) or pu (with `scale`)",
+    "price": "EUR/MWh, EUR/kWh or ct/kWh",
+    "irradiance": "W/m2, Wh/m2 or J/m2",
+    "temperature": "degC, degF or K",
+    "wind_speed": "m/s, km/h, mph or kn",
+    "factor": "pu or %",
+}
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    quantity: Quantity
+    factor: float = 1.0
+    offset: float = 0.0
+    per_interval: bool = False  # an energy, still to be divided by its interval's hours
+
+    def suits(self, quantity: Quantity) -> bool:
+        return self.quantity == quantity or (self.quantity, quantity) == ("factor", "power")
+
+
+_PREFIXES = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
+_TABLE = {
+    **{f"{p}w {p}wh/h {p}wel".lower(): Unit(f"{p}W", "power", f) for p, f in _PREFIXES.items()},
+    **{f"{p}wh".lower(): Unit(f"{p}Wh", "power", f, per_interval=True) for p, f in _PREFIXES.items()},
+    "watt watts": Unit("W", "power", 1e-3),
+    "w/m2 wm-2 wm2 w/sqm": Unit("W/m²", "irradiance"),
+    "kw/m2 kwm-2": Unit("kW/m²", "irradiance", 1e3),
+    "wh/m2 whm-2": Unit("Wh/m²", "irradiance", per_interval=True),
+    "kwh/m2 kwhr/m2": Unit("kWh/m²", "irradiance", 1e3, per_interval=True),
+    "j/m2 jm-2": Unit("J/m²", "irradiance", 1 / 3600, per_interval=True),
+    "kj/m2": Unit("kJ/m²", "irradiance", 1e3 / 3600, per_interval=True),
+    "j/cm2": Unit("J/cm²", "irradiance", 1e4 / 3600, per_interval=True),
+    "mj/m2": Unit("MJ/m²", "irradiance", 1e6 / 3600, per_interval=True),
+    "c °c degc deg/c celsius degreec degreesc degreecelsius degreescelsius": Unit("°C", "temperature"),
+    "f °f degf deg/f fahrenheit degreesf": Unit("°F", "temperature", 5 / 9, -160 / 9),
+    "k kelvin": Unit("K", "temperature", 1.0, -273.15),
+    "m/s ms-1 mps": Unit("m/s", "wind_speed"),
+    "km/h kmh kph": Unit("km/h", "wind_speed", 1 / 3.6),
+    "mph mp/h": Unit("mph", "wind_speed", 0.44704),
+    "kn kt kts knots": Unit("kn", "wind_speed", 1852 / 3600),
+    "pu p.u. p.u /unit kw/kwp kw/kw": Unit("pu", "factor"),
+    "% pct percent": Unit("%", "factor", 0.01),
+}
+_UNITS = {spelling: unit for spellings, unit in _TABLE.items() for spelling in spellings.split()}
+_CENTS = r"(?:€|eur|euro|us|usd|\$)?-?(?:c|ct|cts|cents?|¢)|c€|p|pence|gbx|[øöo]re|rp\.?|rappen|gr|snt"
+_MONEY = r"eur|euros?|usd|gbp|chf|nok|sek|dkk|pln|czk|huf|ron|aud|cad|nzd|jpy|cny|inr|brl|zar|kr\.?|zł|kč"
+_MONEY += r"|currency|[a-z]{0,2}[€$£¥₹]"
+
+
+def parse_unit(text: str) -> Unit | None:
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("−", "-")
+    plain = re.sub(r"[\s^*·]", "", re.sub(r"\b(?:per|pro|je)\b", "/", plain.replace("_", " ")))
+    if price := re.fullmatch(rf"(?:({_CENTS})|{_MONEY}|[a-z]{{3}})?/([km])wh", plain):
+        return Unit(text.strip(), "price", (0.01 if price[1] else 1) * (1e-3 if price[2] == "m" else 1))
+    return _UNITS.get(plain)
+
+
+def is_unit(cell: str) -> bool:
+    return parse_unit(cell.strip("[]()")) is not None
+
+
+def brackets(name: str) -> list[str]:
+    return re.findall(r"[\[(]([^\[\]()]+)[\])]", name)
+
+
+def _spellings(name: str) -> Iterator[str]:
+    """The parts of a column's name that may be its unit, the likeliest first."""
+    yield from reversed(brackets(name))
+    bare = re.sub(r"(?<=[a-z]{2})(?=[A-Z][A-Za-z])|[\[\]()]", " ", name)
+    words = re.split(r"[\s_,:]+", bare.strip())[-12:]
+    for end in range(len(words), 0, -1):
+        for start in range(max(end - 3, 0), end):
+            part, rest = words[start:end], " ".join(words[end : end + 1]).lower()
+            if rest in ("per", "m2", "m²") or rest.startswith("/"):
+                continue
+            if len(part) == 1 and len(part[0]) < 3 and part[0].lower() not in ("kw", "mw", "gw", "wh", "°c"):
+                if end == len(words):  # a lone letter counts only at the end
+                    yield part[0]
+            elif len(part) == 1 or "per" in map(str.lower, part[:-1]) or "/" in "".join(part):
+                yield " ".join(part)
+            elif "wh" not in part[-1].lower() or re.fullmatch(f"{_CENTS}|{_MONEY}", part[0].lower()):
+                yield "/".join(part)
+
+
+def unit_in(name: str, quantity: Quantity) -> Unit | None:
+    """The unit that a name such as `Load [MW]` or `price_eur_mwh` gives, whether it suits or not."""
+    unit = next(filter(None, map(parse_unit, _spellings(name))), None)
+    if unit and unit.quantity == "price":
+        if quantity == "power" and (energy := re.fullmatch(r"p_([km]wh)", name.lower())):
+            return parse_unit(energy[1])
+        cents = re.search(r"(?<![a-z])(?:cents?|ct|pence|[øö]re)(?![a-z])", name.lower())
+        if cents and unit.factor in (1, 1e-3):  # the words stand apart, as in `Cents (per kWh)`
+            return None
+    return unit
