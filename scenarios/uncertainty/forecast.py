@@ -103,7 +103,7 @@ def _point_forecast(
         values = point.get(name, truth.values[window])
         if truth.driver in errors or name in point:
             values = np.clip(values, truth.floor, truth.ceiling(window))
-        if truth.driver in errors and name not in point:
+        if truth.driver and truth.driver in errors and name not in point:
             if truth.driver == "price" and own_price_errors:  # noise of its own could lift sell above buy
                 values = np.minimum(values + np.mean(own_price_errors, axis=0), truth.ceiling(window))
             else:

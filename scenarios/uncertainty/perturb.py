@@ -30,17 +30,15 @@ class Perturbation:
             paths = centre + (self.model.sd or 0.0) * self.unit * self.growth * self.scores
         else:
             paths = centre * self._factor(centre, ceiling, truth.is_speed)
-        if truth.upper is None or not (paths > ceiling).any():
+        if truth.upper is None or not (cut := (paths > ceiling).any(axis=0)).any():
             return paths
         paths = np.minimum(paths, ceiling)
         if self.probabilities is None:
             return paths
         # Give back what the ceiling cut off, to each path in proportion to the room above it.
-        room = np.where(np.isfinite(ceiling), ceiling, centre) - paths
+        room = np.where(cut, ceiling - paths, 0)
         mean_room, lost = self.probabilities @ room, centre - self.probabilities @ paths
-        share = np.divide(
-            lost, mean_room, out=np.zeros_like(lost), where=(mean_room > 0) & (ceiling < np.inf)
-        )
+        share = np.divide(lost, mean_room, out=np.zeros_like(lost), where=mean_room > 0)
         return np.minimum(paths + np.clip(share, 0, 1) * room, ceiling)
 
     def _factor(self, centre: np.ndarray, ceiling: float | np.ndarray, is_speed: bool) -> np.ndarray:

@@ -118,7 +118,7 @@ class UncertaintySpec(Spec):
     """Spearman's correlation between errors at a long lead time, such as `{sun: {wind: -0.3}}`."""
     method: Literal["sampled", "product", "taguchi"] = "sampled"
     """Random draws reduced to `ems.scenarios`; every combination of given scenarios; an orthogonal array."""
-    samples: Annotated[int, Field(ge=2, le=5000, strict=True)] = 100
+    samples: Annotated[int, Field(ge=2, le=2000, strict=True)] = 100
     """Draws before the reduction. At least five are drawn for each scenario that is kept."""
     levels: Literal[2, 3] = 2
     """Levels of each driver in the orthogonal array."""
@@ -200,6 +200,7 @@ class UncertaintySpec(Spec):
 
     def _correlation_faults(self) -> list[str]:
         faults = []
+        sized = {*self.random_models, *(driver for driver, model in self.models.items() if model.sd == 0)}
         for first, row in self.rank_correlation.items():
             for second, value in row.items():
                 key = f"rank_correlation.{first}.{second}"
@@ -207,7 +208,7 @@ class UncertaintySpec(Spec):
                     faults.append(f"{key} pairs a driver with itself; name two drivers")
                 elif first < second and self.rank_correlation.get(second, {}).get(first, value) != value:
                     faults.append(f"{key} differs from rank_correlation.{second}.{first}; give one of them")
-                elif missing := [driver for driver in (first, second) if driver not in self.models]:
+                elif missing := [driver for driver in (first, second) if driver not in sized]:
                     faults.append(f"{key} needs an error for {' and '.join(missing)}; give it an sd")
         if faults or not self.random_models:
             return faults
