@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.uncertainty import process
 from scenarios.uncertainty.perturb import Perturbation, price_level
-from scenarios.uncertainty.sets import apply_given, product_set, worst_scenario
+from scenarios.uncertainty.sets import NetDemand, apply_given, product_set, worst_scenario
 from scenarios.uncertainty.spec import Driver, UncertaintySpec
 from scenarios.uncertainty.truth import Truth
 
@@ -33,8 +33,13 @@ def issue_forecast(
     start: int,
     steps: int,
     scenarios: int,
+    net_demand_kw: NetDemand | None = None,
 ) -> Forecast:
-    """The forecast made at step `start` for `steps` steps, or as far as the truths reach. A pure function."""
+    """The forecast made at step `start` for `steps` steps, or as far as the truths reach. A pure function.
+
+    `net_demand_kw` serves only to choose the worst scenario. Without it, load, sun and wind series count
+    as kW and wind speeds not at all, which is wrong for a site whose output comes from the weather.
+    """
     length = min((len(truth.values) for truth in truths.values()), default=start + steps)
     if not 0 <= start < length or steps < 1 or scenarios < 1:
         raise ValueError(f"cannot forecast {scenarios} scenarios of {steps} steps from {start} of {length}")
@@ -58,7 +63,7 @@ def issue_forecast(
 
     series = {name: values[None] for name, values in point.items()}
     if spread and spec.worst:
-        worst = worst_scenario(truths, series | spread)
+        worst = worst_scenario(truths, series | spread, net_demand_kw)
         series |= {name: paths[[worst]] for name, paths in spread.items()}
     elif spread and scenarios > 1:
         return Forecast(start, probabilities, series | spread, point)

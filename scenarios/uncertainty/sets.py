@@ -1,12 +1,15 @@
 """The product of given scenario sets, and the choice of the worst scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from scenarios.fields import HOUR_S
 from scenarios.uncertainty.spec import Driver, UncertaintySpec
 from scenarios.uncertainty.truth import Truth
+
+NetDemand = Callable[[Mapping[str, np.ndarray]], np.ndarray]
+"""A site's load less its available renewable output in kW, [S, n] or [1, n], from all its series."""
 
 _NEUTRAL_TEMP_C = 20.0
 
@@ -41,7 +44,9 @@ def apply_given(centre: np.ndarray, change: np.ndarray, truth: Truth, window: sl
     return np.clip(paths, truth.floor, truth.ceiling(window))
 
 
-def worst_scenario(truths: Mapping[str, Truth], series: Mapping[str, np.ndarray]) -> int:
+def worst_scenario(
+    truths: Mapping[str, Truth], series: Mapping[str, np.ndarray], net_demand_kw: NetDemand | None
+) -> int:
     """The scenario whose net demand costs most at the dearest price.
 
     Ties go to the larger net demand, and then to the temperature furthest from 20 °C.
@@ -53,7 +58,9 @@ def worst_scenario(truths: Mapping[str, Truth], series: Mapping[str, np.ndarray]
             price = series[name] if price is None else np.maximum(price, series[name])
         elif truth.driver == "temp":
             strain_k += np.abs(series[name] - _NEUTRAL_TEMP_C)
-        elif truth.driver is not None and truth.is_power and not truth.is_speed:
+        elif net_demand_kw is None and truth.driver is not None and not truth.is_speed:
             net_kw += series[name] if truth.driver == "load" else -series[name]
+    if net_demand_kw is not None:
+        net_kw += net_demand_kw(series)
     cost = net_kw if price is None else net_kw * price
     return int(np.lexsort([key.sum(axis=1) for key in (strain_k, net_kw, cost)])[-1])

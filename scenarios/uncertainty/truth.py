@@ -19,8 +19,6 @@ class Truth:
     """The user's own forecast, one for each value. It replaces the synthetic error of the point forecast."""
     is_speed: bool = False
     """A wind speed rather than wind power."""
-    is_power: bool = True
-    """False keeps a load or sun series that is not in kW, such as irradiance, out of the net demand."""
 
     def ceiling(self, window: slice) -> float | np.ndarray:
         if self.upper is None:

@@ -19,7 +19,7 @@ def site(step_s=900, hours=72):
     return {
         "load": Truth(np.round(40 + 50 * np.sin(hour), -1), "load"),
         "pv": Truth(np.minimum(120 * sun, 100), "sun", upper=100.0),
-        "ghi": Truth(800 * sun, "sun", upper=1000 * sun, is_power=False),
+        "ghi": Truth(800 * sun, "sun", upper=1000 * sun),
         "bare": Truth(5 * sun, "sun"),
         "mill": Truth(np.clip(100 + 150 * np.sin(hour / 3), 0, 200), "wind", upper=200.0),
         "speed": Truth(8 + np.sin(hour), "wind", is_speed=True),
@@ -30,10 +30,10 @@ def site(step_s=900, hours=72):
     }
 
 
-def issue(truths, spec, seed=1, step_s=900, start=0, steps=96, scenarios=10):
+def issue(truths, spec, seed=1, step_s=900, start=0, steps=96, scenarios=10, **keys):
     spec = UncertaintySpec.model_validate(spec)
     return issue_forecast(
-        truths, spec, seed=seed, step_s=step_s, start=start, steps=steps, scenarios=scenarios
+        truths, spec, seed=seed, step_s=step_s, start=start, steps=steps, scenarios=scenarios, **keys
     )
 
 
@@ -242,14 +242,17 @@ def test_the_worst_scenario_has_the_dearest_net_demand(price, pv, mill, count):
     assert forecast.point["pv"][1] == pytest.approx(11.1)
 
 
-def test_irradiance_and_wind_speed_do_not_count_as_demand():
-    truths = {
-        "a": flat("load"),
-        "ghi": flat("sun", 800.0, is_power=False),
-        "v": flat("wind", 9.0, is_speed=True),
-    }
-    worst = issue(truths, ALL | {"worst": True})
-    assert np.array_equal(worst.series["a"], issue({"a": truths["a"]}, ALL | {"worst": True}).series["a"])
+def test_the_worst_scenario_follows_the_sites_own_net_demand():
+    def net_kw(series):  # the turbine cuts out at 15 m/s
+        return 50 - series["ghi"] / 100 - (10 + series["v"] ** 3) * (series["v"] < 15)
+
+    truths = {"ghi": flat("sun", 800.0), "v": flat("wind", 9.0, is_speed=True)}
+    worst = issue(truths, SETS | {"worst": True}, net_demand_kw=net_kw)
+    assert [worst.series[name][0, 1] for name in truths] == pytest.approx([400, 18])
+
+
+def test_the_worst_of_the_draws_lies_far_above_the_point_forecast():
+    worst = issue({"a": flat("load")}, ALL | {"worst": True})
     assert worst.series["a"].mean() > 1.05 * worst.point["a"].mean()
 
 
