@@ -88,6 +88,8 @@ class TimeOptions(TableOptions):
     """How long each row holds at most. Default: the spacing of the rows."""
     max_gap: Duration = Field(default="2h", validate_default=True)
     """Gaps up to this long are filled by a straight line, with a warning; longer ones are errors."""
+    cumulative: bool | None = None
+    """Whether energies are the readings of a register, which count up, and not each interval's own."""
     repeat: bool = False
     """Outside the file's span, repeat it by whole weeks (by whole days if it is shorter than a week)."""
     typical_year: bool | None = None

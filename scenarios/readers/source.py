@@ -125,7 +125,9 @@ def _decode(path: Path, data: bytes, encoding: str | None) -> str:
 def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
     lines = (line.strip(" \n") + "\n" for line in io.StringIO(text))
     # A comment is one cell: a quote in it opens nothing.
-    quoted = ('"' + line[:-1].replace('"', '""') + '"' if re.match("#(?!N/A)", line) else line for line in lines)
+    quoted = (
+        '"' + line[:-1].replace('"', '""') + '"' if re.match("#(?!N/A)", line) else line for line in lines
+    )
     reader = csv.reader(quoted, delimiter=separator, skipinitialspace=True)
     number = 1
     try:

@@ -132,7 +132,12 @@ def read_table(
 ) -> Table:
     """Read CSV in any encoding and dialect, xlsx or Parquet. `header_row` counts from 1; 0 is none."""
     path = Path(path)
-    rows, separator = read_rows(path, sheet, encoding, separator)
+    return find_table(path, *read_rows(path, sheet, encoding, separator), decimal, header_row)
+
+
+def find_table(
+    path: Path, rows: list[Row], separator: str | None, decimal: str | None, header_row: int | None
+) -> Table:
     comments = [row for row in rows if _is_comment(row[1])]
     rows = [row for row in rows if not _is_comment(row[1])]
     if not rows:
