@@ -8,14 +8,15 @@ import numpy as np
 from pydantic import Field
 
 from scenarios.clock import Clock
-from scenarios.errors import InputError
+from scenarios.errors import Fault, InputError
 from scenarios.fields import Positive
-from scenarios.readers.columns import TimedTable, open_file, record_column
+from scenarios.readers.columns import POSSIBLE, TimedTable, open_file, record_column
 from scenarios.readers.options import Name, Quantity, TimeOptions
 from scenarios.readers.record import Record
 from scenarios.readers.roles import height_in, stated_unit, weather_columns
 from scenarios.readers.sun import horizontal_from_plane, hours_after_noon
 from scenarios.readers.table import fold
+from scenarios.readers.units import OWN_UNITS
 from scenarios.series import FileSeries, Sampled, Series, sample, sample_record
 
 _QUANTITIES: dict[str, Quantity] = {
@@ -87,6 +88,10 @@ def _clipped(record: Record, key: str) -> Record:
 
 
 def _physical(sampled: Sampled, key: str) -> Sampled:
+    low, high = POSSIBLE[_QUANTITIES[key]]
+    if len(wild := sampled.values[(sampled.values < low) | (sampled.values > high)]):
+        unit = OWN_UNITS[_QUANTITIES[key]]
+        raise InputError([Fault(f"weather.{key}", f"comes to {wild[0]:g}; no weather has that in {unit}")])
     if key == "temp_c":
         return sampled
     forecast = None if sampled.forecast is None else sampled.forecast.clip(0)

@@ -46,6 +46,32 @@ def _side(name: str) -> Label | None:
     return None if starts == ends else "start" if starts else "end"
 
 
+def _zone(table: Table, name: str) -> str | None:
+    """The zone in a column's name, or in a note such as `local_time in Europe/Berlin`."""
+    notes = " ".join(" ".join(cells) for cells in table.notes)
+    noted = re.search(rf"(?<!\w){re.escape(name)} in ([\w/+:-]+)", notes, re.IGNORECASE)
+    return zone_in(name) or (zone_in(noted[1]) if noted else None)
+
+
+def days_to_rows(table: Table) -> Table:
+    """Unfold a table that has a row for each day and a column for each time of day."""
+    clocks = [column for column, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)]
+    if len(clocks) < 23:
+        return table
+    others = [column for column in range(len(table.names)) if table.kind(column) in ("time", "text")]
+    others = [column for column in others if column not in clocks]
+    times = [table.names[column] for column in clocks]
+    if times[-1] in ("0:00", "00:00", "00:00:00"):
+        times[-1] = "24:00"
+    kept = table.select(np.repeat(np.arange(len(table.rows)), len(clocks)).tolist())
+    values = tuple(table.columns[column][row] for row in range(len(table.rows)) for column in clocks)
+    return replace(
+        kept,
+        names=(*(table.names[column] for column in others), "time of day", "value"),
+        columns=(*(kept.columns[column] for column in others), tuple(times) * len(table.rows), values),
+    )
+
+
 def find_axis(table: Table, options: TimeOptions) -> Axis:
     named = [options.time_column] if isinstance(options.time_column, str) else options.time_column
     columns = [table.find(name, "time_column") for name in named or ()]
@@ -66,10 +92,10 @@ def find_axis(table: Table, options: TimeOptions) -> Axis:
         cells, name = table.columns[column], table.names[column]
         if not options.time_format and (ranges := split_ranges(cells)):
             start, end = (read_stamps(table, half, options, order) for half in ranges)
-            found.append(Axis(start, end, (column,), zone_in(name), "start"))
+            found.append(Axis(start, end, (column,), _zone(table, name), "start"))
         else:
             stamps = read_stamps(table, cells, options, order)
-            found.append(Axis(stamps, None, (column,), zone_in(name), _side(name)))
+            found.append(Axis(stamps, None, (column,), _zone(table, name), _side(name)))
     dated = [axis for axis in found if not np.isnan(axis.stamps.day).all()]
     clocks = [axis for axis in found if np.isnan(axis.stamps.day).all()]
     whole = [axis for axis in dated if np.nanmax(axis.stamps.clock_s) > 0]
@@ -88,9 +114,9 @@ def find_axis(table: Table, options: TimeOptions) -> Axis:
 
 def _time_columns(table: Table, options: TimeOptions) -> list[int]:
     columns = range(len(table.names))
-    if timed := [column for column in columns if table.kind(column) == "time"]:
-        if any(len(table.columns[column][0]) > 5 for column in timed):
-            return timed
+    timed = [column for column in columns if table.kind(column) == "time"]
+    if any(not re.match(r"\d\d?:|\d\d - ", max(table.columns[column][:20], key=len)) for column in timed):
+        return timed
     named = [column for column in columns if re.search(_TIME_WORDS, fold(table.names[column]))]
     if options.time_format:
         return named[:1] or [0]

@@ -12,7 +12,7 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.fields import DAY_S, HOUR_S
 from scenarios.readers import conventions
-from scenarios.readers.axis import Axis, find_axis, in_one_year, is_typical_year
+from scenarios.readers.axis import Axis, days_to_rows, find_axis, in_one_year, is_typical_year
 from scenarios.readers.conventions import About
 from scenarios.readers.intervals import (
     Intervals,
@@ -33,7 +33,7 @@ from scenarios.readers.units import OWN_UNITS, Unit
 
 _NO_VALUE = (-9999, -9999.9, -99999, -999999)
 _NO_WEATHER = (*_NO_VALUE, -7999, -9900, -999, -999.9, -99.9, 99.9, 999, 999.9, 9999, 99999, 999999)
-_POSSIBLE = {"irradiance": (-100, 2000), "temperature": (-90, 70), "wind_speed": (-1, 90)}
+POSSIBLE = {"irradiance": (-100, 2000), "temperature": (-90, 70), "wind_speed": (-1, 90)}
 _LAYOUT_KEYS = ("sheet", "encoding", "separator", "decimal", "header_row", "day_first", "time_format")
 
 
@@ -87,7 +87,7 @@ def _read_table(path: Path, stamp: tuple[int, int], keyed: _Keyed) -> tuple[Tabl
 def _open_file(name: str, path: Path, stamp: tuple[int, int], keyed: _Keyed) -> TimedTable:
     options = keyed.options
     table, about = _read_table(path, stamp, _keyed(options, _LAYOUT_KEYS))
-    table = table.where(options.where)
+    table = days_to_rows(table.where(options.where))
     axis = find_axis(table, options)
     numeric = tuple(c for c in range(len(table.names)) if c not in axis.columns and table.kind(c) == "number")
     if len(undated := np.flatnonzero(np.isnan(axis.stamps.wall_s))):
@@ -217,7 +217,7 @@ def _converted(points: Points, name: str, unit: Unit, label: Label, options: Tim
 def _record(
     points: Points, name: str, unit: Unit, quantity: Quantity, label: Label, options: TimeOptions
 ) -> Record:
-    low, high = _POSSIBLE.get(unit.quantity, (-np.inf, np.inf))
+    low, high = POSSIBLE.get(unit.quantity, (-np.inf, np.inf))
     own = points.values * unit.factor + unit.offset
     codes = np.isin(points.values, _NO_WEATHER) & ((own < low) | (own > high))
     points = replace(
@@ -253,10 +253,11 @@ def _record(
 
 
 def _completed(record: Record, label: Label) -> Record:
-    """A publisher's last stamp is one step before midnight; its labels must not cost the file's last day."""
+    """Hold the last value to midnight, which a publisher's own labels leave the file just short of."""
     edges = record.trace.edges.copy()
-    if label == "middle" and edges[-1] % 900 + (edges[-1] - edges[-2]) < HOUR_S:
-        edges[-1] += (edges[-1] - edges[-2]) / 2
+    step_s = edges[-1] - edges[-2]
+    if label == "middle" and edges[-1] % step_s:
+        edges[-1] += step_s / 2
     elif label == "end" and record.trace.values[-1] == 0 and record.note.unit.startswith("W/m"):
-        edges[-1] += edges[-1] - edges[-2]
+        edges[-1] += step_s
     return replace(record, trace=replace(record.trace, edges=edges))

@@ -75,7 +75,7 @@ def read_epw(path: Path, rows: list[Row]) -> tuple[Table, About]:
     )
     zone, doubt = _offset_zone(site["TZ"]), None
     if site["TZ"] and any("irradiance time offset" in " ".join(cells).lower() for _, cells in rows[:12]):
-        doubt = f"its header says {zone}, which is used, but PVGIS writes its hours in UTC; if so, add `zone: UTC`"
+        doubt = f"read in {zone} as its header says, but PVGIS writes hours in UTC; if so, add `zone: UTC`"
     return table, About(zone, site["latitude"], site["longitude"], typical_year=True, zone_doubt=doubt)
 
 

@@ -1,5 +1,6 @@
 """A column that has been understood, and how it is laid on the dates of a run."""
 
+from calendar import isleap
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 
@@ -60,27 +61,21 @@ def _repeated(record: Record, start: float, end: float) -> Trace:
 def _same_calendar_days(record: Record, start: float, end: float) -> Trace:
     """Each day from the run's own year if the file has it, else from the latest year that has."""
     first, last = record.trace.edges[[0, -1]]
-    offset_s = (datetime.fromtimestamp(first, record.zone).utcoffset() or timedelta()).total_seconds()
-    years = range(datetime.fromtimestamp(last).year + 1, datetime.fromtimestamp(first).year - 2, -1)
+    opening, closing = (datetime.fromtimestamp(edge, record.zone) for edge in (first, last))
+    offset_s = (opening.utcoffset() or timedelta()).total_seconds()
+    years = range(closing.year + 1, opening.year - 1, -1)
     parts = []
     while start < end:
         day = _EPOCH + timedelta(days=(start + offset_s) // DAY_S)
-        stop = min(end, ((day - _EPOCH).days + 1) * DAY_S - offset_s)
         leap_day = (day.month, day.day) == (2, 29)
-        sources = [day.replace(year=year) for year in years if not leap_day or year % 4 == 0]
+        sources = [day.replace(year=year) for year in years if not leap_day or isleap(year)]
         sources += [date(year, 2, 28) for year in years if leap_day]
         shifts = [(day - source).days * DAY_S for source in (day, *sources)]
-        held = [min(stop - shift, last) - max(start - shift, first) for shift in shifts]
-        part = record.trace.cut(start - (shift := shifts[int(np.argmax(held))]), stop - shift, shift)
-        if (outside := part.rows == 0).any() and not outside.all():  # the year turns within this day
-            turn = part.edges[1 + np.flatnonzero(np.diff(outside))[0]]
-            if outside[0]:
-                stop = turn
-                held = [min(stop - shift, last) - max(start - shift, first) for shift in shifts]
-                shift = shifts[int(np.argmax(held))]
-            stop = turn
-            part = record.trace.cut(start - shift, stop - shift, shift)
-        parts.append(part)
+        shift = next((shift for shift in shifts if first <= start - shift < last), None)
+        if shift is None:
+            return join([*parts, record.trace.cut(last, last + end - start, start - last)])
+        stop = min(end, ((day - _EPOCH).days + 1) * DAY_S - offset_s, last + shift)
+        parts.append(record.trace.cut(start - shift, stop - shift, shift))
         start = stop
     return join(parts)
 
@@ -108,6 +103,9 @@ def run_means(record: Record, clock: Clock, steps: int) -> tuple[np.ndarray, tup
     name, warnings = record.note.file, list(record.warnings)
     if record.typical_year:
         window = _same_calendar_days(record, onto[0], onto[-1])
+        first, last = record.trace.edges[[0, -1]]
+        if last - first > 367 * DAY_S and not first <= onto[0] < last:
+            warnings.append(f"{name} holds several years; each day is taken from the latest that has it")
     elif record.repeat:
         window = _repeated(record, onto[0], onto[-1])
         if not record.trace.edges[0] <= onto[0] < record.trace.edges[-1]:

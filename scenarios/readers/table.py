@@ -164,7 +164,7 @@ def find_table(
     if header and width > len(names) and (separator == "," or width > len(names) + 1):
         number, cells = next(row for row in body if len(row[1]) > len(names))
         raise InputError(
-            f"{path} row {number}: there are {len(cells)} cells but {len(names)} names in row {rows[top][0]}; "
+            f"{path} row {number}: {len(cells)} cells stand below the {len(names)} names of the header; "
             "put numbers with a comma in quotes, or give `separator` or `header_row`"
         )
     if (width := max(width, len(names))) * len(body) > MAX_CELLS:
