@@ -66,11 +66,8 @@ class PowerFlow:
         self._newtonpf = newtonpf
         self._references: dict[int, _Reference] = {}
         model = feeder.admittance
-        # A very short branch puts a floor of rounding error under the mismatch.
-        rounding_pu = 8 * np.finfo(float).eps * abs(model.ybus).sum(axis=1).max()
-        self._tolerance_pu = max(_TOLERANCE_KVA / model.base_kva, rounding_pu)
         self._options = feeder.newton_case["options"] | {
-            "tolerance_mva": self._tolerance_pu,  # despite its name, newtonpf compares it with per unit
+            "tolerance_mva": max(_TOLERANCE_KVA / model.base_kva, model.rounding_pu),  # in fact per unit
             "max_iteration": _NEWTON_ITERATIONS,
             "voltage_depend_loads": False,
         }
@@ -150,7 +147,7 @@ class PowerFlow:
             if not mismatch < worst:
                 break
             v, worst = following, mismatch
-            if worst < self._tolerance_pu / 10:
+            if worst * self.feeder.admittance.base_kva < _TOLERANCE_KVA / 10:
                 break
         start = np.full(len(injected_pu), vm_pu, complex)
         start[reference.others] = v

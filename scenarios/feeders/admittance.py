@@ -18,6 +18,7 @@ from scenarios.feeders.model import Admittance, BusName
 # No line or transformer is this large: such a rating is a placeholder like 99999.
 _PLACEHOLDER_KA = 20.0
 _PLACEHOLDER_MVA = 5000.0
+_MOST_ROUNDING_KVA = 0.1
 _NEWTON_MATRICES = ("bus", "bus_dc", "gen", "branch", "branch_dc", "tcsc", "svc", "ssc", "vsc", "source_dc")
 
 
@@ -36,7 +37,7 @@ def internal_model(
         )
     bus, branch, base_mva = model["bus"], model["branch"].real, float(model["baseMVA"])
     lookup = net._pd2ppc_lookups["bus"]
-    energised = [int(i) for i in net.bus.index[net.bus.in_service] if 0 <= lookup[i] < len(bus)]
+    energised = sorted(int(i) for i in net.bus.index[net.bus.in_service] if 0 <= lookup[i] < len(bus))
     from_node, to_node = branch[:, col.F_BUS].astype(int), branch[:, col.T_BUS].astype(int)
 
     rows = [row for row, live in zip(_branches(net, names), model["branch_is"], strict=True) if live]
@@ -69,6 +70,12 @@ def internal_model(
     )
     if not np.isfinite(admittance.ybus.data).all():
         raise InputError(f"{where} has a branch or shunt whose parameters are missing or not finite")
+    if admittance.rounding_pu * admittance.base_kva > _MOST_ROUNDING_KVA:
+        shortest = admittance.branch_names[np.hypot(admittance.r_pu, admittance.x_pu).argmin()]
+        raise InputError(
+            f"{where}: the impedance of branch {shortest} is so small that rounding would spoil the power "
+            "flow; raise it, or join the two buses"
+        )
     case = {key: model.get(key, net._ppc[key]) for key in _NEWTON_MATRICES}
     case |= {key: case[key][:0] for key in _NEWTON_MATRICES if key not in ("bus", "gen", "branch")}
     return energised, admittance, {**case, "baseMVA": base_mva, "options": dict(net._options)}

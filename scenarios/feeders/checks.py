@@ -62,6 +62,9 @@ def _table_faults(net: pp.pandapowerNet, table: str, rows: pd.DataFrame) -> Iter
     for column in rows.columns.intersection(_BUS_COLUMNS):
         if len(lost := rows.index[~rows[column].isin(net.bus.index)]):
             yield f"{table} {listed(lost)} has a {column} that is not in the bus table"
+    for column in rows.columns.intersection(["in_service", "closed"]):
+        if len(unclear := rows.index[~rows[column].isin([True, False])]):
+            yield f"{table} {listed(unclear)} has {column} {rows[column][unclear[0]]!r}; it is True or False"
     live = rows[rows.in_service.astype(bool)] if "in_service" in rows else rows
     if table in _UNMODELLED and len(live):
         yield f"{table} {listed(live.index)} cannot be modelled; replace it or take it out of service"

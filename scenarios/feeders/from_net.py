@@ -13,6 +13,7 @@ from scenarios.feeders.injections import TABLES, Injection, in_service, injectio
 from scenarios.feeders.lines import NAME_COLUMN, bus_name
 from scenarios.feeders.model import BusName, Feeder, OwnGenerator, OwnLoad
 from scenarios.feeders.quiet import pandapower_guard
+from scenarios.feeders.voltage_control import check_same_voltages, solved_with_gens
 
 # The saved power flow options that change the network, not just how it is solved.
 _MODEL_OPTIONS = (
@@ -41,7 +42,8 @@ def _split(net: pp.pandapowerNet, where: str) -> Feeder:
     names = _bus_names(net, where)
     net.user_pf_options = {key: value for key, value in net.user_pf_options.items() if key in _MODEL_OPTIONS}
     notes = list(_connect_grid(net, where))
-    own = list(injections(net, where))
+    solved = solved_with_gens(net, where)
+    own = list(injections(net, solved))
     notes += simplifications(net, names)
     notes += _strip(net)
     energised, admittance, newton_case = internal_model(net, names, where)
@@ -67,10 +69,10 @@ def _split(net: pp.pandapowerNet, where: str) -> Feeder:
         notes.append(
             f"bus {listed(dead)}: out of service or not connected, so left out with all that is on it"
         )
-    if turned := [f"{e.table} {e.number}" for e in own if e.generates != e.table.endswith("gen")]:
+    if turned := [f"{e.table} at bus {names[e.bus]}" for e in own if e.generates != e.table.endswith("gen")]:
         notes.append(f"{listed(turned)}: negative power, so a load is taken as a generator and the reverse")
 
-    return Feeder(
+    feeder = Feeder(
         buses=tuple(names[bus] for bus in energised),
         index={names[bus]: i for bus, i in position.items()},
         slack=position[grids.bus.iloc[0]],
@@ -89,6 +91,9 @@ def _split(net: pp.pandapowerNet, where: str) -> Feeder:
         admittance=admittance,
         newton_case=newton_case,
     )
+    if solved is not None:
+        check_same_voltages(feeder, own, solved, where)
+    return feeder
 
 
 def _bus_names(net: pp.pandapowerNet, where: str) -> dict[int, BusName]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from copy import deepcopy
 from dataclasses import dataclass
 from math import acos, tan
 from typing import Any
@@ -11,7 +10,6 @@ import pandapower as pp
 import pandas as pd
 
 from scenarios.feeders.model import BusName, GeneratorKind
-from scenarios.feeders.quiet import pandapower_guard
 
 TABLES = ("load", "sgen", "gen", "storage", "motor", "asymmetric_load", "asymmetric_sgen")
 
@@ -49,8 +47,11 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 
-def injections(net: pp.pandapowerNet, where: str) -> Iterator[Injection]:
-    """Everything in service that draws or feeds power, as `runpp` counts it, except storage."""
+def injections(net: pp.pandapowerNet, solved: pp.pandapowerNet | None) -> Iterator[Injection]:
+    """Everything in service that draws or feeds power, as `runpp` counts it, except storage.
+
+    A `gen` has the reactive power that it has in `solved`.
+    """
     for table, sign in (("load", 1e3), ("sgen", -1e3), ("asymmetric_load", 1e3), ("asymmetric_sgen", -1e3)):
         phases = ("_a", "_b", "_c") if table.startswith("asymmetric") else ("",)
         for row in in_service(net, table).itertuples():
@@ -62,14 +63,8 @@ def injections(net: pp.pandapowerNet, where: str) -> Iterator[Injection]:
         yield Injection("motor", row.Index, row.bus, p_kw, p_kw * tan(acos(row.cos_phi)))
     for row in in_service(net, "ward").itertuples():
         yield Injection("ward", row.Index, row.bus, 1e3 * row.ps_mw, 1e3 * row.qs_mvar)
-    if len(gens := in_service(net, "gen")):
-        solved = deepcopy(net)
-        with pandapower_guard(
-            f"{where}: the power flow at its own loads fails, so the reactive power of gen "
-            f"{listed(gens.index)} is unknown; make them static generators"
-        ):
-            pp.runpp(solved, numba=False, enforce_q_lims=True, max_iteration=30)
-        for row in gens.itertuples():
+    if solved is not None:
+        for row in in_service(net, "gen").itertuples():
             q_kvar = -1e3 * solved.res_gen.q_mvar[row.Index]
             yield Injection("gen", row.Index, row.bus, -1e3 * row.p_mw * row.scaling, q_kvar, _kind(row))
 
@@ -87,16 +82,14 @@ def simplifications(net: pp.pandapowerNet, names: Mapping[int, BusName]) -> Iter
         (
             "gen",
             None,
-            "does not hold its voltage; it feeds the reactive power that does so at the feeder's own "
-            "loads, within its limits",
+            "does not hold its voltage; it feeds the reactive power that does so at the feeder's own loads",
         ),
     ):
         if len(rows := in_service(net, table) if rows is None else rows):
             yield f"{table} {listed(rows.index)}: {change}"
     if len(stores := in_service(net, "storage")):
         each = (
-            f"{s.Index} (bus {names[s.bus]}, {1e3 * s.p_mw * s.scaling:g} kW, {1e3 * s.max_e_mwh:g} kWh)"
-            for s in stores.itertuples()
+            f"{s.Index} (bus {names[s.bus]}, {1e3 * s.p_mw * s.scaling:g} kW)" for s in stores.itertuples()
         )
         yield (
             f"storage {listed(each)}: stands idle, since no store can hold one power for a whole run; "

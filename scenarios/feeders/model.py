@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from sys import float_info
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -65,6 +66,11 @@ class Admittance:
     """Complex admittance to earth at each node: shunts, line charging and magnetising branches."""
     radial: bool
     """Whether the branches form a tree. Two branches in parallel are a loop."""
+
+    @property
+    def rounding_pu(self) -> float:
+        """A bound on the rounding error in a node's power, which the shortest branch sets."""
+        return 8 * float_info.epsilon * float(abs(self.ybus).sum(axis=1).max())
 
 
 @dataclass(frozen=True, eq=False)
