@@ -1,0 +1,95 @@
+"""Writes a case as resolved, with copies of its input files, so that it runs from anywhere."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from scenarios.case import Case
+from scenarios.errors import InputError
+from scenarios.feeders import save_feeder
+from scenarios.loading.layers import file_keys
+from scenarios.loading.tree import Block, Items, as_tree, is_net, node_at
+from scenarios.loading.yaml_text import plain_scalar
+
+INPUTS = "inputs"
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    def represent_text(self, text: str) -> yaml.Node:
+        # PyYAML quotes by YAML 1.1, where 1e5 and 089 are text anyway.
+        style = None if plain_scalar(text) == text else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(Block, _Dumper.represent_dict)
+_Dumper.add_representer(Items, _Dumper.represent_list)
+_Dumper.add_multi_representer(float, lambda dumper, value: dumper.represent_float(float(value)))
+_Dumper.add_multi_representer(int, lambda dumper, value: dumper.represent_int(int(value)))
+
+
+def to_yaml(tree: Any) -> str:
+    return yaml.dump(
+        tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )
+
+
+def input_files(case: Case) -> list[Path]:
+    return list(dict.fromkeys(Path(block[key]) for block, key in file_keys(as_tree(case))))
+
+
+def case_files(case: Case) -> dict[str, bytes | Path]:
+    """case.yaml and its inputs, by their names within a folder: the content, or the file to copy."""
+    tree = as_tree(case)
+    files: dict[str, bytes | Path] = {}
+    names: dict[Path, str] = {}
+
+    def free_name(name: str) -> str:
+        name, taken = re.sub(r'[\\:*?"<>|]', "_", name), {other.casefold() for other in files}
+        candidates = (f"{INPUTS}/{f'{n}-' if n > 1 else ''}{name}" for n in range(1, len(files) + 2))
+        return next(candidate for candidate in candidates if candidate.casefold() not in taken)
+
+    if is_net(net := node_at(tree, ("feeder", "source"))):
+        files[f"{INPUTS}/feeder.json"] = _net_json(net)
+    for block, key in file_keys(tree):
+        source = Path(block[key])
+        if source not in names:
+            names[source] = free_name(source.name)
+            files[names[source]] = source
+        block[key] = names[source]
+    if is_net(net):
+        tree["feeder"]["source"] = f"{INPUTS}/feeder.json"
+    return {**files, "case.yaml": to_yaml(tree).encode()}
+
+
+def _net_json(net: Any) -> bytes:
+    from tempfile import TemporaryDirectory
+
+    with TemporaryDirectory() as folder:
+        save_feeder(net, path := Path(folder, "feeder.json"))
+        return path.read_bytes()
+
+
+def content_of(source: bytes | Path) -> bytes:
+    try:
+        return source if isinstance(source, bytes) else source.read_bytes()
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror}") from None
+
+
+def case_digests(case: Case) -> dict[str, str]:
+    """A hash of case.yaml and of each input. They do not depend on the folder that the inputs are in."""
+    return {name: hashlib.sha256(content_of(source)).hexdigest() for name, source in case_files(case).items()}
+
+
+def dump_case(case: Case, folder: str | Path) -> Path:
+    """Write `folder`/case.yaml and `folder`/inputs/, and return the former."""
+    for name, source in case_files(case).items():
+        target, content = Path(folder, name), content_of(source)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if not (target.is_file() and target.read_bytes() == content):
+            target.write_bytes(content)
+    return Path(folder, "case.yaml")
