@@ -1,0 +1,40 @@
+"""Microgrid co-simulation with a rolling-horizon stochastic energy management system.
+
+Names are imported on first use, so that `import gridloop` and `gridloop --help` take no time.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gridloop.api import run as run
+    from gridloop.results import Result as Result
+    from gridloop.results import load_result as load_result
+    from scenarios.case import Case as Case
+    from scenarios.errors import InputError as InputError
+    from scenarios.loading import built_in_cases as built_in_cases
+    from scenarios.loading import load_case as load_case
+
+__version__ = "0.1.0"
+
+# A name here must differ from every submodule's: importing gridloop.x would replace the function x.
+_HOMES = {
+    "Case": "scenarios.case",
+    "InputError": "scenarios.errors",
+    "Result": "gridloop.results",
+    "built_in_cases": "scenarios.loading",
+    "load_case": "scenarios.loading",
+    "load_result": "gridloop.results",
+    "run": "gridloop.api",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridloop' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, "__version__"]

@@ -29,9 +29,14 @@ def load_case(source: Source, overrides: Overrides = (), *, seed: int | None = N
     return load_site(source, overrides, seed=seed).setting.case
 
 
-def load_site(source: Source, overrides: Overrides = (), *, seed: int | None = None) -> Site:
-    """Like `load_case`, and keeps what was read from the files."""
-    validation, faults = _validated(source, overrides, seed)
+def load_site(
+    source: Source, overrides: Overrides = (), *, seed: int | None = None, controller: str | None = None
+) -> Site:
+    """Like `load_case`, and keeps what was read from the files.
+
+    `controller` is recorded in place of the case's own, unchecked: the caller may have a user's.
+    """
+    validation, faults = _validated(source, overrides, seed, controller)
     if validation.case is not None:
         try:
             site = build_site(validation.case)
@@ -43,20 +48,26 @@ def load_site(source: Source, overrides: Overrides = (), *, seed: int | None = N
     raise _report(faults)
 
 
-def parse_case(source: Source, overrides: Overrides = (), *, seed: int | None = None) -> Case:
-    """Like `load_case`, but checks only the keys, and opens neither feeder nor data files."""
-    validation, faults = _validated(source, overrides, seed)
+def parse_case(source: Source, overrides: Overrides = (), *, controller: str | None = None) -> Case:
+    """Checks only the keys, and opens neither feeder nor data files."""
+    validation, faults = _validated(source, overrides, None, controller)
     if faults or validation.case is None:
         raise _report(faults)
     return validation.case
 
 
-def _validated(source: Source, overrides: Overrides, seed: int | None) -> tuple[Validation, list[Fault]]:
+def _validated(
+    source: Source, overrides: Overrides, seed: int | None, controller: str | None
+) -> tuple[Validation, list[Fault]]:
     faults: list[Fault] = []
     tree = stack(source, overrides, faults)
     if seed is not None:
         tree.put("seed", as_tree(seed), Place())
+    if controller is not None and ":" in str(tree.get("controller")):  # the case.yaml of a user's controller
+        del tree["controller"]
     validation = Validation(tree)
+    if validation.case is not None and controller is not None:
+        validation.case = validation.case.model_copy(update={"controller": controller})
     return validation, faults + validation.faults
 
 

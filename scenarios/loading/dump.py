@@ -1,6 +1,5 @@
 """Writes a case as resolved, with copies of its input files, so that it runs from anywhere."""
 
-import hashlib
 import re
 from pathlib import Path
 from typing import Any
@@ -35,10 +34,6 @@ def to_yaml(tree: Any) -> str:
     return yaml.dump(
         tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
     )
-
-
-def input_files(case: Case) -> list[Path]:
-    return list(dict.fromkeys(Path(block[key]) for block, key in file_keys(as_tree(case))))
 
 
 def case_files(case: Case) -> dict[str, bytes | Path]:
@@ -78,11 +73,6 @@ def content_of(source: bytes | Path) -> bytes:
         return source if isinstance(source, bytes) else source.read_bytes()
     except OSError as error:
         raise InputError(f"{source} cannot be read: {error.strerror}") from None
-
-
-def case_digests(case: Case) -> dict[str, str]:
-    """A hash of case.yaml and of each input. They do not depend on the folder that the inputs are in."""
-    return {name: hashlib.sha256(content_of(source)).hexdigest() for name, source in case_files(case).items()}
 
 
 def dump_case(case: Case, folder: str | Path) -> Path:

@@ -1,0 +1,87 @@
+"""The closed loop, as a function."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gridloop.controller_choice import build_controller, controller_name
+from gridloop.folder import Folder, Tables, claim
+from gridloop.progress import Report, reporting
+from gridloop.results import Result
+from scenarios.loading import Overrides, Source, load_site
+from scenarios.site import Site
+
+
+def run(
+    case: Source,
+    *,
+    seed: int | None = None,
+    controller: Any = None,
+    overrides: Overrides = (),
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress: bool | Report = False,
+    connect: Callable[..., Any] | None = None,
+) -> Result:
+    """Run a case in closed loop. Nothing is written without `out`, and nothing printed without `progress`.
+
+    Args:
+        case: A Case, a built-in name, a path, or a dict shaped like a case file.
+        seed: In place of the case's.
+        controller: In place of the case's: a built-in name, `package.module:Class`, a class, or any
+            object with `decide(situation)`.
+        overrides: Changes to the case, such as `{"ems.scenarios": 20}`.
+        out: The folder for the run files. gridloop's earlier results there are replaced.
+        resume: Go on from the last checkpoint in `out`.
+        progress: True for a bar on stderr, or a function of the steps done and their total.
+        connect: Adds your own simulators to the mosaik world.
+    """
+    site = site_for(case, overrides, seed, controller)
+    return run_site(site, controller, out=out, resume=resume, progress=progress, connect=connect, source=case)
+
+
+def site_for(case: Source, overrides: Overrides, seed: int | None, controller: Any) -> Site:
+    """The site, with the chosen controller's name in its case, so that case.yaml tells what ran."""
+    name = None if controller is None else controller_name(controller)
+    return load_site(case, overrides, seed=seed, controller=name)
+
+
+def run_site(
+    site: Site,
+    controller: Any = None,
+    *,
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress: bool | Report = False,
+    connect: Callable[..., Any] | None = None,
+    source: Source | None = None,
+) -> Result:
+    case = site.setting.case
+    built = build_controller(case.controller if controller is None else controller, site)
+    with claim(out, "run", case, resume=resume, source=source) as folder:
+        if not folder.finished:
+            with reporting(progress, "Steps") as report:
+                _simulate(site, built, folder, report, connect)
+        return folder.result()
+
+
+def _simulate(
+    site: Site, controller: Any, folder: Folder, report: Report, connect: Callable[..., Any] | None
+) -> None:
+    from gridloop.summary import summarise
+    from gridloop.world import simulate
+
+    steps = site.setting.clock.steps
+    snapshot, earlier_s = (folder.state["snapshot"], folder.state["seconds"]) if folder.state else (None, 0.0)
+    began = time.perf_counter() - earlier_s
+
+    def on_period(tables: Tables, reached: dict[str, Any]) -> None:
+        folder.append(tables)
+        folder.checkpoint({"snapshot": reached, "seconds": time.perf_counter() - began})
+        report(reached["step"], steps)
+
+    report(snapshot["step"] if snapshot else 0, steps)
+    if snapshot is None or snapshot["step"] < steps:
+        snapshot = simulate(site, controller, start=snapshot, on_period=on_period, connect=connect)
+    folder.finish(summarise(site, site.setting.case.controller, snapshot, time.perf_counter() - began))
