@@ -35,13 +35,17 @@ _FINITE = {
 
 def faults_of(net: pp.pandapowerNet) -> Iterator[str]:
     """Every fault that can be seen before the model is built."""
+    if len(net.bus) and not pd.api.types.is_integer_dtype(net.bus.index):
+        yield "has a bus whose index is not a whole number"
+        return
     if not 0 < len(net.bus) <= MAX_BUSES:
         yield f"has {len(net.bus)} buses; a feeder has from 2 to {MAX_BUSES}"
         return
     if net.bus.index.min() < 0 or net.bus.index.max() > MAX_BUS_INDEX:
         yield f"has bus indices outside 0 to {MAX_BUS_INDEX}; renumber them with pandapower's reindex_buses"
-    if not 0 < net.sn_mva < np.inf:
-        yield f"has sn_mva {net.sn_mva}; it is above 0"
+    for key in ("sn_mva", "f_hz"):
+        if not isinstance(net[key], int | float | np.number) or not 0 < net[key] < np.inf:
+            yield f"has {key} {net[key]!r}; it is a number above 0"
     if net.user_pf_options.get("tdpf"):
         yield "asks for a temperature-dependent power flow (tdpf), which is not modelled; remove the option"
     for table, rows in net.items():

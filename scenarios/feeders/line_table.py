@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from math import isnan, nan, sqrt
 
 import pandapower as pp
@@ -107,7 +108,7 @@ def _column(name: str) -> tuple[str, float] | None:
 def _records(rows: Sequence[Row], place: str) -> Iterator[_Record]:
     """The rows below each header, passing over titles, comments and totals."""
     header: list[tuple[str, float]] = []
-    for number, cells in rows:
+    for number, cells in _with_units(rows):
         where = f"{place} row {number}"
         numbers = sum(kind_of(cell) == "number" for cell in cells)
         filled = [cell for cell in cells if cell]
@@ -130,6 +131,21 @@ def _records(rows: Sequence[Row], place: str) -> Iterator[_Record]:
             )
 
 
+def _with_units(rows: Sequence[Row]) -> list[Row]:
+    """Join a row of units to the names above it."""
+    unit = re.compile("|".join(unit for _, units in _QUANTITIES.values() for unit in units))
+    joined: list[Row] = []
+    for number, cells in rows:
+        words = [word for cell in cells if (word := fold(cell))]
+        if joined and len(words) > 1 and all(map(unit.fullmatch, words)):
+            above, names = joined.pop()
+            pairs = zip_longest(names, cells, fillvalue="")
+            joined.append((above, [f"{name} {cell}".strip() for name, cell in pairs]))
+        else:
+            joined.append((number, cells))
+    return joined
+
+
 def _header(cells: Sequence[str], where: str) -> list[tuple[str, float]] | None:
     columns = [
         _column(cell) if fold(cell) else ("" if place else "label", 1.0) for place, cell in enumerate(cells)
@@ -140,8 +156,8 @@ def _header(cells: Sequence[str], where: str) -> list[tuple[str, float]] | None:
         return None
     if unknown := [repr(cell) for cell, column in zip(cells, columns, strict=True) if column is None]:
         raise InputError(
-            f"{where}: column {listed(unknown)} is not understood; remove it, or name it with its unit as one "
-            f"of {', '.join([*_QUANTITIES, 'in_service', 'slack_bus', 'name'])}"
+            f"{where}: column {listed(unknown)} is not understood; remove it, or name it with its unit "
+            f"as one of {', '.join([*_QUANTITIES, 'in_service', 'slack_bus', 'name'])}"
         )
     if twice := {name for name in names if names.count(name) > 1}:
         raise InputError(f"{where}: more than one column gives {listed(sorted(twice))}; keep one")

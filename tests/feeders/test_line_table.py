@@ -51,6 +51,11 @@ def test_named_buses_with_loads_on_a_second_sheet(tmp_path, own_flow):
     assert load_feeder(tmp_path / "site.json").buses == ("Süd", "Werk")
 
 
+def test_units_in_a_row_of_their_own(tmp_path):
+    (path := tmp_path / "lines.csv").write_text("From,To,R,X,P,V\n-,,(ohm),(ohm),(MW),(kV)\n1,2,9,0,1,10")
+    assert load_feeder(path).loads == (OwnLoad(2, 1000, 0),)
+
+
 def test_a_changed_file_is_read_again(tmp_path):
     for kw in (5, 70):
         (path := tmp_path / "lines.csv").write_text(f"{HEAD}1,2,1,1,{kw},10")

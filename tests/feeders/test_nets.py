@@ -73,6 +73,7 @@ def put(table, row, column, value):
         (lambda net: pp.create_ext_grid(net, 12), "external grids at buses 50, 12"),
         (lambda net: pp.create_load(net, 21, 0.001), "bus 21, which nothing connects"),
         (lambda net: pp.create_xward(net, 12, 0, 0, 0, 0, 1, 1, 1), "xward 0 cannot be modelled"),
+        (lambda net: net.update(f_hz=None), "f_hz None"),
         (put("ext_grid", 0, "in_service", False), "no external grid"),
         (put("trafo", 0, "in_service", False), "no line or transformer"),
         (put("line", 1, "length_km", 0), "line 1 has length_km 0"),
