@@ -12,7 +12,8 @@ from scenarios.fields import DAY_S, ClockTime, Spec
 from scenarios.readers.trace import interval_means
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MONTHS = tuple(name.lower() for name in calendar.month_name[1:])
+_MONTHS: tuple[str, ...] = ("january", "february", "march", "april", "may", "june", "july", "august")
+_MONTHS += ("september", "october", "november", "december")
 _DAY_GROUPS = {"weekday": "mon-fri", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 

@@ -1,5 +1,6 @@
 """The weather of a run, from a weather file, from single series, or from both."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Annotated
@@ -66,14 +67,39 @@ def sample_weather(spec: WeatherSpec, clock: Clock, steps: int) -> Weather:
     longitude = _first(spec.longitude, *(source.about.longitude for source in sources))
     if longitude is not None and "ghi_w_m2" in records:
         records["ghi_w_m2"] = _checked_against_sun(records["ghi_w_m2"], longitude)
-    series = {key: sample_record(_clipped(record, key), clock, steps) for key, record in records.items()}
+    series = {
+        key: sample_record(_clipped(records[key], key), clock, steps) for key in _KEYS if key in records
+    }
+    if "ghi_w_m2" in series:
+        series |= _components(records, series["ghi_w_m2"], clock)
     for key, value in given.items():
         series[key] = _physical(sample(value, _QUANTITIES[key], clock, steps), key)
+    if "ghi_w_m2" in named:
+        series["ghi_w_m2"] = _checked_as_global(series["ghi_w_m2"])
     height_m = None
     wind_source = named.get("wind_m_s") if "wind_m_s" in given else next(iter(sources), None)
     if wind_source and "wind_m_s" in series:
         height_m = height_in(series["wind_m_s"].notes[0].column) or wind_source.about.wind_height_m
     return Weather(series, latitude, longitude, spec.wind_height_m or height_m or 10.0)
+
+
+def _components(records: dict[str, Record], ghi: Sampled, clock: Clock) -> dict[str, Sampled]:
+    """Direct and diffuse irradiance. They are optional, so a gap in them must not stop a run."""
+    keys = [key for key in ("dni_w_m2", "dhi_w_m2") if key in records]
+    whole = replace(clock, steps=len(ghi.values))
+    try:
+        return {key: sample_record(_clipped(records[key], key), whole, whole.steps) for key in keys}
+    except InputError as error:
+        warning = f"direct and diffuse irradiance are left out: {error}"
+        return {"ghi_w_m2": replace(ghi, warnings=(*ghi.warnings, warning))}
+
+
+def _checked_as_global(ghi: Sampled) -> Sampled:
+    note = ghi.notes[0]
+    if not re.search(r"direct|diffuse|tilted|\b(dni|dhi|poa|g[bd]? [in]|gd h)\b", fold(note.column)):
+        return ghi
+    warning = f"{note.file}: {note.column!r} is used as global horizontal irradiance, which it is not"
+    return replace(ghi, warnings=(*ghi.warnings, warning))
 
 
 def _first(*values: float | None) -> float | None:
@@ -121,7 +147,8 @@ def _file_records(source: TimedTable, spec: WeatherSpec, zone: str) -> dict[str,
             continue
         unit = stated_unit(table, source.about, found[0], quantity)
         if len(found) == 1 and unit and unit.suits(quantity):
-            records[key] = record_column(source, found[0], None, quantity, spec, zone)
+            if key in _KEYS or set(table.columns[found[0]]) - {"9999", "9999.0"}:  # EPW's mark for no value
+                records[key] = record_column(source, found[0], None, quantity, spec, zone)
         elif key in _KEYS:
             fault, keys = ("could each be", "") if len(found) > 1 else ("has no unit for", ", unit: ...")
             raise InputError(

@@ -12,6 +12,7 @@ from scenarios.readers.stamps import (
     Stamps,
     counts_time,
     day_order,
+    fixed_offset_s,
     read_stamps,
     split_ranges,
     words_in,
@@ -28,6 +29,7 @@ _PARTS = {
     "hour": ("hour", "stunde", "hr", "he", "hour ending", "hour beginning", "hour of day", "hours"),
     "minute": ("minute", "minutes"),
 }
+_ZONE_COLUMNS = ("time zone", "timezone", "tz", "zeitzone", "utc offset")
 _TIME_WORDS = "time|date|datum|zeit|stamp|epoch|unix|utc|^ts$"
 
 
@@ -99,7 +101,9 @@ def find_axis(table: Table, options: TimeOptions) -> Axis:
     dated = [axis for axis in found if not np.isnan(axis.stamps.day).all()]
     clocks = [axis for axis in found if np.isnan(axis.stamps.day).all()]
     whole = [axis for axis in dated if np.nanmax(axis.stamps.clock_s) > 0]
-    if not whole:
+    if whole and not clocks:  # starts may all lie at midnight
+        whole = [axis for axis in dated if axis.label == "start" or np.nanmax(axis.stamps.clock_s) > 0]
+    elif not whole:
         whole = _join_dates(table, dated or _from_parts(table, parts), clocks or _from_hours(table, parts))
     axis = _choose(table, whole)
     if axis.ends is not None:  # an end without a date is on the start's day, or the next
@@ -109,7 +113,23 @@ def find_axis(table: Table, options: TimeOptions) -> Axis:
         )
     elif axis.label is None and (axis.stamps.clock_s == DAY_S).any() and (axis.stamps.clock_s > 0).all():
         axis = replace(axis, label="end")
-    return replace(axis, columns=(*timed, *parts.values()))
+    zones = [c for c, name in enumerate(table.names) if fold(name) in _ZONE_COLUMNS and c not in timed]
+    if zones and not (options.zone or axis.zone) and np.isnan(axis.stamps.offset_s).all():
+        axis = _with_zone_column(table, axis, zones[0])
+    return replace(axis, columns=(*timed, *parts.values(), *zones))
+
+
+def _with_zone_column(table: Table, axis: Axis, column: int) -> Axis:
+    cells = table.columns[column]
+    offsets = {cell: fixed_offset_s(cell) for cell in set(cells)}
+    if None not in offsets.values():
+        return replace(
+            axis, stamps=replace(axis.stamps, offset_s=np.array([offsets[cell] for cell in cells]))
+        )
+    if len(offsets) == 1 and (zone := zone_in(cells[0])):
+        return replace(axis, zone=zone)
+    index = [offsets[cell] for cell in cells].index(None)
+    raise table.error(index, f"{cells[index]!r} in {table.names[column]!r} is no known zone; give `zone`")
 
 
 def _time_columns(table: Table, options: TimeOptions) -> list[int]:

@@ -17,6 +17,8 @@ MISSING = frozenset(
 ) | {"none", "#n/a", "#nv", "\\n"}
 NUMBER = re.compile(r"[+\-−–]?(?:\d[\d.,'’ \u00a0\u202f\u2009]{0,40}|[.,]\d{1,40})(?:[eE][+-]?\d{1,3})?")
 
+COMMENT = re.compile(r"#(?![,;\t|]|$|N/?[AV]\b|[A-Z/0]+[!?])")  # but not a column `#`, nor #DIV/0!
+
 _WORD = r"[^\W\d_]{3,10}"
 _YEAR = r"(?:\d{4}|\d\d)"
 DATE = (

@@ -20,6 +20,7 @@ _KNOWN_UNITS = {
     **dict.fromkeys(("g h", "g i", "gb n", "gd h", "gb i", "gd i", "gr i", "ghi", "dni", "dhi"), "W/m2"),
     **{"t2m": "degC", "temp air": "degC", "ws10m": "m/s"},
 }
+_ZONE_KEYS = "time ?zone|zeitzone|tz"
 _EPW_COLUMNS = {
     "temp_air": "Dry-bulb temperature [degC]",
     "ghi": "GHI [W/m2]",
@@ -113,7 +114,7 @@ def _fact(facts: dict[str, str], pattern: str) -> str | None:
 def _stated_zone(table: Table, facts: dict[str, str]) -> str | None:
     if (seconds := _number(facts.get("utc offset seconds"))) is not None:
         return _offset_zone(seconds / 3600)  # Open-Meteo keeps one offset across clock changes
-    if stated := _fact(facts, "time ?zone|zeitzone|tz"):
+    if stated := _fact(facts, _ZONE_KEYS):
         return zone_in(stated) if (hours := _number(stated)) is None else _offset_zone(hours)
     text = "\n".join(" ".join(cells) for cells in table.notes)
     said = re.search(
@@ -128,14 +129,15 @@ def _stated_unit(table: Table, facts: dict[str, str], column: int) -> str | None
     candidates = [
         facts.get(f"{fold(name)} units", ""),
         *brackets(facts.get(fold(name), ""))[-1:],
-        *re.findall(rf"(?<!\w){re.escape(name)} in ([^\s,]+)", text, re.IGNORECASE),
+        *re.findall(rf"(?<!\w){re.escape(name)} in ([^\s,;]+)", text, re.IGNORECASE),
         _KNOWN_UNITS.get(fold(name), ""),
+        *re.findall(r"prices in (\S+/[km]wh)", text, re.IGNORECASE),
         _fact(facts, "units?|einheit") or "",
     ]
     for own, cells in zip(table.names, table.columns, strict=True):
         if fold(own) in ("unit", "units", "einheit", "uom") and len(set(cells) - {""}) == 1:
             candidates.append(max(cells))
-    if fold(table.names[0]).startswith("delivery start") and (
+    if any(fold(own).startswith("delivery start") for own in table.names) and (
         money := re.search(r"price \((\w{3})\)", name, re.I)
     ):
         candidates.append(f"{money[1]}/MWh")  # Nord Pool names only the currency
@@ -148,8 +150,9 @@ def describe(table: Table) -> About:
     latitude = _number(_fact(facts, "lat|latitude.*"))
     longitude = _number(_fact(facts, "lon|longitude.*"))
     labels: dict[int, Label] = {}
-    pvgis = bool(re.fullmatch(r"\d{8}:\d{4}", table.columns[0][0]))
-    tmy3 = [cells for cells in table.notes if len(cells) == 7 and fold(table.names[0]) == "date mm dd yyyy"]
+    pvgis = any(re.fullmatch(r"\d{8}:\d{4}", cells[0]) for cells in table.columns)
+    station = [cells for cells in table.notes if len(cells) == 7 and cells[0].isdigit()]
+    tmy3 = station if {"date mm dd yyyy", "time hh mm"} <= set(map(fold, table.names)) else []
     if tmy3 and (hours := _number(tmy3[0][3])) is not None:
         zone, latitude, longitude = _offset_zone(hours), _number(tmy3[0][4]), _number(tmy3[0][5])
         labels = dict.fromkeys(columns, "end")
@@ -160,6 +163,7 @@ def describe(table: Table) -> About:
             if re.search("radiation|irradiance", name.lower()):
                 labels[column] = "middle" if "instant" in name.lower() else "end"
     azimuth = _number(facts.get("azimuth"))
+    unknown = None if zone else _fact(facts, _ZONE_KEYS)
     return About(
         zone="UTC" if pvgis else zone,
         latitude=latitude if latitude is not None and abs(latitude) <= 90 else None,
@@ -172,4 +176,5 @@ def describe(table: Table) -> About:
         tilt_deg=_number(facts.get("slope")),
         azimuth_deg=None if azimuth is None else azimuth + 180,  # PVGIS counts from the south
         wind_height_m=_number(facts.get("height")),
+        zone_doubt=unknown and f"its zone {unknown!r} is unknown, so the case's is used; give `zone`",
     )

@@ -111,7 +111,7 @@ def _lengths(times: np.ndarray, step_s: float | None, refuse: Callable[[int, str
             int(uneven.argmax()) + 1,
             "the times are not evenly spaced; say how long a row holds at most with `step`",
         )
-    return np.append(np.where(spacing < 1.5 * steps, spacing, steps), steps[-1])
+    return np.append(np.where(spacing < 1.5 * steps, spacing, steps), min(steps[-1], spacing[-1]))
 
 
 def _stated_lengths(points: Points, ends: Stamps, order: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -148,6 +148,14 @@ def _place(points: Points, stamps: Stamps, label: Label, step_s: float | None) -
         length = spaced(1)
         start = times - (length.min() / 2 if label == "middle" else 0)
         end = start + length
+    length = end - start
+    changes = np.flatnonzero(np.abs(np.diff(length)) > _SAME_STEP * length[1:])
+    if len(changes) and points.ends is None and not step_s:
+        before, after = map(format_duration, length[changes[0] : changes[0] + 2])
+        warnings += (
+            f"{points.source} row {points.rows[order][changes[0] + 1]}: the step changes from {before} "
+            f"to {after}; if rows are missing instead, give `step`",
+        )
     return Intervals(start, end, values[order], points.rows[order], warnings)
 
 

@@ -49,7 +49,7 @@ def _repeated(record: Record, start: float, end: float) -> Trace:
     cycle = (last - first) // unit * unit
     if not cycle:
         raise InputError(f"{record.note.file} holds less than a day, which is too little for `repeat`")
-    parts = []
+    parts: list[Trace] = []
     while start < end:
         cycles = (start - first) // cycle if start < first else max((start - last) // cycle + 1, 0)
         stop = min(end, (first + cycle if start < first else last) + cycles * cycle)
@@ -64,7 +64,7 @@ def _same_calendar_days(record: Record, start: float, end: float) -> Trace:
     opening, closing = (datetime.fromtimestamp(edge, record.zone) for edge in (first, last))
     offset_s = (opening.utcoffset() or timedelta()).total_seconds()
     years = range(closing.year + 1, opening.year - 1, -1)
-    parts = []
+    parts: list[Trace] = []
     while start < end:
         day = _EPOCH + timedelta(days=(start + offset_s) // DAY_S)
         leap_day = (day.month, day.day) == (2, 29)

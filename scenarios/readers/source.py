@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError
-from scenarios.readers.cells import Exact, kind_of
+from scenarios.readers.cells import COMMENT, Exact, kind_of
 
 MAX_FILE_MB = 100
 MAX_UNPACKED_MB = 200
@@ -31,6 +31,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Bytes that are not UTF-8 are read as cp1252. Digits are alike in all code pages; only names can suffer.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _PICKLE = "is a pickle, which can run code and is never read; save the data as CSV or Parquet"
 _REFUSED = {
     rb"\x80[\x02-\x05]": _PICKLE,
@@ -108,26 +110,23 @@ def _decode(path: Path, data: bytes, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if not marked and data[:400].count(0) > len(data[:400]) / 3:
         marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
-    # Digits and separators are the same in all code pages, so a wrong one can only garble names.
-    for name in [known] if (known := marked or encoding) else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = data.decode(name)
-        except LookupError:
-            raise InputError(f"{path}: `encoding: {name}` is unknown; write one such as cp1250") from None
-        except UnicodeError:
-            continue
-        if "\0" in text:
-            raise InputError(f"{path} is not text, xlsx or Parquet; export it as one of them")
-        return text.replace("\ufeff", "")
-    raise InputError(f"{path} is not valid {known}; save it as UTF-8, or name its `encoding`")
+    name = marked or encoding
+    try:
+        text = data.decode(name) if name else data.decode("utf-8", "surrogateescape").translate(_WESTERN)
+    except LookupError:
+        raise InputError(f"{path}: `encoding: {name}` is unknown; write one such as cp1250") from None
+    except ValueError:
+        raise InputError(f"{path} is not valid {name}; save it as UTF-8, or name its `encoding`") from None
+    if (nul := text.find("\0")) >= 0:
+        row = text.count("\n", 0, nul) + 1
+        raise InputError(f"{path} row {row} holds a NUL byte, so it is not text; export CSV, xlsx or Parquet")
+    return text.replace("\ufeff", "")
 
 
 def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
     lines = (line.strip(" \n") + "\n" for line in io.StringIO(text))
     # A comment is one cell: a quote in it opens nothing.
-    quoted = (
-        '"' + line[:-1].replace('"', '""') + '"' if re.match("#(?!N/A)", line) else line for line in lines
-    )
+    quoted = ('"' + line[:-1].replace('"', '""') + '"' if COMMENT.match(line) else line for line in lines)
     reader = csv.reader(quoted, delimiter=separator, skipinitialspace=True)
     number = 1
     try:

@@ -71,7 +71,7 @@ def zone_in(name: str) -> str | None:
     if offset := re.search(r"(?:UTC|GMT) ?[+−-]\d\d?(?::?\d\d)?", name, re.IGNORECASE):
         return _if_known(offset[0])
     for place in re.findall(r"[A-Za-z]+/[A-Za-z_]+(?:/[A-Za-z_]+)?", name):
-        if zone := _if_known(place.title()):
+        if zone := _if_known(place) or _if_known(place.title()):
             return zone
     words = words_in(name)
     if zone := next((_MARKET_ZONES[word] for word in words if word in _MARKET_ZONES), None):
@@ -91,6 +91,14 @@ def _if_known(zone: str) -> str | None:
     except ValueError:
         return None
     return zone
+
+
+def fixed_offset_s(text: str) -> float | None:
+    """The offset that `+02:00`, `UTC-7` or `CEST` stands for."""
+    if text.upper() in FIXED_ZONES_H:
+        return FIXED_ZONES_H[text.upper()] * HOUR_S
+    offset = parse_zone(text).utcoffset(None) if _if_known(text) else None
+    return None if offset is None else offset.total_seconds()
 
 
 def words_in(name: str) -> list[str]:
@@ -123,12 +131,8 @@ def _clock(text: str) -> tuple[float, float]:
         raise ValueError(text)
     if match[7]:
         hour = hour % 12 + (12 if match[7].lower() == "p" else 0)
-    offset_s = np.nan
-    if zone := (match[8] or "").upper():
-        if zone.isalpha() and zone not in FIXED_ZONES_H:
-            raise ValueError(text)
-        name = f"UTC{FIXED_ZONES_H[zone]:+}" if zone.isalpha() else zone
-        offset_s = -datetime(1970, 1, 1, tzinfo=parse_zone(name)).timestamp()
+    if (offset_s := fixed_offset_s(match[8]) if match[8] else np.nan) is None:
+        raise ValueError(text)
     return round(hour * HOUR_S + minute * 60 + second), offset_s
 
 

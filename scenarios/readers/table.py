@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.readers.cells import Kind, kind_of
+from scenarios.readers.cells import COMMENT, MISSING, Kind, kind_of
 from scenarios.readers.numbers import depends_on_mark, parse_number, proven_mark
 from scenarios.readers.source import MAX_CELLS, Row, read_rows
 from scenarios.readers.units import is_unit
@@ -139,7 +139,7 @@ def find_table(
     path: Path, rows: list[Row], separator: str | None, decimal: str | None, header_row: int | None
 ) -> Table:
     comments = [row for row in rows if _is_comment(row[1])]
-    rows = [row for row in rows if not _is_comment(row[1])]
+    rows = [row for row in rows if not (_is_comment(row[1]) or all(c.lower() in MISSING for c in row[1]))]
     if not rows:
         raise InputError(f"{path} is empty")
     shape = _shape(rows[:_HEAD_ROWS])
@@ -156,8 +156,10 @@ def find_table(
     if not body:
         raise InputError(f"{path} has no rows of data below a header; check `header_row` and `separator`")
     above = [cells for number, cells in comments if number < body[0][0]]
-    if not header and above and separator:  # numpy and gnuplot write the header as a comment
-        cells = [cell.strip() for cell in above[-1][0].lstrip("# ").split(separator)]
+    if not header and above:  # numpy and gnuplot write the header as a comment
+        cells = [
+            cell.strip("# ") for part in above[-1] for cell in part.lstrip("# ").split(separator or "\t")
+        ]
         header = [cells] if len(cells) == len(body[0][1]) else []
     width = max(len(cells) for _, cells in body)
     names = [name if not unit else f"{name} [{unit.strip('[]()')}]" for name, unit in _stacked(header)]
@@ -175,18 +177,19 @@ def find_table(
         tuple(name or f"column {i + 1}" for i, name in zip_longest(range(width), names)),
         tuple(columns + [("",) * len(body)] * (width - len(columns))),
         tuple(number for number, _ in body),
-        tuple(tuple(cells) for _, cells in (rows[:top] + comments + rows[end:])[:_HEAD_ROWS]),
+        tuple(tuple(cells) for _, cells in (comments[:100] + rows[:top] + rows[end:])[:_HEAD_ROWS]),
         separator,
         decimal,
     )
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return len(cells) == 1 and cells[0].startswith("#")
+    return bool(COMMENT.match(cells[0]))
 
 
 def _stacked(header: list[list[str]]) -> list[tuple[str, str]]:
-    return list(zip_longest(*[*header, [], []][:2], fillvalue=""))
+    names, units, *_ = *header, [], []
+    return list(zip_longest(names, units, fillvalue=""))
 
 
 def _shape(rows: list[Row]) -> dict[int, Kind]:

@@ -85,6 +85,7 @@ def brackets(name: str) -> list[str]:
 def _spellings(name: str) -> Iterator[str]:
     """The parts of a column's name that may be its unit, the likeliest first."""
     yield from reversed(brackets(name))
+    name = re.sub(r"(?i)[\[(](?:in |[x×] ?)?(?:\d|thousand|tenth)[^\])]*", "", name)  # [1000 kWh] is not kWh
     bare = re.sub(r"(?<=[a-z]{2})(?=[A-Z][A-Za-z])|[\[\]()]", " ", name)
     words = re.split(r"[\s_,:]+", bare.strip())[-12:]
     for end in range(len(words), 0, -1):
@@ -108,6 +109,7 @@ def unit_in(name: str, quantity: Quantity) -> Unit | None:
         if quantity == "power" and (energy := re.fullmatch(r"p_([km]wh)", name.lower())):
             return parse_unit(energy[1])
         cents = re.search(r"(?<![a-z])(?:cents?|ct|pence|[øö]re)(?![a-z])", name.lower())
-        if cents and unit.factor in (1, 1e-3):  # the words stand apart, as in `Cents (per kWh)`
+        cents_apart = cents or any(re.fullmatch(_CENTS, part.lower()) for part in brackets(name))
+        if cents_apart and unit.factor in (1, 1e-3):  # the words stand apart, as in `Cents (per kWh)`
             return None
     return unit
