@@ -188,8 +188,8 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _stacked(header: list[list[str]]) -> list[tuple[str, str]]:
-    names, units, *_ = *header, [], []
-    return list(zip_longest(names, units, fillvalue=""))
+    """Each name with the cell below it, if the header has a row of units."""
+    return list(zip_longest(header[0] if header else [], header[1] if header[1:] else [], fillvalue=""))
 
 
 def _shape(rows: list[Row]) -> dict[int, Kind]:
@@ -238,6 +238,8 @@ def _find_header(rows: list[Row], shape: dict[int, Kind]) -> tuple[int, int]:
     top = first - 1
     if wordy and (_is_wordy(rows[top][1], shape) or not _names_numbers(rows[top][1], rows[wordy[-1]][1])):
         top = wordy[-1]
+    if top + 1 < first and _is_wordy(rows[top + 1][1], shape) and any(map(is_unit, rows[top + 1][1])):
+        return top, top + 2
     cells = rows[top][1]
     if len(cells) == 1 < width:
         return first, first  # a title, and no header

@@ -59,6 +59,7 @@ def test_any_dialect_gives_the_same_numbers_and_rows(write, seed):
     [
         ("time,load\n,kW\n2024-05-13,1\n2024-05-14,2", ("time", "load [kW]")),
         ("time,load\n,-\n2024-05-13,1\n2024-05-14,2", ("time", "load")),
+        ("time,load,note\n,kW\n2024-05-13,1,a\n2024-05-14,2,b", ("time", "load [kW]", "note")),
         ("time,1001\n2024-05-13,1\n2024-05-14,2", ("time", "1001")),
         ("2024-05-13,1\n2024-05-14,2", ("column 1", "column 2")),
         ("# time,load\n2024-05-13,1\n2024-05-14,2", ("time", "load")),
