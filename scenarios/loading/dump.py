@@ -19,7 +19,7 @@ INPUTS = "inputs"
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
     def represent_text(self, text: str) -> yaml.Node:
         # PyYAML quotes by YAML 1.1, where 1e5 and 089 are text anyway.
-        style = None if plain_scalar(text) == text else "'"
+        style = None if plain_scalar(text) == text and text.isprintable() else '"'
         return self.represent_scalar("tag:yaml.org,2002:str", text, style=style)
 
 
@@ -30,10 +30,9 @@ _Dumper.add_multi_representer(float, lambda dumper, value: dumper.represent_floa
 _Dumper.add_multi_representer(int, lambda dumper, value: dumper.represent_int(int(value)))
 
 
-def to_yaml(tree: Any) -> str:
-    return yaml.dump(
-        tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
-    )
+def to_yaml(tree: Any, *, one_line: bool = False) -> str:
+    style: dict[str, Any] = {"default_flow_style": one_line or None, "width": 2**30 if one_line else 100}
+    return yaml.dump(tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, **style)
 
 
 def case_files(case: Case) -> dict[str, bytes | Path]:

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel
+from pydantic import BaseModel, PlainSerializer
 from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
 
 from scenarios.case import Case
 from scenarios.devices import SPECS
 from scenarios.devices.base import DeviceSpec
-from scenarios.fields import format_duration, parse_duration
+from scenarios.fields import Seconds, format_duration, parse_duration
 from scenarios.loading.tree import Block, KeyPath, node_at
 
 
@@ -72,3 +73,14 @@ def field_at(tree: Block, path: KeyPath) -> FieldInfo | None:
     if (model := model_at(tree, path[:-1])) is None:
         return field_at(tree, path[:-1])
     return fields_of(model).get(str(path[-1]))
+
+
+def default_of(field: FieldInfo) -> Any:
+    """As a case file would state it; None if there is none."""
+    default = None if field.is_required() else field.get_default(call_default_factory=True)
+    if isinstance(default, BaseModel):
+        return default.model_dump(mode="json", exclude_unset=True)
+    if isinstance(default, Seconds):
+        spell = next(part.func for part in parts(field) if isinstance(part, PlainSerializer))
+        return spell(default)  # type: ignore[call-arg]
+    return to_jsonable_python(default)

@@ -43,7 +43,7 @@ def is_net(value: Any) -> bool:
     return any(base.__name__ == "pandapowerNet" for base in type(value).__mro__)
 
 
-def as_tree(value: Any, place: Place = Place(), depth: int = 0) -> Any:  # noqa: B008
+def as_tree(value: Any, place: Place = Place(), depth: int = 0) -> Any:
     """A deep copy of a tree, a spec or Python data."""
     if isinstance(value, str | int | float) or value is None or is_net(value):
         return value

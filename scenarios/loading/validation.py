@@ -120,7 +120,7 @@ class Validation:
         )
 
     def _reread(self, errors: Mapping[KeyPath, Mapping[str, Any]]) -> bool:
-        """Settle what is no fault: a number that is a name, a null or a bare heading that asks for the default."""
+        """Settle what is no fault: a number that is a name; a null or a bare heading, for the default."""
         settled = False
         for path, error in errors.items():
             parent, value = node_at(self._tree, path[:-1]), node_at(self._tree, path)

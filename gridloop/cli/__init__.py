@@ -1,0 +1,101 @@
+"""The command line. Each command is the function of its name in the module of its name.
+
+Those modules import the rest of gridloop inside the function, so that `--help` stays fast.
+"""
+
+import errno
+import os
+import shlex
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from gridloop import __version__
+from gridloop.cli.terminal import printable
+from scenarios.errors import InputError
+
+COMMANDS = (
+    "run",
+    "check",
+    "cases",
+    "init",
+    "report",
+    "schema",
+)
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gridloop {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate a microgrid in closed loop with a stochastic energy management system.
+
+    Start with: gridloop run town33
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,  # formatting the help with Rich would double its time
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in COMMANDS:
+        app.command(name)(getattr(import_module(f"{__name__}.{name}"), name))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits 0 when done, 2 on bad input and 1 on any other failure."""
+    # The matrices are small: more threads only spin. This must precede numpy's import.
+    if not any(name in os.environ for name in _THREAD_SETTINGS):
+        os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name that the terminal's code page lacks is no failure
+            stream.reconfigure(errors="backslashreplace")
+    command = typer.main.get_command(build_app())
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        command(words, prog_name="gridloop")
+    except SystemExit as stop:
+        if stop.code == 130:  # Typer's answer to Ctrl-C
+            _fail("Interrupted." + _how_to_resume(command, words), 1)
+        raise
+    except InputError as error:
+        count = f"{len(error.faults)} faults:\n" if len(error.faults) > 1 else ""
+        _fail(f"{count}{error}", 2)
+    except OSError as error:
+        problem = ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
+        _fail(f"{problem}.{_how_to_resume(command, words) if error.errno == errno.ENOSPC else ''}", 1)
+    except Exception as error:
+        _fail(f"gridloop failed: {type(error).__name__}: {error}\nSet GRIDLOOP_DEBUG=1 to see where.", 1)
+
+
+def _how_to_resume(command: object, words: list[str]) -> str:
+    chosen = getattr(command, "commands", {}).get(words[0]) if words else None
+    if chosen is None or not any(parameter.name == "resume" for parameter in chosen.params):
+        return ""
+    line = shlex.join(["gridloop", *(word for word in words if word != "--resume"), "--resume"])
+    return f" To go on from the last checkpoint:\n  {line}"
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    if os.environ.get("GRIDLOOP_DEBUG", "0") not in ("", "0"):
+        traceback.print_exc()
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    sys.exit(status)

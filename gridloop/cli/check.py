@@ -1,0 +1,107 @@
+"""`gridloop check`."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridloop.cli.options import CaseArgument, Seed, Sets
+from gridloop.cli.terminal import figure, say, show_table, warn
+
+if TYPE_CHECKING:
+    from scenarios.site import Site
+
+
+def check(case: CaseArgument, seed: Seed = None, sets: Sets = None) -> None:
+    """Check a case and show what was read from its files."""
+    from scenarios.loading import load_site
+
+    site = load_site(case, sets or (), seed=seed)
+    _show_setting(site)
+    _show_devices(site)
+    _show_files(site)
+    warn(site.warnings)
+    count = len(site.warnings)
+    say()
+    say("The case is valid" + (f", with {count} warning{'s' * (count > 1)}." if count else "."))
+
+
+def _listed(names: list[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def _show_setting(site: "Site") -> None:
+    from scenarios.fields import format_duration as span
+
+    case, clock, feeder = site.setting.case, site.setting.clock, site.setting.feeder
+
+    def at(step: int) -> str:
+        return clock.iso(step * clock.step_s).replace("T", " ")
+
+    network = "one lossless bus"
+    if feeder and case.feeder:
+        shape = "radial" if feeder.admittance.radial else "meshed"
+        network = (
+            f"{_near(str(case.feeder.source))}: {len(feeder.buses)} buses, {shape}; "
+            f"grid at bus {feeder.buses[feeder.slack]}, {feeder.slack_vm_pu:g} pu"
+        )
+        if feeder.loads:
+            network += f"; own load {figure(sum(own.p_kw for own in feeder.loads))} kW before load_scale"
+    outages = [f"{at(first)} for {span((end - first) * clock.step_s)}" for first, end in site.outages]
+    say(case.name + (f": {case.description}" if case.description else ""))
+    show_table(
+        [
+            (
+                "Time",
+                f"{at(0)} to {at(clock.steps)} ({clock.zone}), {clock.steps:,} steps of {span(clock.step_s)}",
+            ),
+            ("Feeder", network),
+            ("Control", f"{case.controller}, every {span(case.ems.period)}, {span(case.ems.horizon)} ahead"),
+            ("Data", f"used up to {at(site.setting.data_steps)}"),
+            ("Outages", f"{_listed(outages, 3) or 'none'} (seed {site.seed})"),
+        ]
+    )
+
+
+def _show_devices(site: "Site") -> None:
+    devices, clock = site.setting.devices, site.setting.clock
+    kinds = defaultdict(list)
+    for name, spec in devices.items():
+        kinds[spec.kind].append(name)
+    say("")
+    say("Devices" if kinds else "No devices")
+    rows = [
+        (kind, sum(len(devices[n].unit_buses()) for n in names), _listed(names))
+        for kind, names in kinds.items()
+    ]
+    show_table(rows, ("kind", "units", "names") if rows else ())
+    series = {f"grid.{key}": site.values("", key)[: clock.steps] for key in ("buy_per_kwh", "sell_per_kwh")}
+    if loads := kinds.get("load"):
+        series["all loads, kW"] = sum(site.values(name, "p_kw")[: clock.steps] for name in loads)  # type: ignore[assignment]
+    say()
+    say("During the run")
+    show_table(
+        [(key, v.min(), v.mean(), v.max()) for key, v in series.items()], ("series", "min", "mean", "max")
+    )
+
+
+def _show_files(site: "Site") -> None:
+    keys = defaultdict(list)
+    for key, note in site.notes:
+        keys[note].append(key)
+    for note, users in keys.items():
+        say()
+        say(f"{_listed(users, 3)}: {_near(note.file)}")
+        figures = f"min {figure(note.minimum)}, mean {figure(note.mean)}, max {figure(note.maximum)}"
+        show_table(
+            [
+                ("column", note.column),
+                ("unit", note.unit),
+                ("zone", note.zone),
+                ("span", f"{note.span}, step {note.step}"),
+                ("values", figures),
+            ]
+        )
+
+
+def _near(file: str) -> str:
+    return str(Path(file).relative_to(Path.cwd())) if Path(file).is_relative_to(Path.cwd()) else file

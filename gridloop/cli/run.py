@@ -1,0 +1,55 @@
+"""`gridloop run`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+from gridloop.cli.options import CaseArgument, Out, Quiet, Resume, Seed, Sets, default_out
+from gridloop.cli.terminal import figure, say, show_table, warn
+
+_CONTROLLERS = "stochastic, deterministic, day_ahead, rules, perfect, or your own as package.module:Class."
+_ALWAYS = (
+    ("cost", "Cost", "{currency}"),
+    ("adjusted_cost", "Cost, stored energy valued", "{currency}"),
+    ("unserved_kwh", "Unserved load", "kWh"),
+)
+_UNLESS_ZERO = (
+    ("critical_unserved_kwh", "Unserved critical load", "kWh"),
+    ("islanded_hours", "Islanded", "h"),
+    ("ev_shortfall_kwh", "EV shortfall", "kWh"),
+    ("discomfort_degree_hours", "Discomfort", "K h"),
+    ("emissions_kg", "Emissions", "kg"),
+    ("loss_kwh", "Losses", "kWh"),
+    ("loss_model_error_pct", "Error of the loss model", "%"),
+)
+
+
+def run(
+    case: CaseArgument,
+    controller: Annotated[str | None, typer.Option(metavar="NAME", help=_CONTROLLERS)] = None,
+    seed: Seed = None,
+    sets: Sets = None,
+    out: Out = None,
+    resume: Resume = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run a case in closed loop and write its results."""
+    from gridloop.api import run_site, site_for
+
+    site = site_for(case, sets or (), seed, controller)
+    warn(site.warnings)
+    out = out or default_out(site.setting.case.name)
+    summary = run_site(site, out=out, resume=resume, progress=not quiet, source=case).summary
+    warn(warning for warning in summary["warnings"] if warning not in site.warnings)
+    say(f"{summary['case']}, controller {summary['controller']}, seed {summary['seed']}")
+    show_table(_rows(summary, site.setting.feeder is not None))
+    say(f"Results are in {out}")
+
+
+def _rows(summary: Mapping[str, Any], has_feeder: bool) -> list[tuple[str, Any, str]]:
+    shown = [*_ALWAYS, *(row for row in _UNLESS_ZERO if figure(summary.get(row[0])) not in ("0", "-"))]
+    if has_feeder:
+        shown += [("v_min_pu", "Lowest voltage", "pu"), ("v_max_pu", "Highest voltage", "pu")]
+    shown += [("solves", "Solves", ""), ("fallbacks", "Fallbacks", ""), ("seconds", "Time", "s")]
+    return [(label, summary[key], unit.format(currency=summary["currency"])) for key, label, unit in shown]
