@@ -1,0 +1,78 @@
+"""A battery."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ems.devices.base import DeviceBlock, Values, rows
+from ems.window import Expression
+from scenarios.devices.battery import BatterySpec
+
+
+class BatteryBlock(DeviceBlock[BatterySpec]):
+    """With k the share of its energy that an idle battery keeps over Δt:
+
+    energy_balance   E = k E_before + (η_c charge − discharge / η_d) Δt (k − 1) / ln k
+    final_energy     E + missing ≥ soc_final × capacity, at the horizon
+    """
+
+    def build(self) -> None:
+        window, block, spec = self.window, self.block, self.spec
+        initial_kwh, tree = self.measured["energy_kwh"], window.tree
+        kept = (1 - spec.self_discharge_per_day) ** (window.hours / 24)
+        hours = window.hours * ((kept - 1) / np.log(kept) if kept.max() < 1 else 1.0)
+        # A state outside the band, or drifting out of it, is allowed but cannot be made worse.
+        lead_days = (np.array(tree.end) - window.situation.step) * tree.step_s / 86400
+        idle_kwh = initial_kwh * (1 - spec.self_discharge_per_day) ** lead_days
+        self.floor_kwh = window.each(np.minimum(spec.soc_min * spec.capacity_kwh, idle_kwh))
+        block.energy_kwh = window.variable(
+            self.floor_kwh, np.maximum(spec.soc_max * spec.capacity_kwh, idle_kwh)
+        )
+        block.charge_kw = window.variable(0.0, spec.charge_kw)
+        block.discharge_kw = window.variable(0.0, spec.discharge_kw)
+        keep, gain, loss = map(
+            window.each, (kept, hours * spec.charge_efficiency, hours / spec.discharge_efficiency)
+        )
+        block.energy_balance = window.constraint(
+            lambda n: (
+                block.energy_kwh[n] - gain[n] * block.charge_kw[n] + loss[n] * block.discharge_kw[n]
+                == keep[n] * window.before(block.energy_kwh, n, initial_kwh)
+            )
+        )
+        ends = sorted({path[-1] for path in tree.paths})
+        block.missing_kwh = window.variable(nodes=ends)
+        block.final_energy = window.constraint(
+            lambda n: block.energy_kwh[n] + block.missing_kwh[n] >= spec.final_kwh, ends
+        )
+        window.penalty("final_charge", block.missing_kwh, window.soft_price_per_kwh)
+
+        window.draw(self.name, block.charge_kw)
+        window.draw(self.name, block.discharge_kw, -1.0)
+        window.cost("wear", block.discharge_kw, spec.wear_cost_per_kwh * window.hours)
+        refill = window.refill_per_kwh * window.hours
+        window.cost(
+            "refill", block.discharge_kw, refill / (spec.charge_efficiency * spec.discharge_efficiency)
+        )
+        window.cost("refill", block.charge_kw, -refill)
+        window.nudge(block.discharge_kw, 1e-6)
+        window.exclusive.append((block.charge_kw, block.discharge_kw))
+        window.stored.append(block.energy_kwh)
+        window.backups.append(self._backup_kwh)
+        if spec.reactive_kvar is None:
+            window.unlimited_kvar.add(self.name)
+        else:
+            block.q_kvar = window.variable(-spec.reactive_kvar, spec.reactive_kvar, window.reactive_nodes)
+            window.draw(self.name, block.q_kvar, 0.0, 1.0)
+        if spec.forming_rank():
+            window.forming[self.name] = None
+
+    def _backup_kwh(self, node: int, hours: float) -> list[Expression]:
+        usable_kwh = (self.block.energy_kwh[node] - self.floor_kwh[node]) * self.spec.discharge_efficiency
+        return [usable_kwh, self.spec.discharge_kw * hours]
+
+    def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
+        p_kw = values(self.block.charge_kw) - values(self.block.discharge_kw)
+        if self.spec.reactive_kvar is None:
+            return rows(p_kw=p_kw)
+        return rows(p_kw=p_kw, q_kvar=values(self.block.q_kvar))

@@ -1,0 +1,111 @@
+"""What the controller knows or expects of a fleet's stays, and the energy that each leaves room for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ems.window import Window
+from scenarios.devices.ev import EvSpec
+from scenarios.stays import STAY, drawn_days, true_stays
+
+_SAMPLED_CARS = 100
+
+
+@dataclass(frozen=True)
+class Envelopes:
+    """One row for each visit. Energies are what the battery has gained since now, at each of `edges_s`."""
+
+    edges_s: np.ndarray
+    weight: np.ndarray  # how many cars the row stands for
+    plugged_h: np.ndarray  # cumulative
+    least_kwh: np.ndarray  # below this, the target is out of reach or the battery below soc_min
+    most_kwh: np.ndarray
+    gone_s: np.ndarray
+
+
+def known_stays(window: Window, name: str, spec: EvSpec, measured: Mapping[str, Any]) -> np.ndarray:
+    """The cars that are here, and those that are booked, on a timetable, or revealed by an oracle."""
+    clock, oracle, now_s = window.setting.clock, window.beliefs.oracle, window.situation.time_s
+    cars = np.flatnonzero(measured["present"])
+    here = np.zeros(len(cars), STAY)
+    here["car"], here["arrive_s"] = cars, now_s
+    for field, key in (("depart_s", "depart_s"), ("arrival_kwh", "energy_kwh"), ("target_kwh", "target_kwh")):
+        here[field] = np.array(measured[key])[cars]
+    if not _future_is_known(window, spec):
+        return here
+    coming = true_stays(spec, name, clock, oracle.seed if oracle else 0, max(window.tree.end) * clock.step_s)
+    stays = np.concatenate([here, coming[coming["arrive_s"] > now_s]])
+    _, first = np.unique(stays["car"], return_index=True)
+    away = first[np.isnan(stays["arrival_kwh"][first])]  # on a trip now
+    left_kwh = np.array(measured["energy_kwh"])[stays["car"][away]] - stays["trip_kwh"][away]
+    stays["arrival_kwh"][away], stays["trip_kwh"][away] = np.maximum(left_kwh, 0.0), 0.0
+    return stays
+
+
+def expected_stays(
+    window: Window, name: str, spec: EvSpec, measured: Mapping[str, Any], cars: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A sample of the stays still to come, with weights that add up to the cars that have not come yet."""
+    clock, now_s = window.setting.clock, window.situation.time_s
+    stays, weights = [np.zeros(0, STAY)], [np.zeros(0)]
+    if _future_is_known(window, spec):
+        return stays[0], weights[0]
+    end_s = max(window.tree.end) * clock.step_s
+    for opens_s, day in drawn_days(spec, clock, (0, "expected stays", name), _SAMPLED_CARS, now_s, end_s):
+        day = day[day["arrive_s"] > now_s]
+        missing = np.count_nonzero(np.array(measured["arrive_s"])[cars] < opens_s)
+        weight = missing / max(len(day), 1)
+        # Setpoints can only be sent to cars that are here, so newcomers are planned from the next period.
+        day["arrive_s"] = np.maximum(day["arrive_s"], window.tree.period_end * clock.step_s)
+        day = day[(day["arrive_s"] < np.minimum(day["depart_s"], end_s)) & (missing > 0)]
+        stays.append(day)
+        weights.append(np.full(len(day), weight))
+    return np.concatenate(stays), np.concatenate(weights)
+
+
+def _future_is_known(window: Window, spec: EvSpec) -> bool:
+    listed = spec.stays is not None or spec.events is not None
+    return window.beliefs.oracle is not None or bool(spec.trips) or (listed and spec.booked)
+
+
+def envelopes(spec: EvSpec, stays: np.ndarray, weights: np.ndarray, edges_s: np.ndarray) -> Envelopes:
+    """Stays that are linked by trips form one row, as the car keeps its charge."""
+    order = np.lexsort((stays["arrive_s"], stays["car"]))
+    stays, weights = stays[order], weights[order]
+    opens = ~np.isnan(stays["arrival_kwh"])
+    row, rows = np.cumsum(opens) - 1, int(opens.sum())
+    initial_kwh = stays["arrival_kwh"][opens]
+    used_kwh = np.cumsum(stays["trip_kwh"])
+    used_kwh = used_kwh - used_kwh[opens][row]  # on trips before each stay
+    arrive_s, depart_s = stays["arrive_s"][:, None], stays["depart_s"][:, None]
+
+    plugged_h, driven_kwh = np.zeros((2, rows, len(edges_s)))
+    np.add.at(plugged_h, row, (np.clip(edges_s, arrive_s, depart_s) - arrive_s) / 3600)
+    np.add.at(driven_kwh, row, stays["trip_kwh"][:, None] * (edges_s > arrive_s))
+    least = np.minimum(spec.soc_min * spec.capacity_kwh - initial_kwh, 0.0)[:, None] + driven_kwh
+    most = np.maximum(spec.soc_max * spec.capacity_kwh - initial_kwh, 0.0)[:, None] + driven_kwh
+    # The target is due at departure. A car that stays past the horizon is due its share of it by then.
+    need_kwh = stays["target_kwh"] - initial_kwh[row] + used_kwh
+    elapsed = np.clip((edges_s[-1] - stays["arrive_s"]) / (stays["depart_s"] - stays["arrive_s"]), 0, 1)
+    need_kwh = need_kwh - (1 - elapsed) * (stays["target_kwh"] - initial_kwh[row])
+    due = np.minimum(np.searchsorted(edges_s, stays["depart_s"]), len(edges_s) - 1)
+    np.maximum.at(least, (row, due), need_kwh)
+
+    rise_kwh = plugged_h * spec.charge_kw * spec.charge_efficiency
+    fall_kwh = plugged_h * spec.discharge_kw / spec.discharge_efficiency * spec.smart
+    if not spec.smart:
+        most = np.zeros_like(most)
+        np.maximum.at(
+            most, row, (stays["target_kwh"] - initial_kwh[row] + used_kwh)[:, None] * (edges_s > arrive_s)
+        )
+    most[:, 0] = 0.0
+    most = rise_kwh + np.minimum.accumulate(most - rise_kwh, axis=1)  # charging at once
+    least = rise_kwh + np.maximum.accumulate((least - rise_kwh)[:, ::-1], axis=1)[:, ::-1]  # charging last
+    least = np.minimum(least, most) if spec.smart else most.copy()
+    least[:, 0] = 0.0
+    least = np.maximum.accumulate(least + fall_kwh, axis=1) - fall_kwh  # no faster down than V2G can go
+    gone_s = np.zeros(rows)
+    np.maximum.at(gone_s, row, stays["depart_s"])
+    return Envelopes(edges_s, weights[opens], plugged_h, least, np.maximum(most, least), gone_s)

@@ -1,0 +1,103 @@
+"""Air-conditioned houses."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ems.devices.base import DeviceBlock, Values, groups, rows
+from ems.tree import ROOT
+from scenarios.devices.house import HouseSpec
+from scenarios.devices.load import kvar_per_kw
+
+
+class HousesBlock(DeviceBlock[HouseSpec]):
+    """A group is one building with the summed conductance G and capacity C. With a = exp(−Δt G / C):
+
+    heat_balance   T = a T_before + (1 − a) (T_out + (gains − cop × rated × compressors) / G)
+    T = within + too_warm − too_cold, with `within` a set-point whose deadband fits the comfort band
+
+    `compressors` is the mean number that run: an integer in the coming period under DCCM.
+    """
+
+    def build(self) -> None:
+        self.pooled = self.spec.count > self.window.ems.group_above or self.spec.control == "none"
+        self.parts = [self._build_group(units) for units in groups(self.spec, self.pooled)]
+
+    def _build_group(self, units: list[int]) -> Any:
+        window, spec, count = self.window, self.spec, len(units)
+        part = window.block(f"device[{self.name}#{units[0] + 1}]")
+        buildings = spec.buildings(self.name)
+        conductance, capacities = (
+            buildings.conductance_kw_per_k[units].sum(),
+            buildings.capacity_kwh_per_k[units],
+        )
+        initial_c = float(np.average(np.array(self.measured["temp_c"])[units], weights=capacities))
+        sun_kw = (
+            window.series(self.name, "ghi_w_m2") * spec.solar_aperture_m2 / 1000
+            if spec.solar_aperture_m2
+            else 0
+        )
+        warm_c = window.series(self.name, "temp_c") + count * (spec.internal_gain_kw + sun_kw) / conductance
+        decay = np.exp(-window.hours * conductance / capacities.sum())
+        kept, drift_c = window.each(decay), window.each((1 - decay) * warm_c)
+        cooling_k = window.each((1 - decay) * spec.cop * spec.rated_kw / conductance)
+
+        low, high = np.zeros(len(window.nodes)), np.full(len(window.nodes), float(count))
+        if spec.control == "none":  # the thermostats do as they please, unless power runs short
+            high = self._holding(initial_c, kept, drift_c, cooling_k)
+        whole = window.tree.coming if spec.control == "dccm" else ()
+        part.compressors = window.variable(low, high, integer=whole)
+        band_c = (
+            spec.setpoint_range_c if spec.control != "none" else (spec.setpoint_range_c[0], spec.nominal_c)
+        )
+        part.within_c = window.variable(*band_c)
+        part.too_warm_k, part.too_cold_k = window.variable(), window.variable()
+        temp_c = [part.within_c[n] + part.too_warm_k[n] - part.too_cold_k[n] for n in window.nodes]
+        part.heat_balance = window.constraint(
+            lambda n: (
+                temp_c[n] + cooling_k[n] * part.compressors[n] - kept[n] * window.before(temp_c, n, initial_c)
+                == drift_c[n]
+            )
+        )
+        price = window.setting.inconvenience(spec.discomfort_per_degree_hour) * count * window.hours
+        window.cost("discomfort", part.too_warm_k, price)
+        window.cost("discomfort", part.too_cold_k, price)
+        window.nudge(part.compressors, 1e-5)
+        window.draw(
+            self.name, part.compressors, spec.rated_kw, spec.rated_kw * kvar_per_kw(spec.power_factor), units
+        )
+        return part
+
+    def _holding(
+        self, initial_c: float, kept: list[float], drift_c: list[float], cooling_k: list[float]
+    ) -> np.ndarray:
+        """How many compressors run to hold the nominal set-point."""
+        running, temp_c = np.zeros(len(kept)), {ROOT: initial_c}
+        for n, parent in enumerate(self.window.tree.parent):
+            free_c = kept[n] * temp_c[parent] + drift_c[n]
+            if cooling_k[n]:
+                running[n] = min(max((free_c - self.spec.nominal_c) / cooling_k[n], 0.0), self.spec.count)
+            temp_c[n] = free_c - cooling_k[n] * running[n]
+        return running
+
+    def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
+        def by_group(name: str) -> np.ndarray:
+            return np.column_stack([values(getattr(part, name)) for part in self.parts])
+
+        def for_plant(table: np.ndarray) -> np.ndarray:
+            return table[:, 0] if self.pooled else table
+
+        window, compressors = self.window, by_group("compressors")
+        until_s = np.array(window.tree.end)[nodes] * window.tree.step_s
+        setpoints = rows(setpoint_c=for_plant(by_group("within_c")), until_s=until_s)
+        for k, node in enumerate(nodes):
+            if self.spec.control == "none":
+                setpoints[k] = {}
+            elif (
+                self.spec.control == "dccm" and node in window.tree.coming
+            ):  # later, a duty cycle is a set-point
+                setpoints[k] = {"compressors": np.round(for_plant(compressors)[k]).tolist()}
+            if window.islanded[node] and by_group("too_warm_k")[k].max() > 1e-6:
+                setpoints[k]["p_max_kw"] = float(compressors[k].sum()) * self.spec.rated_kw
+        return setpoints

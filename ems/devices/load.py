@@ -1,0 +1,30 @@
+"""A load."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ems.devices.base import DeviceBlock, Values
+from ems.window import Demand
+from scenarios.devices.load import LoadSpec, kvar_per_kw
+
+
+class LoadBlock(DeviceBlock[LoadSpec]):
+    """p = demand × served, with 0 ≤ served ≤ 1. ems.shedding gives loads of equal value one variable."""
+
+    def build(self) -> None:
+        window, spec = self.window, self.spec
+        series = {field: window.average(rows) for field, rows in window.scenarios_of(self.name).items()}
+        self.demand_kw = series["p_kw"]
+        demand_kvar = series.get("q_kvar", self.demand_kw * kvar_per_kw(spec.power_factor))
+        window.draw(self.name, None, self.demand_kw, demand_kvar)
+        self.demand = Demand(
+            self.name, self.demand_kw, demand_kvar, window.setting.voll_per_kwh(spec), spec.critical
+        )
+        window.demands.append(self.demand)
+
+    def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
+        shed_kw, pool_kw = self.window.shed_by[self.name]
+        share = np.clip(values(shed_kw) / np.maximum(pool_kw[nodes], 1e-9), 0.0, 1.0)
+        return [{"served": 1 - cut} if cut > 1e-7 else {} for cut in share.tolist()]

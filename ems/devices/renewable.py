@@ -1,0 +1,27 @@
+"""PV and wind."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ems.devices.base import DeviceBlock, Values
+from scenarios.devices.renewable import RenewableSpec
+
+
+class RenewableBlock(DeviceBlock[RenewableSpec]):
+    """0 ≤ output ≤ available."""
+
+    def build(self) -> None:
+        window, block = self.window, self.block
+        self.available_kw = window.average(self.spec.output_kw(window.scenarios_of(self.name))).clip(min=0)
+        block.output_kw = window.variable(0.0, self.available_kw, window.where(self.available_kw > 0))
+        window.draw(self.name, block.output_kw, -1.0, -self.spec.kvar_per_kw)
+        window.cost("renewables", block.output_kw, self.spec.cost_per_kwh * window.hours)
+        window.nudge(block.output_kw, -1e-4)
+
+    def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
+        """Only a plan to curtail is sent: a cap at the forecast would waste whatever comes on top of it."""
+        pairs = zip(values(self.block.output_kw).tolist(), self.available_kw[nodes], strict=True)
+        return [
+            {"p_kw": -output_kw} if output_kw < available_kw - 1e-6 else {}
+            for output_kw, available_kw in pairs
+        ]

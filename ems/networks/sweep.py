@@ -1,0 +1,149 @@
+"""AC power flow for all intervals and scenarios at once, with exact sensitivities.
+
+It iterates v = v₀ + Z conj(s / v), where Z inverts the admittance matrix without the slack, so it holds for
+meshed networks, transformers and shunts too. It serves the optimiser only: the judge is always pandapower.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from scenarios.feeders import Admittance
+
+_TOLERANCE_PU = 1e-8
+_ITERATIONS = 60
+_DENSE_NODES = 300
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The network as seen from one slack node. The functions act on rows, and ignore the slack's own entry."""
+
+    no_load: np.ndarray
+    apply: Callable[[np.ndarray], np.ndarray]  # Z
+    apply_transposed: Callable[[np.ndarray], np.ndarray]
+
+
+@lru_cache(maxsize=16)
+def reference(model: Admittance, slack: int) -> Reference:
+    count = model.ybus.shape[0]
+    others = np.delete(np.arange(count), slack)
+    factors = splu(model.ybus[others][:, others].tocsc())
+
+    def solve(rows: np.ndarray, trans: str = "N") -> np.ndarray:
+        result = np.zeros(rows.shape, complex)
+        result[:, others] = factors.solve(rows[:, others].T, trans).T
+        return result
+
+    no_load = solve(-model.ybus[:, [slack]].toarray().T)[0]
+    no_load[slack] = 1.0
+    if count > _DENSE_NODES:
+        return Reference(no_load, solve, lambda rows: solve(rows, "T"))
+    transposed = solve(np.eye(count, dtype=complex))
+    return Reference(no_load, lambda rows: rows @ transposed, lambda rows: rows @ transposed.T)
+
+
+class Sweep:
+    """The solved state of many cases. Powers are rows of consumption: kW of each bus, then kvar of each bus.
+
+    A case beyond what the network can carry is scaled down until it has a solution; `powers` says where it ended.
+    """
+
+    def __init__(
+        self, model: Admittance, slack_bus: np.ndarray, slack_vm_pu: np.ndarray, powers: np.ndarray
+    ) -> None:
+        self.model, self.slack_node = model, model.node_of_bus[slack_bus]
+        self.powers, self.exact = powers.copy(), np.ones(len(powers), bool)
+        self.v = np.zeros((len(powers), model.ybus.shape[0]), complex)
+        for network, cases in self._groups(np.arange(len(powers))):
+            while len(cases):
+                no_load = slack_vm_pu[cases, None] * network.no_load
+                self.v[cases], failed = _fixed_point(network, no_load, self._injected(self.powers[cases]))
+                cases = cases[failed]
+                self.powers[cases] *= 0.7
+                self.exact[cases] = False
+        self.current = (model.ybus @ self.v.T).T
+        self._coupling = (self._injected(self.powers) / self.v**2).conj()
+
+    @property
+    def loss_kva(self) -> np.ndarray:
+        return (self.v * self.current.conj()).sum(axis=1) * self.model.base_kva
+
+    @property
+    def vm_pu(self) -> np.ndarray:
+        return np.abs(self.v[:, self.model.node_of_bus])
+
+    def loss_gradient(self, cases: np.ndarray, reactive: bool = False) -> np.ndarray:
+        own, through = self.current[cases].conj(), (self.model.ybus.T @ self.v[cases].conj().T).T
+        return self.gradient(
+            cases, (1j * (through - own) if reactive else own + through) * self.model.base_kva
+        )
+
+    def magnitude_gradient(self, cases: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Of |row · v|, with one row for each case: a voltage, or a branch's current."""
+        value = (rows * self.v[cases]).sum(axis=1, keepdims=True)
+        return self.gradient(cases, rows * value.conj() / np.maximum(np.abs(value), 1e-12))
+
+    def gradient(self, cases: np.ndarray, c: np.ndarray) -> np.ndarray:
+        """Of any f with df = Re(c · dv), per kW and kvar. It solves the adjoint λ + conj(D Zᵀ λ) = c."""
+        response = np.zeros_like(c)
+        for network, own in self._groups(cases):
+            seed, coupling = c[own], self._coupling[cases[own]]
+            response[own] = _iterate(
+                lambda mu: network.apply_transposed(seed - (coupling * mu).conj()),  # noqa: B023 - used at once
+                np.zeros_like(seed),
+            )
+        by_bus = -(response / self.v[cases].conj())[:, self.model.node_of_bus] / self.model.base_kva
+        return np.hstack([by_bus.real, by_bus.imag])
+
+    def predicted_vm_pu(self, powers: np.ndarray) -> np.ndarray:
+        """The voltages at other powers, to first order."""
+        seed, change = (self._injected(powers - self.powers) / self.v).conj(), np.zeros_like(self.v)
+        for network, own in self._groups(np.arange(len(powers))):
+            first, coupling = seed[own], self._coupling[own]
+            change[own] = _iterate(lambda dv: network.apply(first - coupling * dv.conj()), change[own])  # noqa: B023
+        magnitude = np.abs(self.v)
+        return (magnitude + (self.v.conj() * change).real / magnitude)[:, self.model.node_of_bus]
+
+    def _groups(self, cases: np.ndarray) -> Iterator[tuple[Reference, np.ndarray]]:
+        """Each slack, with the positions in `cases` that have it."""
+        for node in np.unique(self.slack_node[cases]):
+            yield reference(self.model, int(node)), np.flatnonzero(self.slack_node[cases] == node)
+
+    def _injected(self, powers: np.ndarray) -> np.ndarray:
+        p_kw, q_kvar = np.hsplit(powers, 2)
+        return (_node_of_bus(self.model) @ (p_kw + 1j * q_kvar).T).T / -self.model.base_kva
+
+
+@lru_cache(maxsize=8)
+def _node_of_bus(model: Admittance) -> object:
+    from scipy import sparse
+
+    buses = len(model.node_of_bus)
+    return sparse.csr_array(
+        (np.ones(buses), (model.node_of_bus, np.arange(buses))), (model.ybus.shape[0], buses)
+    )
+
+
+def _fixed_point(
+    network: Reference, no_load: np.ndarray, injected: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    v = no_load
+    with np.errstate(all="ignore"):
+        for _ in range(_ITERATIONS):
+            v, last = no_load + network.apply((injected / v).conj()), v
+            failed = ~(np.abs(v - last).max(axis=1) < _TOLERANCE_PU)
+            if not failed.any():
+                break
+    return v, failed
+
+
+def _iterate(update: Callable[[np.ndarray], np.ndarray], value: np.ndarray) -> np.ndarray:
+    for _ in range(_ITERATIONS):
+        value, last = update(value), value
+        if np.abs(value - last).max() <= 1e-6 * np.abs(value).max():
+            break
+    return value

@@ -1,0 +1,209 @@
+"""One window from measurements to plan: the checklist that builds it, and what is read from its solution."""
+
+import gc
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ems.compiled import Compiled
+from ems.control import Order, Situation
+from ems.devices import BLOCKS
+from ems.futures import Beliefs
+from ems.grid import add_balance
+from ems.networks import NETWORKS
+from ems.networks.base import NetworkModel
+from ems.promise import add_promise
+from ems.search import Outcome, Search
+from ems.shedding import add_shedding
+from ems.solvers import make_solver
+from ems.window import Var, Window
+
+_USED = 1e-3  # of a slack, in its own unit
+
+
+class Problem:
+    """A built window. Between building and `solve`, a study may change the objective or add rows."""
+
+    def __init__(self, situation: Situation, beliefs: Beliefs, shed_by_load: bool = False) -> None:
+        self.started = time.perf_counter()
+        setting = situation.setting
+        with _collector_paused():
+            self.window = window = Window(situation, beliefs)
+            self.blocks = {
+                name: BLOCKS[spec.kind](window, name, spec)
+                for name, spec in setting.devices.items()
+                if name not in situation.failed
+            }
+            add_shedding(window, shed_by_load)
+            add_promise(window)
+            add_balance(window)
+            self.network = (NETWORKS[window.ems.network] if setting.feeder else NetworkModel)(window)
+            self.compiled = Compiled(window)
+        self.compiled.set_case_objective()
+
+    def solve(self) -> "Plan":
+        """Once only. Raises NoSolution."""
+        ems = self.window.ems
+        self.network.start(self.compiled)
+        solver = make_solver(ems.solver, self.compiled.program, time.perf_counter() + ems.time_limit)
+        outcome = Search(self.compiled, self.network, solver).run()
+        return Plan(self, outcome, time.perf_counter() - self.started, solver.seconds)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Pyomo makes so many small objects that the garbage collector would take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def plan_window(situation: Situation, beliefs: Beliefs) -> "Plan":
+    """Loads are shed in pools, unless the network calls for shedding at particular buses."""
+    by_load = bool(situation.memory.get("shed_by_load"))
+    plan = Problem(situation, beliefs, by_load).solve()
+    if not by_load and plan.sheds_for_network:
+        first, plan = plan, Problem(situation, beliefs, True).solve()
+        plan.seconds += first.seconds
+        plan.solver_seconds += first.solver_seconds
+    return plan
+
+
+@dataclass
+class Plan:
+    """A solved window. Arrays are by node of `problem.window.tree`."""
+
+    problem: Problem
+    outcome: Outcome
+    seconds: float
+    solver_seconds: float
+
+    def values(self, var: Var) -> np.ndarray:
+        return self.problem.compiled.values(var, self.outcome.x)
+
+    @property
+    def loss_kw(self) -> np.ndarray:
+        return self.values(self.problem.window.model.grid.loss_kw)
+
+    @property
+    def grid_kw(self) -> np.ndarray:
+        grid = self.problem.window.model.grid
+        return self.values(grid.import_kw) - self.values(grid.export_kw)
+
+    @cached_property
+    def bus_powers(self) -> list[np.ndarray]:
+        """kW and kvar, each [node, bus position]."""
+        return np.hsplit(self.problem.compiled.bus_powers(self.outcome.x), 2)
+
+    def device_kw(self, name: str) -> np.ndarray:
+        return self.problem.compiled.device_kw(
+            (d for d in self.problem.window.draws if d.owner == name), self.outcome.x
+        )
+
+    def accounts(self, kind: str = "cost") -> dict[str, float]:
+        """Expected totals by account, of the kind cost, penalty or emissions."""
+        totals: dict[str, float] = {}
+        for entry in self.problem.window.entries:
+            if entry.kind == kind:
+                amount = float(self.problem.window.tree.weight @ (entry.rate * self.values(entry.var)))
+                totals[entry.account] = totals.get(entry.account, 0.0) + amount
+        return totals
+
+    @property
+    def slacks_used(self) -> list[str]:
+        """The soft limits that the plan breaks, outside the outages that it only prepares for."""
+        window = self.problem.window
+        soft = (
+            e
+            for e in window.entries
+            if e.kind == "penalty" or e.account in ("unserved", "ev_shortfall", "discomfort")
+        )
+        real = ~window.hypothetical
+        return sorted({e.account for e in soft if (self.values(e.var) * real * (e.rate != 0)).max() > _USED})
+
+    @property
+    def sheds_for_network(self) -> bool:
+        """Whether it breaks a limit that shedding could keep, or sheds while the grid could supply more."""
+        window, limit_kw = self.problem.window, self.problem.window.setting.case.grid.import_max_kw
+        if window.setting.feeder is None or len(window.shed_by) < 2:
+            return False
+        shed_kw = sum(
+            self.values(var) for var in {id(var): var for var, _ in window.shed_by.values()}.values()
+        )
+        room = ~window.islanded & (self.grid_kw < (np.inf if limit_kw is None else limit_kw - _USED))
+        hard = {"overload", "low_voltage"} if window.ems.shed_for_voltage else {"overload"}
+        return bool((room & (shed_kw > _USED)).any() or hard.intersection(self.slacks_used))
+
+    def orders(self, nodes: Sequence[int], mix: np.ndarray | None = None) -> list[Order]:
+        """The setpoints along `nodes`. With `mix` [len(nodes), node], each is that mean over several nodes."""
+        window, nodes = self.problem.window, list(nodes)
+
+        def read(values: np.ndarray) -> np.ndarray:
+            return values[nodes] if mix is None else mix @ values
+
+        by_device = {
+            name: block.setpoints(lambda var: read(self.values(var)), nodes)
+            for name, block in self.problem.blocks.items()
+        }
+        loss_kw, (bus_kw, bus_kvar), dark = read(self.loss_kw), map(read, self.bus_powers), window.dark
+        orders = []
+        for k, node in enumerate(nodes):
+            plan: dict[str, Any] = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[k])}
+            if plan["islanded"]:
+                plan["leader"] = window.leader
+            if window.setting.feeder and not dark[node]:
+                plan |= {"bus_kw": bus_kw[k].tolist(), "bus_kvar": bus_kvar[k].tolist()}
+            setpoints = {name: own[k] for name, own in by_device.items() if own[k]}
+            orders.append(Order(window.tree.end[node] * window.tree.step_s, setpoints, plan))
+        return orders
+
+    def details(self) -> dict[str, Any]:
+        """For solves.csv and plans.csv."""
+        window, program, outcome = self.problem.window, self.problem.compiled.program, self.outcome
+        tree, grid_kw, loss_kw = window.tree, self.grid_kw, self.loss_kw
+        stored_kwh = sum((self.values(var) for var in window.stored), np.zeros(len(tree.nodes)))
+        outlook = [
+            {
+                "time_s": tree.start[n] * tree.step_s,
+                "hours": float(tree.hours[n]),
+                "islanded": int(tree.islanded[n]),
+                "grid_kw": float(grid_kw[n]),
+                "loss_kw": float(loss_kw[n]),
+                "stored_kwh": float(stored_kwh[n]),
+            }
+            for n in tree.paths[0]
+        ]
+        return {
+            "scenarios": len(tree.paths) + len(tree.branches),
+            "binaries": int(program.integer.sum()),
+            "objective": outcome.objective,
+            "gap": outcome.gap if np.isfinite(outcome.gap) else None,
+            "intervals": len(tree.nodes),
+            "rounds": outcome.rounds,
+            "solver_seconds": self.solver_seconds,
+            "slacks": " ".join(self.slacks_used),
+            "outlook": outlook,
+        }
+
+    def memory(self) -> dict[str, Any]:
+        """What the next window starts from."""
+        window = self.problem.window
+        path = window.tree.paths[0]
+        ends = [window.tree.end[n] for n in path]
+        return {
+            "network": self.problem.network.remember(self.outcome.x),
+            "commitment": {
+                name: [ends, self.values(var)[path].round().tolist()]
+                for name, var in window.commitments.items()
+            },
+            "shed_by_load": self.sheds_for_network,
+        }

@@ -1,0 +1,110 @@
+"""A Pyomo model compiled to matrices, so that it can be changed and solved again without Pyomo's overhead."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike
+from pyomo.repn.linear import LinearRepnVisitor
+from scipy import sparse
+
+
+class Program:
+    """min cost·x + offset, subject to row_low ≤ A x ≤ row_high and low ≤ x ≤ high.
+
+    Rows and columns are only ever appended, which lets a solver keep its basis.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._variables = [entry for var in model.component_objects(pyo.Var) for entry in var.values()]
+        self._column = {id(entry): column for column, entry in enumerate(self._variables)}
+        self._indexed: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        bounds = np.array([(v.value,) * 2 if v.fixed else v.bounds for v in self._variables], float)
+        self.low, self.high = (
+            np.nan_to_num(bounds[:, 0], nan=-np.inf),
+            np.nan_to_num(bounds[:, 1], nan=np.inf),
+        )
+        self.integer = np.array([v.domain is not pyo.Reals and v.is_integer() for v in self._variables])
+        self.cost, self.offset = np.zeros(len(self.low)), 0.0
+        self.blocks: list[sparse.csr_array] = []
+        self.row_low, self.row_high = np.zeros(0), np.zeros(0)
+        self._constraints = [
+            row for c in model.component_objects(pyo.Constraint, active=True) for row in c.values()
+        ]
+        self._compile_rows()
+
+    def _compile_rows(self) -> None:
+        walk, column = LinearRepnVisitor({}).walk_expression, self._column.__getitem__
+        values: list[float] = []
+        columns: list[int] = []
+        pointers, limits = [0], []
+        for constraint in self._constraints:
+            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+            linear = walk(body)
+            if linear.nonlinear is not None:
+                raise ValueError(f"{constraint.name} is not linear")
+            values += linear.linear.values()
+            columns += map(column, linear.linear)
+            pointers.append(len(values))
+            limits.append((low, high, linear.constant))
+        low, high, constant = np.array(limits, float).T
+        matrix = sparse.csr_array((values, columns, pointers), (len(limits), len(self.low)), float)
+        self.add_rows(
+            matrix,
+            np.where(np.isnan(low), -np.inf, low - constant),
+            np.where(np.isnan(high), np.inf, high - constant),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.low)
+
+    def locate(self, var: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes of an indexed variable, and its column at each."""
+        if id(var) not in self._indexed:
+            first = self._column[id(next(iter(var.values())))] if len(var) else 0
+            self._indexed[id(var)] = np.fromiter(var.keys(), int, len(var)), first + np.arange(len(var))
+        return self._indexed[id(var)]
+
+    def add_rows(self, matrix: Any, low: ArrayLike, high: ArrayLike) -> np.ndarray:
+        count, first = matrix.shape[0], len(self.row_low)
+        if count:
+            self.blocks.append(sparse.csr_array(matrix))
+            self.row_low = np.append(self.row_low, np.broadcast_to(low, count))
+            self.row_high = np.append(self.row_high, np.broadcast_to(high, count))
+        return np.arange(first, first + count)
+
+    def drop_rows(self, rows: ArrayLike) -> None:
+        self.row_low[rows], self.row_high[rows] = -np.inf, np.inf  # type: ignore[index]
+
+    def add_columns(self, count: int, low: float, high: float, integer: bool = False) -> np.ndarray:
+        first = self.size
+        self.low, self.high = np.append(self.low, [low] * count), np.append(self.high, [high] * count)
+        self.cost = np.append(self.cost, np.zeros(count))
+        self.integer = np.append(self.integer, np.full(count, integer))
+        return np.arange(first, self.size)
+
+    def widened(self, matrix: Any) -> sparse.csr_array:
+        """A matrix made before the latest columns were added."""
+        return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], self.size))
+
+    def rows_of(self, *terms: tuple[np.ndarray, ArrayLike]) -> sparse.csr_array:
+        """Rows Σ factor × x[column], from pairs (columns, factors) with one entry for each row."""
+        count = len(terms[0][0])
+        columns = np.column_stack([columns for columns, _ in terms]).ravel()
+        factors = (
+            np.column_stack([np.broadcast_to(factor, count) for _, factor in terms]).astype(float).ravel()
+        )
+        return sparse.csr_array((factors, columns, np.arange(count + 1) * len(terms)), (count, self.size))
+
+    def matrix(self, first_block: int = 0) -> sparse.csr_array:
+        return sparse.vstack([self.widened(block) for block in self.blocks[first_block:]], format="csr")
+
+    def column_names(self) -> Iterator[str]:
+        yield from (entry.name for entry in self._variables)
+        yield from (f"added[{column}]" for column in range(len(self._variables), self.size))
+
+    def row_names(self) -> Iterator[str]:
+        yield from (row.name for row in self._constraints)
+        yield from (f"cut[{row}]" for row in range(len(self._constraints), len(self.row_low)))

@@ -1,0 +1,187 @@
+"""Solving a window: rounds on the LP relaxation, then the integers, then a polish with the integers fixed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ems.compiled import Compiled
+from ems.networks.base import NetworkModel
+from ems.solvers import NoSolution, Solution, Solver
+
+_MAX_ROUNDS = {False: 12, True: 40}  # by whether the integers are fixed
+_MAX_PASSES = 4
+_INTEGER_TOLERANCE = 1e-6
+_BOTH_KW = 1e-5
+_POLISH_SHARE = 0.15  # of the time limit, kept back from the branch and bound
+
+
+@dataclass(frozen=True)
+class Outcome:
+    x: np.ndarray
+    objective: float  # in money
+    gap: float
+    status: str  # optimal, time_limit, or inexact if the network model did not settle
+    rounds: int
+
+
+class Search:
+    def __init__(self, compiled: Compiled, network: NetworkModel, solver: Solver) -> None:
+        self.compiled, self.program, self.network, self.solver = compiled, compiled.program, network, solver
+        self.rounds, self.settled = 0, True
+        window, firsts, seconds = compiled.window, [np.zeros(0, int)], [np.zeros(0, int)]
+        for first, second in window.exclusive:
+            (nodes, columns), (other_nodes, other_columns) = map(self.program.locate, (first, second))
+            both, here, there = np.intersect1d(nodes, other_nodes, return_indices=True)
+            firsts.append(columns[here][~window.hypothetical[both]])
+            seconds.append(other_columns[there][~window.hypothetical[both]])
+        self.first, self.second = np.concatenate(firsts), np.concatenate(seconds)
+        self.switch = np.full(len(self.first), -1)  # the binary of each pair, once it has one
+
+    def run(self) -> Outcome:
+        """Raises NoSolution if the solver finds nothing in time."""
+        ems = self.compiled.window.ems
+        best, bound, timed_out = None, -np.inf, False
+        for _ in range(_MAX_PASSES):
+            try:
+                relaxed = self._rounds(None)
+                # A relative gap means nothing where revenues happen to cancel the costs.
+                turnover = np.abs(
+                    self.compiled.expected(self.compiled.costs) * relaxed.x[: self.compiled.columns]
+                )
+                floor = 0.05 * turnover.sum() / self.compiled.unit * (ems.objective == "cost")
+                slack = max(ems.mip_gap * max(abs(relaxed.objective), floor), 1e-6)
+                whole = self._integers(relaxed, slack, best)
+                polished = self._rounds(whole.x)
+            except NoSolution:
+                if best is None:
+                    raise
+                timed_out = True
+                break
+            best, bound, timed_out = polished, whole.bound, whole.timed_out
+            # Rows added while polishing may have made another choice of integers better.
+            if timed_out or polished.objective <= max(whole.objective + slack / 2, bound + slack):
+                break
+        assert best is not None
+        gap = max(best.objective - bound, 0.0) / max(abs(best.objective), floor, 1e-6)
+        status = "time_limit" if timed_out else "optimal" if self.settled else "inexact"
+        return Outcome(best.x, best.objective * self.compiled.unit, gap, status, self.rounds)
+
+    def _rounds(self, whole: np.ndarray | None) -> Solution:
+        """Solve and refine until the network model agrees with AC; with the integers of `whole` if given."""
+        solution = None
+        for _ in range(_MAX_ROUNDS[whole is not None]):
+            last = solution
+            try:
+                solution = (
+                    self._fixed(whole)
+                    if whole is not None
+                    else self._linear(self.program.low, self.program.high)
+                )
+            except NoSolution:
+                if whole is None or self.solver.left_s > 0:
+                    raise
+                solution = last or Solution(whole, self._objective(whole), -np.inf)
+                break
+            surcharged = solution.bound != solution.objective or self.program.offset != 0
+            added = self._separate(solution.x)
+            if whole is not None:
+                whole = self._rounded(
+                    np.append(whole, np.zeros(self.program.size - len(whole))), solution.x, added
+                )
+            # Where losses are held to a tangent, each round only takes a step; go on while the steps pay.
+            moving = surcharged and (
+                last is None or last.objective - solution.objective > 2e-5 * abs(solution.objective)
+            )
+            if not (self.network.refine(solution.x, whole is not None, moving) or len(added)):
+                self.settled = True
+                return solution
+        assert solution is not None
+        self.settled = False
+        return solution
+
+    def _linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
+        self.rounds += 1
+        solution = self.solver.linear(low, high)
+        return replace(solution, objective=solution.objective - self.network.surcharge(solution.x))
+
+    def _objective(self, x: np.ndarray) -> float:
+        return float(self.program.cost[: len(x)] @ x) + self.program.offset - self.network.surcharge(x)
+
+    def _fixed(self, whole: np.ndarray) -> Solution:
+        integer, values = self.program.integer, np.round(whole)
+        return self._linear(
+            np.where(integer, values, self.program.low), np.where(integer, values, self.program.high)
+        )
+
+    def _separate(self, x: np.ndarray) -> np.ndarray:
+        """Give a binary to each exclusive pair that the solution uses both ways; returns those pairs."""
+        program = self.program
+        pairs = np.flatnonzero((np.minimum(x[self.first], x[self.second]) > _BOTH_KW) & (self.switch < 0))
+        if len(pairs):
+            first, second = self.first[pairs], self.second[pairs]
+            self.switch[pairs] = switch = program.add_columns(len(pairs), 0.0, 1.0, integer=True)
+            program.add_rows(program.rows_of((first, 1.0), (switch, -program.high[first])), -np.inf, 0.0)
+            program.add_rows(
+                program.rows_of((second, 1.0), (switch, program.high[second])), -np.inf, program.high[second]
+            )
+        return pairs
+
+    def _rounded(self, whole: np.ndarray, x: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+        """Set these pairs' binaries to the side that `x` uses more."""
+        whole[self.switch[pairs]] = x[self.first[pairs]] >= x[self.second[pairs]]
+        return whole
+
+    def _integers(self, relaxed: Solution, slack: float, earlier: Solution | None) -> Solution:
+        """A solution with whole integers. Branch and bound is skipped if a guess is within `slack` of the bound."""
+        x = np.append(relaxed.x, np.zeros(self.program.size - len(relaxed.x)))
+        x = self._rounded(x, relaxed.x, np.flatnonzero(self.switch >= 0))
+        fractional = np.abs(x - np.round(x))[self.program.integer].max(initial=0.0) > _INTEGER_TOLERANCE
+        both_ways = np.minimum(x[self.first], x[self.second]).max(initial=0.0) > _BOTH_KW
+        if not fractional and not both_ways:
+            return replace(relaxed, x=x, bound=relaxed.objective)
+        best = None
+        for guess in self._guesses(x, earlier):
+            try:
+                candidate = self._fixed(guess)
+            except NoSolution:
+                continue
+            if best is None or candidate.objective < best.objective:
+                best = candidate
+            if best.objective <= relaxed.objective + slack:
+                return replace(best, bound=relaxed.objective)
+        return self._branch(best, relaxed.objective, slack)
+
+    def _branch(self, best: Solution | None, bound: float, slack: float) -> Solution:
+        solver, ems = self.solver, self.compiled.window.ems
+        kept_s = _POLISH_SHARE * ems.time_limit
+        solver.deadline -= kept_s
+        try:
+            found = solver.mixed(best.x if best else None, ems.mip_gap, slack)
+        except NoSolution:
+            if best is None or solver.left_s > 0:
+                raise
+            return replace(best, bound=bound, timed_out=True)
+        finally:
+            solver.deadline += kept_s
+        surcharge = self.network.surcharge(found.x)
+        return Solution(
+            found.x, found.objective - surcharge, max(found.bound - surcharge, bound), found.timed_out
+        )
+
+    def _guesses(self, x: np.ndarray, earlier: Solution | None) -> Iterator[np.ndarray]:
+        """The relaxation rounded, then the last window's commitment. A guess may well be infeasible."""
+        window, program = self.compiled.window, self.program
+        if earlier is not None:
+            yield np.append(earlier.x, x[len(earlier.x) :])
+        yield x
+        carried, guess = window.situation.memory.get("commitment", {}), x.copy()
+        middle = (np.array(window.tree.start) + window.tree.end) / 2
+        for name, var in window.commitments.items():
+            if name in carried:
+                nodes, columns = program.locate(var)
+                ends, on = carried[name]
+                guess[columns] = np.array(on)[np.minimum(np.searchsorted(ends, middle[nodes]), len(on) - 1)]
+        guess = np.clip(guess, program.low, program.high)
+        if (np.round(guess) != np.round(x))[program.integer].any():
+            yield guess

@@ -1,0 +1,247 @@
+"""The solvers of a Program: HiGHS directly, which restarts warm, or any other through Pyomo."""
+
+import re
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+
+from ems.program import Program
+from scenarios.errors import Fault, InputError
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: np.ndarray
+    objective: float
+    bound: float  # no solution is better than this
+    timed_out: bool = False
+
+
+class NoSolution(Exception):
+    """The solver returned nothing usable. The argument is the status for solves.csv."""
+
+
+class Solver:
+    """`seconds` is the time spent inside the solver; `deadline` is on the clock of time.perf_counter."""
+
+    def __init__(self, program: Program, deadline: float) -> None:
+        self.program, self.deadline, self.seconds = program, deadline, 0.0
+
+    def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
+        """Solve within these column bounds, ignoring integrality."""
+        raise NotImplementedError
+
+    def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
+        raise NotImplementedError
+
+    @property
+    def left_s(self) -> float:
+        return self.deadline - time.perf_counter()
+
+
+class Highs(Solver):
+    def __init__(self, program: Program, deadline: float) -> None:
+        super().__init__(program, deadline)
+        self._lp = _highs(program, integer=False)
+        self._remember()
+
+    def _remember(self) -> None:
+        program = self.program
+        self._blocks, self._columns = len(program.blocks), program.size
+        self._row_low, self._row_high = program.row_low.copy(), program.row_high.copy()
+
+    def _update(self, low: np.ndarray, high: np.ndarray) -> None:
+        program, lp, known = self.program, self._lp, len(self._row_low)
+        lp.addVars(program.size - self._columns, low[self._columns :], high[self._columns :])
+        if len(program.blocks) > self._blocks:
+            new = program.matrix(self._blocks)
+            lp.addRows(
+                new.shape[0],
+                program.row_low[known:],
+                program.row_high[known:],
+                new.nnz,
+                new.indptr[:-1],
+                new.indices,
+                new.data,
+            )
+        for row in np.flatnonzero(
+            (self._row_low != program.row_low[:known]) | (self._row_high != program.row_high[:known])
+        ):
+            lp.changeRowBounds(int(row), program.row_low[row], program.row_high[row])
+        columns = np.arange(program.size, dtype=np.int32)
+        lp.changeColsBounds(program.size, columns, low, high)
+        lp.changeColsCost(program.size, columns, program.cost)
+        lp.changeObjectiveOffset(program.offset)
+        self._remember()
+
+    def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
+        self._update(low, high)
+        status = self._run(self._lp)
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInfeasible):
+            self._lp.clearSolver()  # a warm start can run into numerical trouble that a cold one avoids
+            status = self._run(self._lp)
+        if status != _STATUS.kOptimal:
+            raise NoSolution(_STATUS_NAMES.get(status, "solver_error"))
+        objective = self._lp.getInfo().objective_function_value
+        return Solution(np.array(self._lp.getSolution().col_value), objective, objective)
+
+    def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
+        highs = _highs(self.program, integer=True)
+        for option, value in {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **_MIP_OPTIONS}.items():
+            highs.setOptionValue(option, value)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        status, info = self._run(highs), highs.getInfo()
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            raise NoSolution(_STATUS_NAMES.get(status, "solver_error"))
+        x = np.array(highs.getSolution().col_value)
+        return Solution(x, info.objective_function_value, info.mip_dual_bound, status == _STATUS.kTimeLimit)
+
+    def _run(self, highs: Any) -> Any:
+        started = time.perf_counter()
+        # HiGHS counts its limit over all runs of one instance.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(self.left_s, 0.0))
+        highs.run()
+        self.seconds += time.perf_counter() - started
+        return highs.getModelStatus()
+
+
+_STATUS = highspy.HighsModelStatus
+_STATUS_NAMES = {_STATUS.kTimeLimit: "time_limit_no_solution", _STATUS.kInfeasible: "infeasible"}
+_MIP_OPTIONS: dict[str, Any] = {}
+
+
+def _highs(program: Program, integer: bool) -> Any:
+    highs, matrix = highspy.Highs(), program.matrix()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.passModel(
+        program.size,
+        matrix.shape[0],
+        matrix.nnz,
+        highspy.MatrixFormat.kRowwise,
+        highspy.ObjSense.kMinimize,
+        program.offset,
+        program.cost,
+        program.low,
+        program.high,
+        program.row_low,
+        program.row_high,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        (program.integer & integer).astype(np.int32),
+    )
+    return highs
+
+
+def write_lp(program: Program, path: Path) -> None:
+    """The program as it stands, cuts included, with the names of the Pyomo model."""
+    model = as_pyomo(program, program.low, program.high, integer=True)
+    names = {id(model.x[k]): name for k, name in enumerate(program.column_names())}
+    names |= {id(model.rows[k]): name for k, name in enumerate(program.row_names()) if k in model.rows}
+    numbers: dict[int, int] = {}
+
+    def label(part: Any) -> str:  # numbered, as two names may differ only in what LP format cannot spell
+        plain = re.sub(r"\W+", "_", names.get(id(part), part.name), flags=re.ASCII).strip("_")
+        return f"{plain}_n{numbers.setdefault(id(part), len(numbers))}"
+
+    model.write(str(path), format="lp", io_options={"labeler": label})
+
+
+def as_pyomo(program: Program, low: np.ndarray, high: np.ndarray, integer: bool) -> Any:
+    model, matrix = pyo.ConcreteModel("window"), program.matrix()
+    model.x = pyo.Var(
+        range(program.size),
+        bounds=lambda _, k: (float(low[k]), float(high[k])),
+        domain=lambda _, k: pyo.Integers if integer and program.integer[k] else pyo.Reals,
+    )
+
+    def total(columns: np.ndarray, factors: np.ndarray) -> Any:
+        return pyo.quicksum(
+            factor * model.x[k] for k, factor in zip(columns.tolist(), factors.tolist(), strict=True)
+        )
+
+    def row(_: Any, k: int) -> Any:
+        own = slice(matrix.indptr[k], matrix.indptr[k + 1])
+        limits = [
+            float(limit) if np.isfinite(limit) else None
+            for limit in (program.row_low[k], program.row_high[k])
+        ]
+        if own.start == own.stop or limits == [None, None]:
+            return pyo.Constraint.Skip
+        return limits[0], total(matrix.indices[own], matrix.data[own]), limits[1]
+
+    model.rows = pyo.Constraint(range(matrix.shape[0]), rule=row)
+    priced = np.flatnonzero(program.cost)
+    model.objective = pyo.Objective(expr=total(priced, program.cost[priced]) + program.offset)
+    return model
+
+
+class ThroughPyomo(Solver):
+    """Any solver of Pyomo's SolverFactory. It starts cold each round, so it is slower than HiGHS."""
+
+    # How common solvers name the relative gap and the time limit; others run with their own defaults.
+    _OPTIONS = (
+        ("gurobi", "MIPGap", "TimeLimit"),
+        ("cplex", "mip_tolerances_mipgap", "timelimit"),
+        ("cbc", "ratioGap", "seconds"),
+        ("glpk", "mipgap", "tmlim"),
+        ("scip", "limits/gap", "limits/time"),
+        ("highs", "mip_rel_gap", "time_limit"),
+    )
+
+    def __init__(self, program: Program, deadline: float, name: str) -> None:
+        super().__init__(program, deadline)
+        self.name = name
+
+    def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
+        return self._solve(low, high, None)
+
+    def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
+        return self._solve(self.program.low, self.program.high, gap)
+
+    def _solve(self, low: np.ndarray, high: np.ndarray, gap: float | None) -> Solution:
+        model, solver = as_pyomo(self.program, low, high, gap is not None), pyo.SolverFactory(self.name)
+        for family, gap_option, time_option in self._OPTIONS:
+            if family in self.name:
+                solver.options[time_option] = max(1, round(self.left_s))
+                if gap is not None:
+                    solver.options[gap_option] = gap
+        started = time.perf_counter()
+        results = solver.solve(model, load_solutions=False)
+        self.seconds += time.perf_counter() - started
+        condition = results.solver.termination_condition
+        timed_out = condition in (pyo.TerminationCondition.maxTimeLimit, pyo.TerminationCondition.feasible)
+        if not len(results.solution) or not (
+            condition == pyo.TerminationCondition.optimal or (timed_out and gap is not None)
+        ):
+            raise NoSolution(str(condition))
+        model.solutions.load_from(results)
+        x = np.clip([entry.value or 0.0 for entry in model.x.values()], low, high)
+        objective = float(self.program.cost @ x + self.program.offset)
+        bound = -np.inf if timed_out else objective - (gap or 0.0) * abs(objective)
+        return Solution(x, objective, bound, timed_out and self.left_s < 1)
+
+
+def make_solver(name: str, program: Program, deadline: float) -> Solver:
+    return Highs(program, deadline) if name == "highs" else ThroughPyomo(program, deadline, name)
+
+
+def check_solver(name: str) -> None:
+    # Pyomo takes a name that it does not know for a program to run, which no case file may ask for.
+    if name != "highs" and not (
+        name in pyo.SolverFactory and pyo.SolverFactory(name).available(exception_flag=False)
+    ):
+        raise InputError(
+            [
+                Fault(
+                    "ems.solver", f"is {name}; name a solver that Pyomo knows and that is installed, or highs"
+                )
+            ]
+        )

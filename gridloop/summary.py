@@ -1,0 +1,101 @@
+"""A run's summary.json, from the books in its last snapshot."""
+
+import math
+import platform
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from gridloop.world import plant_devices
+from scenarios.case import FORMAT
+from scenarios.site import GRID, Site
+from sims.recorder import Snapshot
+
+_ALWAYS = ("loss_kwh", "unserved_kwh", "critical_unserved_kwh", "ev_shortfall_kwh", "discomfort_degree_hours")
+_COUNTS = ("solves", "fallbacks", "solves_at_time_limit", "solves_inexact", "solves_with_slack", "starts")
+_COUNTS += ("failed_starts", "power_flow_failures")  # type: ignore[assignment]
+_WARNINGS = {
+    "fallbacks": "{:g} decisions failed and fell back on the last plan or the rules; see solves.csv",
+    "solves_at_time_limit": "{:g} solves stopped at the time limit, so another run may give other results",
+    "solves_inexact": "in {:g} solves the network model did not reach its tolerance",
+    "power_flow_failures": "in {:g} steps the power flow had no solution until power was cut",
+    "dark_hours": "the site was dark for {:.3g} h",
+    "voltage_violation_hours": "a voltage was outside its limits for {:.3g} h",
+    "overload_hours": "a line or transformer was overloaded for {:.3g} h",
+    "dumped_kwh": "generators burnt {:.4g} kWh that nothing could take",
+}
+
+
+def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: float) -> dict[str, Any]:
+    case, clock, books = site.setting.case, site.setting.clock, snapshot["books"]
+    totals = dict.fromkeys((*_ALWAYS, *_COUNTS), 0.0)
+    for name, amount in sorted(books["totals"].items()):
+        if name.endswith("_steps"):
+            totals[name.removesuffix("steps") + "hours"] = amount * clock.step_s / 3600
+        else:
+            totals[name] = amount + 0.0
+    cost_terms = {name: amount + 0.0 for name, amount in sorted(books["costs"].items())}
+    cost, losses = math.fsum(cost_terms.values()), books["losses_kwh"]
+    gained_kwh = _stored_kwh(site, snapshot) - _stored_kwh(site, None)
+    return {
+        "format": FORMAT,
+        "case": case.name,
+        "controller": controller_name,
+        "seed": site.seed,
+        "currency": case.currency,
+        "hours": snapshot["step"] * clock.step_s / 3600,
+        "cost": cost,
+        "adjusted_cost": cost - stored_value_per_kwh(site) * gained_kwh,
+        "cost_terms": cost_terms,
+        "stored_change_kwh": gained_kwh,
+        **{name: int(amount) if name in _COUNTS else amount for name, amount in totals.items()},
+        "emissions_kg": math.fsum(books["emissions_kg"].values()),
+        "emissions_by_gas_kg": dict(sorted(books["emissions_kg"].items())),
+        "v_min_pu": books["extremes"].get("v_min_pu"),
+        "v_max_pu": books["extremes"].get("v_max_pu"),
+        "planned_loss_kwh": losses.get("planned"),
+        "loss_error_pct": _percent(losses, "total_error", "real"),
+        "loss_model_error_pct": _percent(losses, "model_error", "replayed"),
+        "loss_forecast_error_pct": _percent(losses, "forecast_error", "real"),
+        "warnings": [
+            text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6
+        ],
+        "seconds": seconds,
+        "versions": versions(),
+    }
+
+
+def stored_value_per_kwh(site: Site) -> float:
+    """The run's mean buying price. Where the grid is free or absent, what the cheapest generator costs."""
+    mean = float(site.values(GRID, "buy_per_kwh")[: site.setting.clock.steps].mean())
+    costs = [cost for spec in site.setting.devices.values() if (cost := spec.running_cost_per_kwh())]
+    return max(mean, 0.0) if mean else min(costs, default=0.0)
+
+
+def _stored_kwh(site: Site, snapshot: Snapshot | None) -> float:
+    return math.fsum(device.stored_kwh() for device in plant_devices(site, snapshot).values())
+
+
+def _percent(losses: dict[str, float], error: str, reference: str) -> float | None:
+    return 100 * losses[error] / losses[reference] if losses.get(reference, 0.0) > 1e-9 else None
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in (
+        "gridloop",
+        "mosaik",
+        "pandapower",
+        "pyomo",
+        "highspy",
+        "numpy",
+        "pandas",
+        "scipy",
+        "pvlib",
+    ):
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:  # run from a checkout
+            found[package] = "not installed"
+    return found

@@ -1,0 +1,189 @@
+"""The wiring of the mosaik world."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import mosaik
+from loguru import logger
+from mosaik.starters import PythonStarter
+
+from ems.control import Controller, Situation
+from ems.simulator import EmsSimulator
+from scenarios.errors import InputError
+from scenarios.site import Site, series_key
+from sims.devices import PHYSICS
+from sims.devices.base import Physics
+from sims.meter import Meter
+from sims.plant import DeviceSimulator, FeederSimulator
+from sims.recorder import OnPeriod, Recorder, Snapshot, empty_books
+from sims.sources import (
+    WEATHER_DRIVERS,
+    ForecastSimulator,
+    OutageSimulator,
+    SeriesSimulator,
+    breaker_state,
+    forecast_at,
+)
+
+
+@dataclass(frozen=True)
+class Ports:
+    """What a `connect` function gets, to attach simulators of its own. mosaik time is seconds since `start`."""
+
+    world: Any
+    start: datetime  # UTC; after a resume it is the moment of the checkpoint
+    input: Callable[[str, str], Any]
+    """Given a device and one of its series, an entity whose attribute `value` overrides that series."""
+
+
+def plant_devices(site: Site, snapshot: Snapshot | None = None) -> dict[str, Physics]:
+    devices = {name: PHYSICS[spec.kind](name, spec, site) for name, spec in site.setting.devices.items()}
+    for name, device in devices.items() if snapshot else ():
+        device.state = {key: value for key, value in snapshot["devices"][name].items() if key != "p_kw"}  # type: ignore[index]
+    return devices
+
+
+def first_snapshot(site: Site) -> Snapshot:
+    devices = {name: {**device.state, "p_kw": 0.0} for name, device in plant_devices(site).items()}
+    return {
+        "step": 0,
+        "devices": devices,
+        "meter": Meter(site.setting).state,
+        "ems": {},
+        "books": empty_books(),
+    }
+
+
+def first_situation(site: Site) -> Situation:
+    """What a controller sees at the run's start, for studies that plan without the plant."""
+    start, breaker = first_snapshot(site), breaker_state(site, 0)
+    forecast = forecast_at(site, 0, site.setting.case.ems.scenarios)
+    failed = tuple(breaker["failed"])
+    return Situation(
+        site.setting, 0, start["devices"], forecast, breaker["islanded"], 0.0, failed, start["meter"]
+    )
+
+
+def simulate(
+    site: Site,
+    controller: Controller,
+    *,
+    start: Snapshot | None = None,
+    stop_step: int | None = None,
+    on_period: OnPeriod | None = None,
+    tables: bool = True,
+    connect: Callable[[Ports], None] | None = None,
+) -> Snapshot:
+    """Run the closed loop from `start` (the run's beginning by default) up to `stop_step`."""
+    start = start or first_snapshot(site)
+    stop_step = site.setting.clock.steps if stop_step is None else stop_step
+    if start["step"] >= stop_step:
+        return start
+    interrupted = threading.Event()
+
+    def each_period(rows: Any, snapshot: Snapshot) -> None:
+        if on_period:
+            on_period(rows, snapshot)
+        if interrupted.is_set():
+            raise InterruptedError
+
+    recorder = Recorder(site.setting, start, stop_step, each_period, tables)
+
+    def run() -> None:
+        _run_world(site, controller, start, recorder, connect)
+
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:  # as in Jupyter: mosaik needs an event loop of its own, and so a thread
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                thread.submit(run).result()
+            finally:
+                interrupted.set()
+        return recorder.snapshot
+    run()
+    return recorder.snapshot
+
+
+def _run_world(
+    site: Site,
+    controller: Controller,
+    start: Snapshot,
+    recorder: Recorder,
+    connect: Callable[[Ports], None] | None,
+) -> None:
+    logger.disable("mosaik")
+    loop = asyncio.new_event_loop()
+    world = mosaik.World({}, skip_greetings=True, configure_logging=False, asyncio_loop=loop)
+    try:
+        ports = _wire(world, site, controller, start, recorder)
+        if connect:
+            connect(ports)
+        until_s = (recorder.stop_step - start["step"]) * site.setting.clock.step_s
+        world.run(until_s, print_progress=False, shutdown=False)
+    finally:
+        if pending := asyncio.all_tasks(loop):  # after a failure, the other simulators are still waiting
+            for task in pending:
+                task.cancel()
+            loop.run_until_complete(asyncio.gather(*pending, return_exceptions=True))
+        world.shutdown()
+    if recorder.snapshot["step"] != recorder.stop_step:  # mosaik swallows a Ctrl-C
+        raise KeyboardInterrupt
+
+
+def _wire(world: Any, site: Site, controller: Controller, start: Snapshot, recorder: Recorder) -> Ports:
+    setting, first = site.setting, start["step"]
+    factories = {}
+
+    def add(name: str, simulator: Any) -> Any:
+        factories[name] = world.start(PythonStarter(lambda: simulator), sim_id=name)
+        return factories[name].Part()
+
+    meter = Meter(setting)
+    meter.state = start["meter"]
+    weather = add("weather", SeriesSimulator(site, first, WEATHER_DRIVERS))
+    profiles = add("profiles", SeriesSimulator(site, first, ("load", "price", None)))
+    outages = add("outages", OutageSimulator(site, first))
+    scenarios = getattr(controller, "scenarios", setting.case.ems.scenarios)
+    forecasts = add("forecasts", ForecastSimulator(site, first, scenarios))
+    ems = add("ems", EmsSimulator(setting, first, controller, start["ems"]))
+    feeder = add("feeder", FeederSimulator(site, first, meter))
+    books = add("recorder", recorder)
+
+    for listener in (forecasts, ems, feeder):
+        world.connect(outages, listener, "breaker")
+    world.connect(forecasts, ems, "forecast")
+    world.connect(profiles, feeder, "values")
+    world.connect(ems, feeder, "plan")
+    world.connect(ems, books, "record")
+    world.connect(feeder, books, "network", "reading")
+    world.connect(feeder, ems, "meter", time_shifted=True, initial_data={"meter": start["meter"]})
+    by_kind: dict[str, list[Physics]] = {}
+    for device in plant_devices(site, start).values():
+        by_kind.setdefault(device.spec.kind, []).append(device)
+    for kind, devices in by_kind.items():
+        bank = add(f"devices_{kind}", DeviceSimulator(site, first, devices))
+        measured = {device.name: start["devices"][device.name] for device in devices}
+        world.connect(weather, bank, "values")
+        world.connect(profiles, bank, "values")
+        world.connect(outages, bank, "breaker")
+        world.connect(ems, bank, "setpoints")
+        world.connect(bank, feeder, "offers")
+        world.connect(feeder, bank, "network", time_shifted=True, initial_data={"network": None})
+        world.connect(bank, books, "reports", "measurements")
+        world.connect(bank, ems, "measurements", time_shifted=True, initial_data={"measurements": measured})
+
+    def device_input(name: str, series: str) -> Any:
+        if name not in setting.devices or series not in setting.inputs[name]:
+            known = ", ".join(setting.inputs[name]) if name in setting.devices else "no such device"
+            raise InputError(f"cannot connect to {series} of {name}; it has: {known or 'no series'}")
+        return factories[f"devices_{setting.devices[name].kind}"].Input(key=series_key(name, series))
+
+    return Ports(world, setting.clock.start + timedelta(seconds=first * setting.clock.step_s), device_input)

@@ -1,0 +1,88 @@
+"""Checks of a case that span several keys."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+
+from scenarios.case import Case
+from scenarios.clock import Clock
+from scenarios.devices.base import DeviceSpec
+from scenarios.errors import Fault
+from scenarios.feeders import Feeder
+from scenarios.fields import format_duration
+
+MAX_STEPS = 2_000_000
+MAX_UNITS = 100_000
+MAX_WINDOW_INTERVALS = 100_000  # over all scenarios
+
+
+def timing_faults(case: Case) -> list[Fault]:
+    step, ems = case.time.step, case.ems
+    faults = []
+    if step % 1:
+        faults.append(Fault("time.step", f"is {format_duration(step)}; it must be a whole number of seconds"))
+    for key, whole in (("ems.period", ems.period), ("time.duration", case.time.duration)):
+        if whole % step:
+            message = f"is {format_duration(step)}; it must divide {key} ({format_duration(whole)})"
+            faults.append(Fault("time.step", message))
+    if (charge := case.grid.demand_charge) and charge.interval % step and step % charge.interval:
+        message = f"is {format_duration(charge.interval)}; it must be a multiple of time.step"
+        faults.append(Fault("grid.demand_charge.interval", message))
+    multiples = [("ems.horizon", ems.horizon)]
+    multiples += [(f"ems.coarsen.{n}.interval", rule.interval) for n, rule in enumerate(ems.coarsen)]
+    for key, span in multiples:
+        if span % ems.period:
+            period = format_duration(ems.period)
+            faults.append(
+                Fault(key, f"is {format_duration(span)}; it must be a multiple of ems.period ({period})")
+            )
+    return faults
+
+
+def size_faults(case: Case, steps: int) -> list[Fault]:
+    sizes = (
+        ("time.duration", steps + case.ems.horizon / case.time.step, MAX_STEPS, "steps with the horizon"),
+        ("devices", sum(getattr(spec, "count", 1) for spec in case.devices.values()), MAX_UNITS, "units"),
+        (
+            "ems.horizon",
+            case.ems.horizon / case.ems.period * case.ems.scenarios,
+            MAX_WINDOW_INTERVALS,
+            "intervals over all scenarios",
+        ),
+    )
+    return [
+        Fault(key, f"makes {size:,.0f} {what}; the limit is {limit:,}")
+        for key, size, limit, what in sizes
+        if size > limit
+    ]
+
+
+def bus_faults(devices: Mapping[str, DeviceSpec], feeder: Feeder) -> list[Fault]:
+    names = [str(bus) for bus in feeder.buses]
+    known = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-3:]])
+    faults = []
+    for name, spec in devices.items():
+        for bus in dict.fromkeys(spec.unit_buses()):
+            if bus not in feeder.index and (bus is not None or spec.electrical):
+                problem = "is missing" if bus is None else f"is {bus}, which the feeder does not have"
+                faults.append(Fault(f"devices.{name}.bus", f"{problem}; its buses are {known}"))
+    return faults
+
+
+def failure_faults(case: Case, devices: Mapping[str, DeviceSpec], clock: Clock) -> list[Fault]:
+    faults = [
+        Fault("devices", f"has the name {name!r}; a name is not empty and does not end in # and a number")
+        for name in devices
+        if not name.strip() or ("#" in name and name.rpartition("#")[0] in devices)
+    ]
+    for group in ("events", "failures"):
+        for n, event in enumerate(getattr(case.outages, group) or ()):
+            try:
+                clock.seconds(event.start)
+            except ValueError as error:
+                faults.append(Fault(f"outages.{group}.{n}.start", f"is {event.start}; {error}"))
+    for n, failure in enumerate(case.outages.failures):
+        if failure.device not in devices:
+            near = get_close_matches(failure.device, devices, n=1)
+            hint = f" (did you mean {near[0]}?)" if near else ""
+            faults.append(Fault(f"outages.failures.{n}.device", f"is {failure.device}; name a device{hint}"))
+    return faults

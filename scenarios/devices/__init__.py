@@ -1,0 +1,42 @@
+"""The table of device kinds, and their specs."""
+
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, SerializeAsAny
+
+from scenarios.devices.base import DeviceSpec
+from scenarios.devices.battery import BatterySpec
+from scenarios.devices.ev import EvSpec
+from scenarios.devices.generator import GeneratorSpec
+from scenarios.devices.house import HouseSpec
+from scenarios.devices.load import LoadSpec
+from scenarios.devices.parking_lot import ParkingLotSpec
+from scenarios.devices.pv import PvSpec
+from scenarios.devices.wind import WindSpec
+
+SPECS: dict[str, type[DeviceSpec]] = {
+    "load": LoadSpec,
+    "pv": PvSpec,
+    "wind": WindSpec,
+    "battery": BatterySpec,
+    "generator": GeneratorSpec,
+    "ev": EvSpec,
+    "parking_lot": ParkingLotSpec,
+    "house": HouseSpec,
+}
+
+
+def _by_kind(value: Any) -> DeviceSpec:
+    if isinstance(value, DeviceSpec):
+        return value
+    kind = value.get("kind") if isinstance(value, dict) else None
+    if not isinstance(kind, str) or kind not in SPECS:
+        near = get_close_matches(str(kind).lower(), SPECS, n=1)
+        hint = f" (did you mean {near[0]}?)" if near else ""
+        problem = "it needs a kind" if kind is None else f"kind {kind!r} is unknown{hint}"
+        raise ValueError(f"{problem}; the kinds are {', '.join(SPECS)}")
+    return SPECS[kind].model_validate(value)
+
+
+Device = Annotated[SerializeAsAny[DeviceSpec], BeforeValidator(_by_kind)]

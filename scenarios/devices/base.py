@@ -1,0 +1,88 @@
+"""What the specs of all device kinds have in common."""
+
+from typing import Any, ClassVar
+
+from pydantic import Field, model_validator
+
+from scenarios.fields import Bus, NonNegative, Spec
+from scenarios.sampler import Sampler
+from scenarios.uncertainty import Truth
+
+
+class Emissions(Spec):
+    """Kilograms per kWh. A plain number is CO2."""
+
+    co2: NonNegative = 0.0
+    """Carbon dioxide."""
+    so2: NonNegative = 0.0
+    """Sulphur dioxide."""
+    nox: NonNegative = 0.0
+    """Nitrogen oxides."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _number_is_co2(cls, value: Any) -> Any:
+        return {"co2": value} if isinstance(value, int | float) else value
+
+    @property
+    def total(self) -> float:
+        return self.co2 + self.so2 + self.nox
+
+    def of(self, energy_kwh: float) -> dict[str, float]:
+        rates = (("co2", self.co2), ("so2", self.so2), ("nox", self.nox))
+        return {gas: rate * energy_kwh for gas, rate in rates if rate}
+
+
+class DeviceSpec(Spec):
+    electrical: ClassVar[bool] = True  # False for a kind that needs no bus
+    setpoint_keys: ClassVar[tuple[str, ...]] = ()  # what its physics understands; unchecked if empty
+
+    kind: str
+    """The kind of device."""
+    bus: Bus | None = None
+    """Needed where the case has a feeder."""
+
+    def unit_buses(self) -> list[int | str | None]:
+        """The bus of each unit: most devices are one unit, a fleet is many."""
+        return [self.bus]
+
+    def truths(self, sampler: Sampler) -> dict[str, Truth]:
+        """The series that drive the device, by name: inputs of its physics and forecasts for its block."""
+        return {}
+
+    def running_cost_per_kwh(self) -> float:
+        """Sets the scale of the case's prices, together with the tariff."""
+        return 0.0
+
+    def forming_rank(self) -> tuple[int, float] | None:
+        """In an island the able device of lowest rank is the slack. None: it cannot form a grid."""
+        return None
+
+    def delay_s(self) -> float:
+        """Time from a start command to power; windows get an interval edge there."""
+        return 0.0
+
+    def needs_short_intervals(self) -> bool:
+        """Whether the coming period must be planned in `ems.near_interval` even on flat forecasts."""
+        return False
+
+
+class FleetSpec(DeviceSpec):
+    """Several like units under one name."""
+
+    bus: Bus | tuple[Bus, ...] | None = None  # type: ignore[assignment]
+    """A bus, or a list of buses that the units take in turn."""
+    count: int = Field(default=1, ge=1, le=100_000)
+    """Number of units; with more than one they are recorded as `<name>#1`, `<name>#2`, ..."""
+
+    def unit_buses(self) -> list[int | str | None]:
+        buses = (self.bus or (None,)) if isinstance(self.bus, tuple) else (self.bus,)
+        return [buses[unit % len(buses)] for unit in range(self.count)]
+
+
+def require_order(spec: Spec, *keys: str) -> None:
+    """Raise unless the given keys' values (those that are set) never decrease."""
+    given = [(key, getattr(spec, key)) for key in keys if getattr(spec, key) is not None]
+    for (low, a), (high, b) in zip(given, given[1:], strict=False):
+        if a > b:
+            raise ValueError(f"{low} ({a:g}) must not be above {high} ({b:g})")

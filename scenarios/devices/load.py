@@ -1,0 +1,65 @@
+"""Demand that can be shed at its value."""
+
+import math
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from scenarios.devices.base import DeviceSpec
+from scenarios.fields import Efficiency, Positive
+from scenarios.sampler import Sampler
+from scenarios.series import Series
+from scenarios.uncertainty import Truth
+
+
+def kvar_per_kw(power_factor: float) -> float:
+    return math.tan(math.acos(power_factor))
+
+
+class LoadSpec(DeviceSpec):
+    """A load. One named `load_<bus>` without `p_kw` amends the feeder's own load at that bus."""
+
+    setpoint_keys = ("served",)
+
+    kind: str = "load"
+    p_kw: Series | None = None
+    """Demand."""
+    q_kvar: Series | None = None
+    """Reactive demand, in place of `power_factor`."""
+    power_factor: Efficiency = 1.0
+    """Lagging."""
+    scale: Series = 1.0
+    """Multiplies the demand."""
+    voll_per_kwh: Positive | None = None
+    """Value of lost load. Default: 10, or 20 times the case's highest energy price if that is more;
+    five times that for a critical load."""
+    critical: bool = False
+    """Counted in `critical_unserved_kwh`, and covered by `ems.promise`."""
+
+    @model_validator(mode="after")
+    def _one_reactive_key(self) -> Self:
+        if self.q_kvar is not None and self.power_factor != 1:
+            raise ValueError("give q_kvar or power_factor, not both")
+        return self
+
+    def truths(self, sampler: Sampler) -> dict[str, Truth]:
+        if self.p_kw is None:
+            sampler.fault("p_kw", "is missing; give the demand as a number or a series")
+        scale = sampler.series("scale", self.scale, "factor")
+        truths = {"p_kw": sampler.series("p_kw", self.p_kw or 0.0, "power", "load")}
+        if self.q_kvar is not None:
+            truths["q_kvar"] = sampler.series("q_kvar", self.q_kvar, "power", "load")
+        return {key: scaled(truth, scale) for key, truth in truths.items()}
+
+
+def scaled(truth: Truth, factor: Truth) -> Truth:
+    def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        steps = min(len(a), len(b))
+        return a[:steps] * b[:steps]
+
+    forecast = None
+    if truth.forecast is not None or factor.forecast is not None:
+        forecast = product(*(t.values if t.forecast is None else t.forecast for t in (truth, factor)))
+    return replace(truth, values=product(truth.values, factor.values), forecast=forecast)

@@ -1,0 +1,69 @@
+"""The `ems` section of a case."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from scenarios.fields import Duration, Fraction, NonNegative, Spec, parse_duration
+
+CONTROLLERS = ("stochastic", "deterministic", "day_ahead", "rules", "perfect")
+NetworkName = Literal["adaptive", "lossless", "quadratic", "piecewise"]
+
+
+class Coarsening(Spec):
+    after: Duration
+    """Lead time from which this interval length applies."""
+    interval: Duration = Field(gt=0)
+    """A multiple of the period."""
+
+
+class Risk(Spec):
+    weight: Fraction
+    """The objective is (1 − weight) × expectation + weight × CVaR."""
+    confidence: float = Field(default=0.95, gt=0, lt=1)
+    """CVaR is the mean of the worst 1 − confidence of the outcomes."""
+
+
+class EmsSpec(Spec):
+    horizon: Duration = Field(default=parse_duration("24h"), gt=0)
+    """How far each window looks."""
+    period: Duration = Field(default=parse_duration("1h"), gt=0)
+    """Time between two scheduled solves, and the length of a window's intervals."""
+    near_interval: Duration = Field(default=parse_duration("15min"), gt=0)
+    """Interval length in the coming period, where a forecast varies within it or a device needs it."""
+    coarsen: tuple[Coarsening, ...] = ()
+    """Longer intervals far ahead, such as `[{after: 6h, interval: 2h}]`."""
+    stop_at_end: bool = False
+    """No window reaches past the run's end."""
+    scenarios: int = Field(default=10, ge=1, le=1000)
+    """Forecast scenarios after reduction; one if forecasts are exact."""
+    outage_onsets: int = Field(default=12, ge=1, le=1000)
+    """Outage branches after the coming period, shared out among the scenarios."""
+    assumed_outage: Duration = Field(default=parse_duration("4h"), gt=0)
+    """Mean length that the EMS expects of an outage when the case has no `outages.random`."""
+    objective: Literal["cost", "losses", "emissions"] = "cost"
+    """What a window minimises, beside unserved load and the soft limits."""
+    risk: Risk | None = None
+    """Risk aversion."""
+    promise: Duration | None = None
+    """Be able to carry the critical load this long from any moment."""
+    commitment: Literal["recourse", "fixed"] = "recourse"
+    """Whether units may be committed differently in each scenario after the coming period."""
+    group_above: int = Field(default=3, ge=0)
+    """A device with more cars or houses than this is planned as one group."""
+    network: NetworkName = "adaptive"
+    """The network model inside the optimiser."""
+    segments: int = Field(default=5, ge=1, le=200)
+    """Segments per flow in `piecewise` and `quadratic`."""
+    voltage_margin_pu: NonNegative = Field(default=0.0, le=0.1)
+    """Plan this far inside the voltage limits, to leave room for forecast error."""
+    shed_for_voltage: bool = False
+    """Shed load rather than let a voltage fall below its limit."""
+    solver: str = Field(default="highs", pattern=r"^[a-z][a-z0-9_]*$")
+    """`highs`, or the name of another MILP solver that Pyomo supports."""
+    mip_gap: Fraction = 0.001
+    """Relative optimality gap."""
+    time_limit: Duration = Field(default=parse_duration("60s"), gt=0)
+    """For one window; at the limit the best plan so far is used."""
+    deadline: Duration | None = None
+    """Setpoints that take longer than this to compute are late and are not used; one period by default."""

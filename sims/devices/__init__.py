@@ -1,0 +1,20 @@
+"""The table of device kinds, and their physics."""
+
+from sims.devices.base import Physics
+from sims.devices.battery import Battery
+from sims.devices.ev import Cars
+from sims.devices.generator import Generator
+from sims.devices.house import Houses
+from sims.devices.load import Load
+from sims.devices.renewable import Renewable
+
+PHYSICS: dict[str, type[Physics]] = {
+    "load": Load,
+    "pv": Renewable,
+    "wind": Renewable,
+    "battery": Battery,
+    "generator": Generator,
+    "ev": Cars,
+    "parking_lot": Cars,
+    "house": Houses,
+}

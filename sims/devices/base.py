@@ -1,0 +1,99 @@
+"""The two-phase step of a device: it offers a power, the feeder settles it, the device commits to that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Generic, TypeVar
+
+from scenarios.devices.base import DeviceSpec
+from scenarios.site import Site
+
+S = TypeVar("S", bound=DeviceSpec)
+Units = Any  # a float, or for a fleet an array with one entry for each unit
+
+
+class Role(IntEnum):
+    """How a device helps when the slack cannot balance the site; see sims.settlement."""
+
+    DEMAND = 0
+    RENEWABLE = 1
+    DISPATCHABLE = 2
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """What reaches a device in one step."""
+
+    time_s: float
+    inputs: Mapping[str, float]  # the spec's truths, now
+    setpoint: Mapping[str, Any]  # empty: the device follows its own default
+    islanded: bool = False
+    failed: bool = False
+
+
+@dataclass(slots=True)
+class Offer:
+    """The power that a device would take, and the range that it can be moved in."""
+
+    p_kw: Units = 0.0
+    p_min_kw: Units = 0.0
+    p_max_kw: Units = 0.0
+    role: Role = Role.DEMAND
+    value_per_kwh: float = 0.0  # the least valuable demand is cut first
+    q_kvar: Units = 0.0  # reactive power is q_kvar + kvar_per_kw × p
+    kvar_per_kw: Units = 0.0
+    q_range_kvar: tuple[float, float] | None = None  # None: fixed, but unlimited as the slack
+    can_form: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Settled:
+    p_kw: Units
+    q_kvar: Units
+    dead: bool = False  # the device has failed, or the island is dark
+
+
+@dataclass(slots=True)
+class Report:
+    """What a step did. Costs and totals are summed over the run, by name."""
+
+    setpoint_kw: Units | None = None
+    energy_kwh: Units | None = None
+    temp_c: Units | None = None
+    shed_kw: Units | None = None
+    costs: dict[str, float] = field(default_factory=dict)
+    totals: dict[str, float] = field(default_factory=dict)
+    emissions_kg: dict[str, float] = field(default_factory=dict)
+
+
+class Physics(Generic[S]):
+    """A device's physics, which knows nothing of mosaik.
+
+    `state` is all that it remembers, as plain JSON data: it is what the controller measures and what a
+    checkpoint holds. `commit` replaces it and never changes it in place. A change of its entry `alarms`
+    makes the controller decide again at once.
+    """
+
+    def __init__(self, name: str, spec: S, site: Site) -> None:
+        self.name, self.spec, self.site = name, spec, site
+        self.step_s = site.setting.clock.step_s
+        self.step_h = site.setting.clock.step_h
+        self.state: dict[str, Any] = self.initial_state()
+
+    def initial_state(self) -> dict[str, Any]:
+        return {}
+
+    def offer(self, step: Step) -> Offer:
+        raise NotImplementedError
+
+    def commit(self, step: Step, settled: Settled) -> Report:
+        """Follows `offer` for the same step."""
+        raise NotImplementedError
+
+    def stored_kwh(self) -> float:
+        """Electricity that the present state will yield or save later, for `adjusted_cost`."""
+        return 0.0
+
+
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

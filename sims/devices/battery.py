@@ -1,0 +1,47 @@
+"""A battery. Setpoints: `p_kw` and `q_kvar`; without them it is idle."""
+
+import math
+from typing import Any
+
+from scenarios.devices.battery import BatterySpec
+from sims.devices.base import Offer, Physics, Report, Role, Settled, Step, clip
+
+
+class Battery(Physics[BatterySpec]):
+    def initial_state(self) -> dict[str, Any]:
+        return {"energy_kwh": self.spec.initial_kwh}
+
+    def _idle(self) -> tuple[float, float]:
+        """The energy after an idle step, and the kWh that one kW into the cells adds to it."""
+        rate_per_h = -math.log1p(-self.spec.self_discharge_per_day) / 24
+        lost = -math.expm1(-rate_per_h * self.step_h)
+        return self.state["energy_kwh"] * (1 - lost), lost / rate_per_h if rate_per_h else self.step_h
+
+    def offer(self, step: Step) -> Offer:
+        spec = self.spec
+        idle_kwh, hours = self._idle()
+        room_kwh = spec.soc_max * spec.capacity_kwh - idle_kwh
+        usable_kwh = idle_kwh - spec.soc_min * spec.capacity_kwh
+        high_kw = clip(room_kwh / hours / spec.charge_efficiency, 0.0, spec.charge_kw)
+        low_kw = -clip(usable_kwh / hours * spec.discharge_efficiency, 0.0, spec.discharge_kw)
+        limit_kvar = spec.reactive_kvar or 0.0
+        return Offer(
+            clip(step.setpoint.get("p_kw", 0.0), low_kw, high_kw),
+            low_kw,
+            high_kw,
+            Role.DISPATCHABLE,
+            q_kvar=clip(step.setpoint.get("q_kvar", 0.0), -limit_kvar, limit_kvar),
+            q_range_kvar=None if spec.reactive_kvar is None else (-limit_kvar, limit_kvar),
+            can_form=spec.grid_forming,
+        )
+
+    def commit(self, step: Step, settled: Settled) -> Report:
+        spec, p_kw = self.spec, settled.p_kw
+        idle_kwh, hours = self._idle()
+        cells_kw = p_kw * spec.charge_efficiency if p_kw > 0 else p_kw / spec.discharge_efficiency
+        self.state = {"energy_kwh": clip(idle_kwh + cells_kw * hours, 0.0, spec.capacity_kwh)}
+        wear = spec.wear_cost_per_kwh * max(-p_kw, 0.0) * self.step_h
+        return Report(step.setpoint.get("p_kw"), self.state["energy_kwh"], costs={"wear": wear})
+
+    def stored_kwh(self) -> float:
+        return self.state["energy_kwh"] * self.spec.discharge_efficiency

@@ -1,0 +1,180 @@
+"""Cars at their chargers, alone or in a lot.
+
+Setpoint: `p_kw`, for the fleet or as a list with one entry for each car. With `until_s`, a fleet's power is a
+mean to be met by then. Without a setpoint, cars charge to their target at once.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from scenarios.devices.ev import EvSpec
+from scenarios.stays import true_stays
+from sims.devices.base import Offer, Physics, Report, Settled, Step
+
+_IDLE_KW = 1e-9
+_NEVER_S = -1e9
+
+
+class Cars(Physics[EvSpec]):
+    """State, for each car: `present`, `energy_kwh`, and of its latest stay `arrive_s`, `depart_s`, `target_kwh`."""
+
+    @cached_property
+    def stays(self) -> np.ndarray:
+        setting = self.site.setting
+        return true_stays(
+            self.spec, self.name, setting.clock, self.site.seed, setting.data_steps * self.step_s
+        )
+
+    def initial_state(self) -> dict[str, Any]:
+        zeros = [0.0] * self.spec.count
+        empty = {"present": [False] * len(zeros), "energy_kwh": zeros, "depart_s": zeros, "target_kwh": zeros}
+        return self._with_arrivals(
+            {**empty, "arrive_s": [_NEVER_S] * len(zeros), "until_s": 0.0, "owed_kwh": 0.0}, -np.inf, 0.0
+        )
+
+    def _with_arrivals(self, state: dict[str, Any], after_s: float, until_s: float) -> dict[str, Any]:
+        first, end = np.searchsorted(self.stays["arrive_s"], (after_s, until_s), side="right")
+        if first == end:
+            return state
+        new = self.stays[first:end]
+        kept_kwh = np.maximum(np.array(state["energy_kwh"])[new["car"]] - new["trip_kwh"], 0.0)
+        changes = {
+            "present": True,
+            "energy_kwh": np.where(np.isnan(new["arrival_kwh"]), kept_kwh, new["arrival_kwh"]),
+            "arrive_s": new["arrive_s"],
+            "depart_s": new["depart_s"],
+            "target_kwh": new["target_kwh"],
+        }
+        for key, values in changes.items():
+            column = np.array(state[key])
+            column[new["car"]] = values
+            state = {**state, key: column.tolist()}
+        return state
+
+    def offer(self, step: Step) -> Offer:
+        spec, state = self.spec, self.state
+        present, energy_kwh = np.array(state["present"]), np.array(state["energy_kwh"])
+        missing_kwh = np.array(state["target_kwh"]) - energy_kwh
+        left_h = (np.array(state["depart_s"]) - step.time_s) / 3600
+        slack_kwh = spec.charge_kw * spec.charge_efficiency * left_h - missing_kwh  # laxity, as energy
+        high_kw = (
+            np.clip(self._power_kw(spec.soc_max * spec.capacity_kwh - energy_kwh), 0, spec.charge_kw)
+            * present
+        )
+        target_kw = np.minimum(self._power_kw(missing_kwh), high_kw) * present
+        # The least that keeps the target within reach, and never discharges below soc_min.
+        least_kwh = np.maximum(
+            spec.charge_kw * spec.charge_efficiency * self.step_h - slack_kwh,
+            np.minimum(spec.soc_min * spec.capacity_kwh - energy_kwh, 0.0),
+        )
+        low_kw = np.clip(self._power_kw(least_kwh), -spec.discharge_kw, high_kw) * present
+        told = step.setpoint.get("p_kw") if spec.smart else None
+        if told is not None and step.islanded:  # the controller may need the energy for more valuable load
+            low_kw = np.minimum(low_kw, 0.0)
+
+        lot = _Lot(spec.count, spec.active_limit)
+        urgent_first = np.argsort(slack_kwh, kind="stable")
+        if told is None:
+            lot.raise_to(target_kw, np.inf, urgent_first)
+        elif np.ndim(told):
+            wanted_kw = np.clip(told, low_kw, high_kw)
+            lot.raise_to(wanted_kw, np.inf, urgent_first)
+            lot.lower_to(wanted_kw, -np.inf, urgent_first[::-1])
+        else:
+            total_kw, leaving_first = self._fleet_kw(step), np.argsort(left_h, kind="stable")
+            lot.raise_to(low_kw, np.inf, urgent_first)
+            lot.raise_to(target_kw, total_kw, urgent_first)
+            lot.raise_to(high_kw, total_kw, leaving_first[::-1])
+            lot.lower_to(np.maximum(target_kw, low_kw), total_kw, leaving_first)
+            lot.lower_to(low_kw, total_kw, urgent_first[::-1])
+        self._wanted_kw = lot.p_kw
+        return Offer(lot.p_kw, np.minimum(lot.p_kw, 0.0), np.maximum(lot.p_kw, 0.0))
+
+    def _power_kw(self, gain_kwh: np.ndarray) -> np.ndarray:
+        """Power at the terminal that changes a car's energy by this much in one step."""
+        spec = self.spec
+        return (
+            gain_kwh
+            * np.where(gain_kwh > 0, 1 / spec.charge_efficiency, spec.discharge_efficiency)
+            / self.step_h
+        )
+
+    def _owed_kwh(self, step: Step) -> float:
+        return self.state["owed_kwh"] if step.setpoint.get("until_s") == self.state["until_s"] else 0.0
+
+    def _fleet_kw(self, step: Step) -> float:
+        left_h = max(step.setpoint.get("until_s", 0.0) - step.time_s, self.step_s) / 3600
+        return step.setpoint["p_kw"] + self._owed_kwh(step) / left_h
+
+    def commit(self, step: Step, settled: Settled) -> Report:
+        spec, state, end_s = self.spec, self.state, step.time_s + self.step_s
+        p_kw = np.broadcast_to(settled.p_kw, spec.count)
+        drawn_kwh, given_kwh = np.maximum(p_kw, 0.0) * self.step_h, np.maximum(-p_kw, 0.0) * self.step_h
+        energy_kwh = (
+            state["energy_kwh"] + drawn_kwh * spec.charge_efficiency - given_kwh / spec.discharge_efficiency
+        )
+        energy_kwh = np.clip(energy_kwh, 0.0, spec.capacity_kwh)
+        present = np.array(state["present"])
+        leaving = present & (np.array(state["depart_s"]) <= end_s)
+        short_kwh = (state["target_kwh"] - energy_kwh)[leaving]
+        shortfall_kwh = float(short_kwh[short_kwh > 1e-6].sum())
+        told, owed_kwh = step.setpoint.get("p_kw"), 0.0
+        if told is not None and not np.ndim(told):
+            owed_kwh = self._owed_kwh(step) + float(told - p_kw.sum()) * self.step_h
+        state = {
+            **state,
+            "present": (present & ~leaving).tolist(),
+            "energy_kwh": energy_kwh.tolist(),
+            "until_s": step.setpoint.get("until_s", 0.0),
+            "owed_kwh": owed_kwh,
+        }
+        self.state = self._with_arrivals(state, step.time_s, end_s)
+        drawn, given = float(drawn_kwh.sum()), float(given_kwh.sum())
+        costs = {
+            "wear": spec.wear_cost_per_kwh * given,
+            "ev_shortfall": self.site.setting.inconvenience(spec.shortfall_per_kwh) * shortfall_kwh,
+        }
+        if spec.charge_tariff_per_kwh or spec.discharge_tariff_per_kwh:
+            costs["ev_tariffs"] = spec.discharge_tariff_per_kwh * given - spec.charge_tariff_per_kwh * drawn
+        return Report(
+            setpoint_kw=None if told is None else np.where(present, self._wanted_kw, np.nan),
+            energy_kwh=np.where(present, energy_kwh, np.nan),
+            costs=costs,
+            totals={"ev_shortfall_kwh": shortfall_kwh, "ev_charged_kwh": drawn, "ev_discharged_kwh": given},
+        )
+
+    def stored_kwh(self) -> float:
+        """Negative: what the cars that are present are still owed. Cars with trips count their charge."""
+        energy_kwh = np.array(self.state["energy_kwh"])
+        if self.spec.trips:
+            if not np.any(self.state["depart_s"]):  # away since before the run
+                return self.spec.count * self.spec.soc_arrival.mean * self.spec.capacity_kwh
+            return float(energy_kwh.sum())
+        over_kwh = (energy_kwh - self.state["target_kwh"]) * self.state["present"]
+        usable = self.spec.discharge_efficiency * (self.spec.discharge_kw > 0)
+        return float((over_kwh * np.where(over_kwh < 0, 1 / self.spec.charge_efficiency, usable)).sum())
+
+
+class _Lot:
+    """Shares a total power among cars in a given order, with at most `chargers` of them active."""
+
+    def __init__(self, cars: int, chargers: int) -> None:
+        self.p_kw, self.chargers = np.zeros(cars), chargers
+
+    def raise_to(self, limit_kw: np.ndarray, total_kw: float, order: np.ndarray) -> None:
+        self._move(1.0, limit_kw, total_kw, order)
+
+    def lower_to(self, limit_kw: np.ndarray, total_kw: float, order: np.ndarray) -> None:
+        self._move(-1.0, limit_kw, total_kw, order)
+
+    def _move(self, sign: float, limit_kw: np.ndarray, total_kw: float, order: np.ndarray) -> None:
+        wanted_kw = sign * (total_kw - self.p_kw.sum())
+        if wanted_kw <= _IDLE_KW:
+            return
+        room_kw = sign * (limit_kw - self.p_kw)
+        cars, idle = order[room_kw[order] > _IDLE_KW], self.p_kw == 0
+        cars = cars[~idle[cars] | (np.cumsum(idle[cars]) <= self.chargers - np.count_nonzero(~idle))]
+        before_kw = np.cumsum(room_kw[cars]) - room_kw[cars]
+        self.p_kw[cars] += sign * np.clip(wanted_kw - before_kw, 0.0, room_kw[cars])

@@ -1,0 +1,119 @@
+"""The mosaik simulators of the plant itself: one for each kind of device, and the feeder."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from scenarios.errors import InputError
+from scenarios.messages import COMMIT_DELAY_S, ENTITY, Inputs, StepSimulator, merged, only
+from scenarios.site import GRID, Site, series_key
+from sims.devices.base import Offer, Physics, Settled, Step
+from sims.meter import Meter
+from sims.network import Network
+from sims.powerflow import NotConverged
+
+
+class DeviceSimulator(StepSimulator):
+    """Steps devices twice in each step: they offer, and a second later commit to what the feeder settled.
+
+    An entity of model `Input` lets another simulator override one series of one device, through `value`.
+    """
+
+    attributes = ("values", "breaker", "setpoints", "network", "offers", "reports", "measurements")
+
+    def __init__(self, site: Site, first_step: int, devices: Sequence[Physics]) -> None:
+        super().__init__(site.setting.clock.step_s, first_step)
+        self.meta["models"]["Input"] = {"public": True, "params": ["key"], "attrs": ["value"]}
+        self.devices = devices
+        fields = site.setting.inputs
+        self.keys = {
+            d.name: [(field, series_key(d.name, field)) for field in fields[d.name]] for d in devices
+        }
+        self.steps: dict[str, Step] = {}
+
+    def create(self, num: int, model: str, **params: Any) -> list[dict[str, Any]]:
+        return [{"eid": params.get("key", ENTITY), "type": model}]
+
+    def step(self, time: int, inputs: dict[str, Inputs], max_advance: int) -> int:
+        if time % self.step_s:
+            self.outputs = self._commit(only(inputs[ENTITY], "network").settled)
+            return time - COMMIT_DELAY_S + self.step_s
+        values = merged(inputs[ENTITY], "values")
+        values.update({key: _external(key, given) for key, given in inputs.items() if key != ENTITY})
+        self.outputs = self.outputs | self._offer(
+            self.first_step * self.step_s + time, values, inputs[ENTITY]
+        )
+        return time + COMMIT_DELAY_S
+
+    def _offer(self, time_s: int, values: Mapping[str, float], inputs: Inputs) -> dict[str, Any]:
+        breaker, setpoints, offers = only(inputs, "breaker"), only(inputs, "setpoints"), {}
+        for device in self.devices:
+            name = device.name
+            own = {field: values[key] for field, key in self.keys[name]}
+            step = Step(time_s, own, setpoints.get(name, {}), breaker["islanded"], name in breaker["failed"])
+            offer = device.offer(step)
+            self.steps[name], offers[name] = step, Offer() if step.failed else offer
+        return {"offers": offers}
+
+    def _commit(self, settled: Mapping[str, Settled]) -> dict[str, Any]:
+        reports, measurements = {}, {}
+        for device in self.devices:
+            step, own = self.steps[device.name], settled[device.name]
+            reports[device.name] = device.commit(
+                step, Settled(own.p_kw, own.q_kvar, True) if step.failed else own
+            )
+            p_kw = own.p_kw if isinstance(own.p_kw, float) else float(own.p_kw.sum())
+            measurements[device.name] = {**device.state, "p_kw": p_kw}
+        return {"reports": reports, "measurements": measurements}
+
+
+def _external(key: str, given: Inputs) -> float:
+    values = list(given["value"].values())
+    if not all(isinstance(value, int | float | np.number) and math.isfinite(value) for value in values):
+        raise InputError(f"the simulator connected to {key} sent {values}; it must send a finite number")
+    return float(sum(values))
+
+
+class FeederSimulator(StepSimulator):
+    """Settles the devices' offers with a full AC power flow, and meters the exchange with the grid.
+
+    It also runs the power flow on the injections that the controller planned, which separates the error of the
+    controller's network model from the error of its forecast.
+    """
+
+    attributes = ("values", "breaker", "offers", "plan", "network", "meter", "reading")
+
+    def __init__(self, site: Site, first_step: int, meter: Meter) -> None:
+        super().__init__(site.setting.clock.step_s, first_step)
+        self.network, self.meter = Network(site.setting), meter
+        self.checked: tuple[Any, float | None] = (None, None)
+
+    def advance(self, step: int, inputs: Inputs) -> dict[str, Any]:
+        plan, values = only(inputs, "plan"), merged(inputs, "values")
+        islanded = only(inputs, "breaker")["islanded"]
+        state = self.network.step(merged(inputs, "offers"), islanded, plan.get("leader"))
+        buy, sell = (values[series_key(GRID, key)] for key in ("buy_per_kwh", "sell_per_kwh"))
+        if plan != self.checked[0]:
+            self.checked = plan, self._loss_of_plan_kw(plan)
+        reading = {
+            "islanded": islanded,
+            "buy_per_kwh": buy,
+            "sell_per_kwh": sell,
+            "planned_loss_kw": plan.get("loss_kw"),
+            "plan_ac_loss_kw": self.checked[1],
+            "report": self.meter.read(step * self.step_s, state.grid_kw, buy, sell),
+            "meter": self.meter.state,
+        }
+        return {"network": state, "meter": self.meter.state, "reading": reading}
+
+    def _loss_of_plan_kw(self, plan: Mapping[str, Any]) -> float | None:
+        if "bus_kw" not in plan:
+            return plan.get("loss_kw")  # a dark island, or a controller that plans no losses
+        leader = plan.get("leader")
+        island_bus = None if leader is None else int(self.network.setting.positions[leader][0])
+        try:
+            return self.network.flow(np.array(plan["bus_kw"]), np.array(plan["bus_kvar"]), island_bus).loss_kw
+        except NotConverged:
+            return None

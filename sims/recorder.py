@@ -1,0 +1,105 @@
+"""The mosaik simulator that keeps the books: running totals, the state at each period's end, and table rows."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from scenarios.messages import COMMIT_DELAY_S, Inputs, StepSimulator, merged, only
+from scenarios.site import Setting
+from sims.devices.base import Report
+from sims.network import NetworkState
+from sims.tables import Tables
+
+Snapshot = dict[str, Any]
+"""The whole state of a run between two steps, as JSON data. `step` is the next one."""
+OnPeriod = Callable[[dict[str, pd.DataFrame], Snapshot], None]
+
+_VOLTAGE_TOLERANCE_PU = 1e-4
+_OVERLOAD_PCT = 100.1
+
+
+class Recorder(StepSimulator):
+    attributes = ("reports", "measurements", "network", "reading", "record")
+    offset_s = COMMIT_DELAY_S
+
+    def __init__(
+        self, setting: Setting, start: Snapshot, stop_step: int, on_period: OnPeriod | None, tables: bool
+    ) -> None:
+        super().__init__(setting.clock.step_s, start["step"])
+        self.setting, self.stop_step, self.on_period = setting, stop_step, on_period
+        self.snapshot = start
+        self.books = copy.deepcopy(start["books"])
+        self.tables = Tables(setting) if tables else None
+
+    def advance(self, step: int, inputs: Inputs) -> dict[str, Any]:
+        reports, reading, record = merged(inputs, "reports"), only(inputs, "reading"), only(inputs, "record")
+        network: NetworkState = only(inputs, "network")
+        cost = sum(
+            self._book(report) for report in (reading["report"], *map(reports.get, self.setting.devices))
+        )
+        self._book_network(network, reading)
+        if solve := record["solve"]:
+            self._add({"solves": 1, "fallbacks": bool(solve["fallback"])})
+            self._add({"solves_at_time_limit": solve["status"] == "time_limit"})
+            self._add({"solves_inexact": solve["status"] == "inexact"})
+            self._add({"solves_with_slack": bool(solve["slacks"])})
+        if self.tables:
+            self.tables.add(step, network, reading, reports, cost, solve)
+        if (step + 1) % self.setting.period_steps == 0 or step + 1 == self.stop_step:
+            self.snapshot = {
+                "step": step + 1,
+                "devices": merged(inputs, "measurements"),
+                "meter": reading["meter"],
+                "ems": record["state"],
+                "books": copy.deepcopy(self.books),
+            }
+            rows = self.tables.take() if self.tables else {}
+            if self.on_period:
+                self.on_period(rows, self.snapshot)
+        return {}
+
+    def _add(self, amounts: Mapping[str, float], book: str = "totals") -> None:
+        own = self.books[book]
+        for name, amount in amounts.items():
+            own[name] = own.get(name, 0.0) + float(amount)
+
+    def _book(self, report: Report) -> float:
+        self._add(report.costs, "costs")
+        self._add(report.totals)
+        self._add(report.emissions_kg, "emissions_kg")
+        return sum(report.costs.values())
+
+    def _book_network(self, network: NetworkState, reading: Mapping[str, Any]) -> None:
+        step_h, flow, limits = self.setting.clock.step_h, network.flow, self.setting.case.feeder
+        self._add(
+            {
+                "loss_kwh": flow.loss_kw * step_h,
+                "islanded_steps": reading["islanded"],
+                "dark_steps": network.dark,
+                "power_flow_failures": network.collapsed,
+                "overload_steps": (flow.loading_pct > _OVERLOAD_PCT).any(),
+            }
+        )
+        if not network.dark:
+            low_pu, high_pu, seen = float(flow.vm_pu.min()), float(flow.vm_pu.max()), self.books["extremes"]
+            seen["v_min_pu"] = min(seen.get("v_min_pu", low_pu), low_pu)
+            seen["v_max_pu"] = max(seen.get("v_max_pu", high_pu), high_pu)
+            beyond_pu = max(limits.v_min_pu - low_pu, high_pu - limits.v_max_pu) if limits else 0.0
+            self._add({"voltage_violation_steps": beyond_pu > _VOLTAGE_TOLERANCE_PU})
+        planned_kw, replayed_kw = reading["planned_loss_kw"], reading["plan_ac_loss_kw"]
+        if planned_kw is not None and replayed_kw is not None:
+            losses_kw = {
+                "planned": planned_kw,
+                "replayed": replayed_kw,
+                "real": flow.loss_kw,
+                "total_error": abs(planned_kw - flow.loss_kw),
+                "model_error": abs(planned_kw - replayed_kw),
+                "forecast_error": abs(replayed_kw - flow.loss_kw),
+            }
+            self._add({name: kw * step_h for name, kw in losses_kw.items()}, "losses_kwh")
+
+
+def empty_books() -> dict[str, dict[str, float]]:
+    return {name: {} for name in ("costs", "totals", "emissions_kg", "extremes", "losses_kwh")}

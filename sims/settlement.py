@@ -1,0 +1,131 @@
+"""Who gives way when the slack (the grid, or an island's grid-forming device) is at its limit.
+
+Too little power: curtailed renewables come back, dispatchable units share the rest in proportion to their
+headroom, and then demand is cut in order of value. Too much: dispatchable units back off, cut demand comes
+back, renewables are curtailed, and last of all generators burn their minimum output in a load bank.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sims.devices.base import Offer, Role
+
+TOLERANCE_KW = 1e-9
+
+
+@dataclass(frozen=True)
+class Units:
+    """The offers of all devices, with one entry for each unit."""
+
+    p_kw: np.ndarray
+    p_min_kw: np.ndarray
+    p_max_kw: np.ndarray
+    role: np.ndarray
+    value_per_kwh: np.ndarray
+    q_kvar: np.ndarray
+    kvar_per_kw: np.ndarray
+    q_min_kvar: np.ndarray
+    q_max_kvar: np.ndarray
+
+    @classmethod
+    def of(cls, offers: Sequence[Offer], spans: Sequence[slice]) -> "Units":
+        table = np.empty((spans[-1].stop if spans else 0, 9))
+        for offer, span in zip(offers, spans, strict=True):
+            q_range = offer.q_range_kvar or (offer.q_kvar, offer.q_kvar)
+            row = (offer.p_kw, offer.p_min_kw, offer.p_max_kw, offer.role, offer.value_per_kwh)
+            entries = (*row, offer.q_kvar, offer.kvar_per_kw, *q_range)
+            if any(isinstance(entry, np.ndarray) for entry in entries):
+                for column, entry in enumerate(entries):
+                    table[span, column] = entry
+            else:
+                table[span] = entries
+        return cls(*table.T)
+
+    def narrowed(self, share: float) -> "Units":
+        """Every power scaled down, for a state that the network cannot carry."""
+        low, high = np.minimum(self.p_kw, 0.0) * share, np.maximum(self.p_kw, 0.0) * share
+        q_kvar = self.q_kvar * share
+        backing = self.role == Role.DISPATCHABLE  # these keep their range, or an island would have no supply
+        return replace(
+            self,
+            p_kw=self.p_kw * share,
+            p_min_kw=np.where(backing, self.p_min_kw, low),
+            p_max_kw=np.where(backing, np.maximum(self.p_max_kw, low), high),
+            q_kvar=q_kvar,
+        )
+
+
+@dataclass(frozen=True)
+class Slack:
+    """What the slack can supply. In an island it is one of the units, and the others must balance it."""
+
+    p_range_kw: tuple[float, float]
+    q_range_kvar: tuple[float, float] = (-np.inf, np.inf)
+    unit: int | None = None
+
+
+def allocate(units: Units, slack: Slack, loss_kw: float, loss_kvar: float) -> tuple[np.ndarray, np.ndarray]:
+    """Powers that bring the slack within its limits, as far as that is possible. The slack's own are zero."""
+    others = np.ones(len(units.p_kw), bool)
+    if slack.unit is not None:
+        others[slack.unit] = False
+    p_kw, p_max_kw = units.p_kw * others, units.p_max_kw.copy()
+    _balance(units, others, p_kw, p_max_kw, slack, loss_kw)
+    q_kvar = units.q_kvar * others
+    if slack.unit is None:
+        return p_kw, q_kvar + units.kvar_per_kw * p_kw
+
+    # Demand whose reactive power nobody can supply is cut as well.
+    lacking_kvar = (
+        (units.q_min_kvar + units.kvar_per_kw * p_kw)[others].sum() + loss_kvar - slack.q_range_kvar[1]
+    )
+    if lacking_kvar > TOLERANCE_KW:
+        for group in _by_value(units, others & (units.kvar_per_kw > 0) & (p_kw > 0)):
+            drawn_kvar = float((units.kvar_per_kw * p_kw)[group].sum())
+            p_kw[group] *= 1 - min(max(lacking_kvar, 0.0) / drawn_kvar, 1.0)
+            lacking_kvar -= drawn_kvar
+        p_max_kw = np.where((units.role == Role.DEMAND) & (units.kvar_per_kw > 0), p_kw, p_max_kw)
+        _balance(units, others, p_kw, p_max_kw, slack, loss_kw)
+    needed_kvar = (q_kvar + units.kvar_per_kw * p_kw).sum() + loss_kvar
+    excess_kvar = needed_kvar - np.clip(needed_kvar, *slack.q_range_kvar)
+    _share(q_kvar, units.q_min_kvar if excess_kvar > 0 else units.q_max_kvar, others, -excess_kvar)
+    return p_kw, q_kvar + units.kvar_per_kw * p_kw
+
+
+def _balance(
+    units: Units, others: np.ndarray, p_kw: np.ndarray, p_max_kw: np.ndarray, slack: Slack, loss_kw: float
+) -> None:
+    needed_kw = p_kw.sum() + loss_kw
+    change_kw = min(max(needed_kw, slack.p_range_kw[0]), slack.p_range_kw[1]) - needed_kw
+    if abs(change_kw) <= TOLERANCE_KW:
+        return
+    renewable, dispatchable = (others & (units.role == role) for role in (Role.RENEWABLE, Role.DISPATCHABLE))
+    demand = list(_by_value(units, others))
+    if change_kw < 0:
+        stages = [(group, units.p_min_kw) for group in (renewable, dispatchable, *demand)]
+    else:
+        stages = [(group, p_max_kw) for group in (dispatchable, *demand[::-1], renewable)]
+        stages.append((dispatchable, np.maximum(p_max_kw, 0.0)))
+    for group, limit_kw in stages:
+        change_kw -= _share(p_kw, limit_kw, group, change_kw)
+
+
+def _by_value(units: Units, among: np.ndarray) -> Iterator[np.ndarray]:
+    demand = among & (units.role == Role.DEMAND)
+    for value in np.unique(units.value_per_kwh[demand]):
+        yield demand & (units.value_per_kwh == value)
+
+
+def _share(power: np.ndarray, limit: np.ndarray, group: np.ndarray, change: float) -> float:
+    """Move the group toward its limits, in proportion to each one's room; returns the change made."""
+    room = (limit - power)[group]
+    total = float(room.sum())
+    if total * change <= 0:
+        return 0.0
+    if abs(total) <= abs(change):
+        power[group] = limit[group]
+        return total
+    power[group] += room * change / total
+    return change

@@ -1,0 +1,119 @@
+"""The rows of the run files."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios.site import Setting
+from sims.devices.base import Report
+from sims.network import NetworkState
+
+SOLVE_COLUMNS = (
+    "time",
+    "reason",
+    "status",
+    "scenarios",
+    "binaries",
+    "objective",
+    "gap",
+    "seconds",
+    "fallback",
+)
+SOLVE_COLUMNS += ("fallback_to", "intervals", "rounds", "solver_seconds", "slacks")  # type: ignore[assignment]
+PLAN_COLUMNS = ("solved_at", "time", "hours", "islanded", "grid_kw", "loss_kw", "stored_kwh")
+_REPORTED = ("setpoint_kw", "energy_kwh", "temp_c", "shed_kw")
+
+
+class Tables:
+    """Collects steps as arrays, and turns them into DataFrames once a period."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        units, self.spans = [], {}
+        for name, spec in setting.devices.items():
+            buses = [setting.buses[position] for position in setting.positions[name]]
+            self.spans[name] = slice(len(units), len(units) + len(buses))
+            for number, bus in enumerate(buses, 1):
+                units.append((f"{name}#{number}" if len(buses) > 1 else name, spec.kind, bus))
+        self.units = pd.DataFrame(units, columns=["device", "kind", "bus"])
+        self.lines = setting.feeder.admittance.branch_names if setting.feeder else ()
+        self._rows: dict[str, list[Any]] = {}
+        self.take()
+
+    def add(
+        self,
+        step: int,
+        network: NetworkState,
+        reading: Mapping[str, Any],
+        reports: Mapping[str, Report],
+        cost: float,
+        solve: Mapping[str, Any] | None,
+    ) -> None:
+        clock, flow, rows = self.setting.clock, network.flow, self._rows
+        time = clock.iso(step * clock.step_s)
+        devices = np.full((2 + len(_REPORTED), len(self.units)), np.nan)
+        for name, span in self.spans.items():
+            devices[0, span], devices[1, span] = network.settled[name].p_kw, network.settled[name].q_kvar
+            for row, column in enumerate(_REPORTED, 2):
+                if (value := getattr(reports[name], column)) is not None:
+                    devices[row, span] = value
+        rows["devices"].append(devices)
+        rows["buses"].append(np.array([network.bus_kw, network.bus_kvar, flow.vm_pu]))
+        rows["lines"].append(np.array([flow.line_p_kw, flow.line_loss_kw, flow.loading_pct]))
+        rows["system"].append(
+            {
+                "time": time,
+                "islanded": int(reading["islanded"]),
+                "grid_kw": network.grid_kw + 0.0,
+                "loss_kw": float(flow.loss_kw),
+                "planned_loss_kw": _number(reading["planned_loss_kw"]),
+                "shed_kw": float(np.nansum(devices[-1])),
+                "buy_per_kwh": reading["buy_per_kwh"],
+                "cost": cost + 0.0,
+                "sell_per_kwh": reading["sell_per_kwh"],
+                "plan_ac_loss_kw": _number(reading["plan_ac_loss_kw"]),
+                "dark": int(network.dark),
+                "slack": network.leader or ("" if network.dark else "grid"),
+            }
+        )
+        if solve:
+            rows["solves"].append(
+                {**solve, "time": time, **{key: _number(solve[key]) for key in ("objective", "gap")}}
+            )
+            rows["plans"] += [
+                {**row, "solved_at": time, "time": clock.iso(row["time_s"])} for row in solve["outlook"]
+            ]
+
+    def take(self) -> dict[str, pd.DataFrame]:
+        """The rows since the last call."""
+        rows, self._rows = (
+            self._rows,
+            {name: [] for name in ("system", "devices", "buses", "lines", "solves", "plans")},
+        )
+        if not rows:
+            return {}
+        times = [row["time"] for row in rows["system"]]
+        buses, lines = pd.DataFrame({"bus": self.setting.buses}), pd.DataFrame({"line": self.lines})
+        return {
+            "system": pd.DataFrame(rows["system"]),
+            "devices": _long(times, self.units, rows["devices"], ("p_kw", "q_kvar", *_REPORTED)),
+            "buses": _long(times, buses, rows["buses"], ("p_kw", "q_kvar", "vm_pu")),
+            "lines": _long(times, lines, rows["lines"], ("p_kw", "loss_kw", "loading_pct")),
+            "solves": pd.DataFrame(rows["solves"], columns=SOLVE_COLUMNS),
+            "plans": pd.DataFrame(rows["plans"], columns=PLAN_COLUMNS),
+        }
+
+
+def _number(value: float | None) -> float:
+    return np.nan if value is None else value
+
+
+def _long(
+    times: list[str], labels: pd.DataFrame, steps: list[np.ndarray], columns: Sequence[str]
+) -> pd.DataFrame:
+    values = np.concatenate(steps, axis=1) + 0.0  # no negative zeros
+    table = {"time": np.repeat(np.array(times, object), len(labels))}
+    table |= {name: np.tile(labels[name].to_numpy(), len(times)) for name in labels}
+    return pd.DataFrame(table | dict(zip(columns, values, strict=True)))
