@@ -33,7 +33,8 @@ def run(
             object with `decide(situation)`.
         overrides: Changes to the case, such as `{"ems.scenarios": 20}`.
         out: The folder for the run files. gridloop's earlier results there are replaced.
-        resume: Go on from the last checkpoint in `out`.
+        resume: Go on from the last checkpoint in `out`. Your own controller gets back what it kept
+            in `situation.memory`.
         progress: True for a bar on stderr, or a function of the steps done and their total.
         connect: Adds your own simulators to the mosaik world.
     """
@@ -59,7 +60,8 @@ def run_site(
 ) -> Result:
     case = site.setting.case
     built = build_controller(case.controller if controller is None else controller, site)
-    with claim(out, "run", case, resume=resume, source=source) as folder:
+    settings = {"connect": connect is not None}
+    with claim(out, "run", case, resume=resume, settings=settings, source=source) as folder:
         if not folder.finished:
             with reporting(progress, "Steps") as report:
                 _simulate(site, built, folder, report, connect)
@@ -82,6 +84,5 @@ def _simulate(
         report(reached["step"], steps)
 
     report(snapshot["step"] if snapshot else 0, steps)
-    if snapshot is None or snapshot["step"] < steps:
-        snapshot = simulate(site, controller, start=snapshot, on_period=on_period, connect=connect)
+    snapshot = simulate(site, controller, start=snapshot, on_period=on_period, connect=connect)
     folder.finish(summarise(site, site.setting.case.controller, snapshot, time.perf_counter() - began))

@@ -4,7 +4,15 @@ import re
 from datetime import date, datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    WithJsonSchema,
+)
 
 HOUR_S = 3600
 DAY_S = 86400
@@ -76,6 +84,12 @@ def _parse_moment(value: Any) -> datetime:
         raise ValueError("write a date and time such as 2024-05-12 18:00") from None
 
 
+def _within_the_calendar(moment: datetime) -> datetime:
+    if not 1700 <= moment.year <= 2200:  # pandas' times reach little further
+        raise ValueError("the year must be from 1700 to 2200")
+    return moment
+
+
 def _bus_name(value: Any) -> int | str:
     if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "__index__")):
         raise ValueError("name a bus by its number or its name in the feeder")
@@ -86,14 +100,16 @@ def _text(description: str) -> WithJsonSchema:
     return WithJsonSchema({"type": "string", "format": description})
 
 
-Duration = Annotated[
-    float, BeforeValidator(parse_duration), PlainSerializer(format_duration), _text("span")
-]
+Duration = Annotated[float, BeforeValidator(parse_duration), PlainSerializer(format_duration), _text("span")]
 """Seconds; written with a unit."""
 ClockTime = Annotated[float, BeforeValidator(_parse_clock), PlainSerializer(_format_clock), _text("clock")]
 """Seconds after local midnight on the wall clock; written 18:30."""
 Moment = Annotated[
-    datetime, BeforeValidator(_parse_moment), PlainSerializer(lambda t: t.isoformat(" ")), _text("moment")
+    datetime,
+    BeforeValidator(_parse_moment),
+    AfterValidator(_within_the_calendar),
+    PlainSerializer(lambda t: t.isoformat(" ")),
+    _text("moment"),
 ]
 """Without an offset it is in the case's zone; `Clock.seconds` resolves it."""
 Bus = Annotated[int | str, BeforeValidator(_bus_name)]

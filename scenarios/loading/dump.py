@@ -68,8 +68,10 @@ def _net_json(net: Any) -> bytes:
 
 
 def content_of(source: bytes | Path) -> bytes:
+    if isinstance(source, bytes):
+        return source
     try:
-        return source if isinstance(source, bytes) else source.read_bytes()
+        return source.read_bytes()
     except OSError as error:
         raise InputError(f"{source} cannot be read: {error.strerror}") from None
 

@@ -57,9 +57,12 @@ def stack(source: Source, overrides: Overrides, faults: list[Fault]) -> Block:
         tree = _extended(as_tree(source), Path(), (), faults)
     else:
         raise InputError(f"a case is a built-in name, a path, a dict or a Case, not {type(source).__name__}")
+    earlier: list[KeyPath] = []
     for key, value, place in _overrides(overrides, faults):
+        path = split_key(tree, _spelt_as_in(tree, key))
         try:
-            _override(tree, split_key(tree, _spelt_as_in(tree, key)), value, place)
+            _override(tree, path, value, place, earlier)
+            earlier.append(path)
         except InputError as error:
             faults.append(Fault(key, str(error), place.where))
     return tree
@@ -204,7 +207,7 @@ def _spelt_as_in(tree: Block, key: str) -> str:
     return key
 
 
-def _override(tree: Block, path: KeyPath, value: Any, place: Place) -> None:
+def _override(tree: Block, path: KeyPath, value: Any, place: Place, earlier: list[KeyPath]) -> None:
     if path == ("extends",):
         raise InputError("cannot be overridden; run the other case, or write a file that extends it")
     node: Any = tree
@@ -224,12 +227,12 @@ def _override(tree: Block, path: KeyPath, value: Any, place: Place) -> None:
     _anchor_paths(holder, Path(), path[:-1])
     (key, value), last = holder.popitem(), path[-1]
     if isinstance(node, Block):
-        if (
-            value is not None
-            and key in ("file", "default", "periods")
-            and _form(node) not in (None, _SERIES_FORMS[key])
-        ):
-            node.clear()
+        # A file given to a weather of single series would otherwise be outranked by them.
+        other_form = _form(node) != _SERIES_FORMS.get(key) and (_form(node) or path == ("weather", "file"))
+        if value is not None and key in ("file", "default", "periods") and other_form:
+            kept = {other[len(path) - 1] for other in earlier if other[: len(path) - 1] == path[:-1] != other}
+            for stale in node.keys() - kept:
+                del node[stale]
         _merge(node, key, value, place)
     elif value is None:
         del node[last]

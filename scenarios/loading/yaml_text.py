@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,15 +57,19 @@ def read_text(path: Path, label: str) -> str:
         raise InputError(f"{label} cannot be read: {error.strerror}") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{label} is larger than {MAX_BYTES >> 20} MB; move long series to data files")
-    encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1] or ["utf-8-sig", "cp1252"]
-    if len(encodings) > 1 and b"\0" in raw[:2]:
-        encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
-    for encoding in encodings:
-        try:
-            return raw.decode(encoding)
-        except UnicodeError:
-            continue
-    raise InputError(f"{label} is not text; a case is a YAML file, best saved as UTF-8")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+    # Windows-1252 has single accented letters; whole words of high bytes are another script's code page.
+    western = raw.decode("utf-8", "ignore").isascii() and not re.search(rb"[\x80-\xff]{4}", raw)
+    if encoding == "utf-8-sig" and western:
+        with suppress(UnicodeDecodeError):
+            return raw.decode("cp1252")
+    raise InputError(f"{label}:{line} is not text in a known encoding; save the case as YAML in UTF-8")
 
 
 def parse_yaml(text: str, where: Callable[[int], str], faults: list[Fault]) -> Any:
@@ -102,7 +107,7 @@ class _Builder:
         self.values = self.aliased = 0
 
     def document(self) -> Any:
-        found = []
+        found: list[Any] = []
         for event in self.events:
             if isinstance(event, yaml.NodeEvent) and (value := self._node(event, ())) != "":
                 if found:

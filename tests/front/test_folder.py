@@ -11,6 +11,7 @@ import pytest
 
 from gridloop import InputError, disk, load_case, load_result
 from gridloop.folder import claim, save_study
+from scenarios.loading import load_site
 
 NAMES = [
     "NA",
@@ -189,13 +190,7 @@ def test_the_case_being_run_is_never_overwritten(case, write):
             save_study("out", "study", load_case(source, seed=2), {}, {}, source=source)
     assert load_result("out").summary["total"] == 6
     save_study("out", "study", load_case("out"), {}, {}, source="out")  # the same case: nothing of it is lost
-    assert load_site_power("out") == 10
-
-
-def load_site_power(source):
-    from scenarios.loading import load_site
-
-    return load_site(source).values("shop", "p_kw")[0]
+    assert load_site("out").values("shop", "p_kw")[0] == 10
 
 
 def test_two_runs_cannot_share_a_folder(case):

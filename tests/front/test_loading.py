@@ -98,6 +98,7 @@ outages: {failures: [{device: store, start: 2024-05-12, duration: 1h}]}
         ("scenarios=3", "it belongs under ems"),
         ("time.zone=Berlin", "IANA"),
         ("time.start=2024-03-31 02:30", "skip that time"),
+        ("time.start=9999-12-31 23:59", "the year must be from 1700 to 2200"),
         ("time=null", "time is missing"),
         ("feeder={source: 33}", "feeder.source"),
         ("feeder={source: [a]}", "name a built-in feeder or a file"),
@@ -134,8 +135,10 @@ def test_a_broken_weather_or_feeder_is_not_blamed_on_the_devices(small):
         ("extends: site.yaml", "circle"),
         ("extends: nowhere", "neither a case file nor a built-in case"),
         ("a: \x07", "control character"),
+        ("a: é\n".encode() + "b: é".encode("cp1252"), "site.yaml:2 is not text in a known encoding"),
+        ("name: Школа".encode("cp1251"), "in UTF-8"),
     ],
-    ids=lambda value: value[:20],
+    ids=lambda value: ascii(value[:20]),
 )
 def test_unreadable_files_are_refused(write, monkeypatch, text, expected):
     monkeypatch.setattr("scenarios.loading.yaml_text.MAX_ALIASED_VALUES", 5000)
@@ -181,6 +184,16 @@ devices:
         3,
         0.5,
     ]
+
+
+def test_a_weather_file_is_not_outranked_by_inherited_series(small, write):
+    write("base.yaml", "extends: small.yaml\nweather: {ghi_w_m2: 500, longitude: 3}")
+    for source, changes in (
+        ("base.yaml", ["weather.latitude=50", "weather.file=site.epw"]),
+        (write("top.yaml", "extends: base.yaml\nweather: {file: site.epw, latitude: 50}"), []),
+    ):
+        weather = parse_case(source, changes).weather
+        assert (weather.ghi_w_m2, weather.latitude, weather.longitude) == (None, 50, None)
 
 
 def test_a_fault_names_the_file_that_states_it(small, write):
