@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -172,10 +173,7 @@ def _grow_island(tree: Tree, situation: Situation, edges: list[int], hedge: bool
         ended = 1 - survival(law, np.arange(edges[-1] - edges[0]) * float(tree.step_s), elapsed_s)
         levels = np.array(_RECONNECTION_STRATA)
         # The mean length within a stratum is the integral of the survival function conditional on it.
-        lengths = [
-            np.clip((high - ended) / (high - low), 0, 1).sum()
-            for low, high in zip(levels, levels[1:], strict=False)
-        ]
+        lengths = [np.clip((high - ended) / (high - low), 0, 1).sum() for low, high in pairwise(levels)]
         masses = np.diff(levels)
     else:
         lengths, masses = [mean_remaining_s(law, elapsed_s) / tree.step_s], np.ones(1)

@@ -124,7 +124,7 @@ def _charge_for_demand(window: Window, block: Any) -> None:
     charge, tree, clock = window.setting.case.grid.demand_charge, window.tree, window.setting.clock
     if charge is None:
         return
-    months = [clock.date(step * clock.step_s).month for step in tree.start]
+    months = [clock.day(step * clock.step_s).month for step in tree.start]
     block.peak_kw, block.peak_rise_kw = window.variable(), window.variable()
 
     def peak_so_far(n: int) -> Expression:

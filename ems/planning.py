@@ -40,6 +40,8 @@ class Problem:
                 if name not in situation.failed
             }
             add_shedding(window, shed_by_load)
+            for part in window.shared.values():
+                part.finish()
             add_promise(window)
             add_balance(window)
             self.network = (NETWORKS[window.ems.network] if setting.feeder else NetworkModel)(window)

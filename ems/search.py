@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ems.compiled import Compiled
-from ems.networks.base import NetworkModel
+from ems.networks.base import NO_PINS, NetworkModel
 from ems.solvers import NoSolution, Solution, Solver
 
 _MAX_ROUNDS = {False: 12, True: 40}  # by whether the integers are fixed
@@ -83,21 +83,19 @@ class Search:
                     raise
                 solution = last or Solution(whole, self._objective(whole), -np.inf)
                 break
-            surcharged = solution.bound != solution.objective or self.program.offset != 0
             added = self._separate(solution.x)
             if whole is not None:
                 whole = self._rounded(
                     np.append(whole, np.zeros(self.program.size - len(whole))), solution.x, added
                 )
-            # Where losses are held to a tangent, each round only takes a step; go on while the steps pay.
-            moving = surcharged and (
-                last is None or last.objective - solution.objective > 2e-5 * abs(solution.objective)
+            progress = (
+                (last.objective - solution.objective) / max(abs(solution.objective), 1e-9) if last else np.inf
             )
-            if not (self.network.refine(solution.x, whole is not None, moving) or len(added)):
+            if not (self.network.refine(solution.x, whole is not None, progress) or len(added)):
                 self.settled = True
                 return solution
         assert solution is not None
-        self.settled = False
+        self.settled, self.network.pins = False, NO_PINS
         return solution
 
     def _linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
@@ -109,10 +107,13 @@ class Search:
         return float(self.program.cost[: len(x)] @ x) + self.program.offset - self.network.surcharge(x)
 
     def _fixed(self, whole: np.ndarray) -> Solution:
-        integer, values = self.program.integer, np.round(whole)
-        return self._linear(
-            np.where(integer, values, self.program.low), np.where(integer, values, self.program.high)
+        program, (pinned, values) = self.program, self.network.pins
+        low, high = (
+            np.where(program.integer, np.round(whole), bound) for bound in (program.low, program.high)
         )
+        low[pinned] = high[pinned] = values
+        self.network.pins = NO_PINS
+        return self._linear(low, high)
 
     def _separate(self, x: np.ndarray) -> np.ndarray:
         """Give a binary to each exclusive pair that the solution uses both ways; returns those pairs."""
@@ -170,11 +171,12 @@ class Search:
         )
 
     def _guesses(self, x: np.ndarray, earlier: Solution | None) -> Iterator[np.ndarray]:
-        """The relaxation rounded, then the last window's commitment. A guess may well be infeasible."""
+        """The relaxation rounded, then rounded up, then the last window's commitment. A guess may well be infeasible."""
         window, program = self.compiled.window, self.program
         if earlier is not None:
             yield np.append(earlier.x, x[len(earlier.x) :])
         yield x
+        yield np.ceil(x - 0.05)
         carried, guess = window.situation.memory.get("commitment", {}), x.copy()
         middle = (np.array(window.tree.start) + window.tree.end) / 2
         for name, var in window.commitments.items():

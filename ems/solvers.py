@@ -94,7 +94,9 @@ class Highs(Solver):
         highs = _highs(self.program, integer=True)
         for option, value in {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **_MIP_OPTIONS}.items():
             highs.setOptionValue(option, value)
-        if start is not None:
+        if start is not None:  # the sub-MIP heuristics are slow, and only needed to find a first solution
+            highs.setOptionValue("mip_heuristic_run_rins", False)
+            highs.setOptionValue("mip_heuristic_run_rens", False)
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         status, info = self._run(highs), highs.getInfo()
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
@@ -113,7 +115,14 @@ class Highs(Solver):
 
 _STATUS = highspy.HighsModelStatus
 _STATUS_NAMES = {_STATUS.kTimeLimit: "time_limit_no_solution", _STATUS.kInfeasible: "infeasible"}
-_MIP_OPTIONS: dict[str, Any] = {}
+# A window's relaxation is tight, so these cost more time than they save.
+_MIP_OPTIONS: dict[str, Any] = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def _highs(program: Program, integer: bool) -> Any:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pyomo.environ as pyo
@@ -54,6 +54,20 @@ class Demand:
     critical: bool
 
 
+@dataclass(frozen=True)
+class ReactiveSource:
+    """A variable in kvar at one bus. Its bounds shrink with `running`, a share by node read from a solution."""
+
+    owner: str
+    var: Var
+    running: Callable[[Callable[[Var], np.ndarray]], ArrayLike] = lambda values: 1.0
+
+
+class SharedPart(Protocol):
+    def finish(self) -> None:
+        """Called once every device's block is built."""
+
+
 class Window:
     """Arrays have one entry for each node of `tree`. Power is consumption, as everywhere."""
 
@@ -76,11 +90,14 @@ class Window:
         self.backups: list[Callable[[int, float], Sequence[Expression]]] = []
         """Each gives upper bounds on the kWh that a device could deliver in so many hours after a node."""
         self.backup_spans_h: set[float] = set()
+        self.reactive: list[ReactiveSource] = []
         self.unlimited_kvar: set[str] = set()
         """Devices whose reactive power has no limit while they are the slack."""
         self.commitments: dict[str, Var] = {}
         """Integer plans that the next window starts from."""
         self.stored: list[Var] = []
+        self.shared: dict[str, SharedPart] = {}
+        """Parts that span several devices, such as another carrier's balance. The first device to need one adds it."""
 
     # Data
 

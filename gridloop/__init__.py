@@ -26,6 +26,14 @@ _HOMES = {
     "load_case": "scenarios.loading",
     "load_result": "gridloop.results",
     "run": "gridloop.api",
+    "schedule": "gridloop.studies.schedule",
+    "compare": "gridloop.studies.compare",
+    "validate": "gridloop.studies.validate",
+    "resilience": "gridloop.studies.resilience",
+    "pareto": "gridloop.studies.pareto",
+    "reproduce": "gridloop.studies.reproduce",
+    "figures": "gridloop.report",
+    "write_report": "gridloop.report",
 }
 __all__ = list(_HOMES)
 

@@ -176,7 +176,7 @@ def _wire(world: Any, site: Site, controller: Controller, start: Snapshot, recor
         world.connect(outages, bank, "breaker")
         world.connect(ems, bank, "setpoints")
         world.connect(bank, feeder, "offers")
-        world.connect(feeder, bank, "network", time_shifted=True, initial_data={"network": None})
+        world.connect(feeder, bank, "network", time_shifted=True, initial_data={"network": {}})
         world.connect(bank, books, "reports", "measurements")
         world.connect(bank, ems, "measurements", time_shifted=True, initial_data={"measurements": measured})
 

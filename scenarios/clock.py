@@ -42,7 +42,7 @@ class Clock:
     def iso(self, seconds: float) -> str:
         return (self.start + timedelta(seconds=float(seconds))).astimezone(ZoneInfo(self.zone)).isoformat()
 
-    def date(self, seconds: float) -> date:
+    def day(self, seconds: float) -> date:
         return (self.start + timedelta(seconds=float(seconds))).astimezone(ZoneInfo(self.zone)).date()
 
     def on_day(self, day: date, clock_s: float) -> float:

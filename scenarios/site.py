@@ -149,7 +149,11 @@ def build_site(case: Case) -> Site:
     inputs = {owner: tuple(own) for owner, own in owned.items()}
     setting = Setting(case, clock, feeder, devices, inputs, data_steps, price_scale)
     failures = {
-        name: tuple(scripted_outages([f for f in case.outages.failures if f.device == name], clock))
+        name: tuple(
+            scripted_outages(
+                [f for f in case.outages.failures if f.device == name], clock, "outages.failures"
+            )
+        )
         for name in dict.fromkeys(failure.device for failure in case.outages.failures)
     }
     site = Site(setting, case.seed, truths, (), failures, tuple(sampler.notes), ())

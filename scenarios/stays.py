@@ -78,8 +78,8 @@ def check_stays(spec: EvSpec, sampler: Sampler) -> None:
 
 
 def _days(clock: Clock, from_s: float, until_s: float) -> list[date]:
-    first = clock.date(from_s) - timedelta(days=2)
-    return [first + timedelta(days=n) for n in range((clock.date(until_s) - first).days + 2)]
+    first = clock.day(from_s) - timedelta(days=2)
+    return [first + timedelta(days=n) for n in range((clock.day(until_s) - first).days + 2)]
 
 
 def _on_day(clock: Clock, day: date, clock_s: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ class Meter:
             interval_kwh = self.state["interval_kwh"] + import_kwh
             peak_kw = max(self.state["peak_kw"], interval_kwh * 3600 / interval_s)
             costs["demand_charge"] = charge.per_kw * (peak_kw - self.state["peak_kw"])
-            same_month = self.clock.date(end_s).month == self.clock.date(time_s).month
+            same_month = self.clock.day(end_s).month == self.clock.day(time_s).month
             same_interval = same_month and end_s % interval_s > 0
             self.state = {"peak_kw": peak_kw * same_month, "interval_kwh": interval_kwh * same_interval}
         return Report(

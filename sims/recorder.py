@@ -79,7 +79,7 @@ class Recorder(StepSimulator):
                 "islanded_steps": reading["islanded"],
                 "dark_steps": network.dark,
                 "power_flow_failures": network.collapsed,
-                "overload_steps": (flow.loading_pct > _OVERLOAD_PCT).any(),
+                "overload_steps": bool((flow.loading_pct > _OVERLOAD_PCT).any()),
             }
         )
         if not network.dark:

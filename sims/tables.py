@@ -31,7 +31,8 @@ class Tables:
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        units, self.spans = [], {}
+        units: list[tuple[str, str, int | str]] = []
+        self.spans = {}
         for name, spec in setting.devices.items():
             buses = [setting.buses[position] for position in setting.positions[name]]
             self.spans[name] = slice(len(units), len(units) + len(buses))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import DeviceBlock, Values, rows
-from ems.window import Expression
+from ems.window import Expression, ReactiveSource
 from scenarios.devices.battery import BatterySpec
 
 
@@ -64,6 +64,7 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         else:
             block.q_kvar = window.variable(-spec.reactive_kvar, spec.reactive_kvar, window.reactive_nodes)
             window.draw(self.name, block.q_kvar, 0.0, 1.0)
+            window.reactive.append(ReactiveSource(self.name, block.q_kvar))
         if spec.forming_rank():
             window.forming[self.name] = None
 

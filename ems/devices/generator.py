@@ -8,7 +8,7 @@ import numpy as np
 
 from ems.devices.base import DeviceBlock, Values, rows
 from ems.tree import ROOT
-from ems.window import Expression
+from ems.window import Expression, ReactiveSource
 from scenarios.devices.generator import GeneratorSpec
 
 
@@ -156,6 +156,15 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             lambda n: block.q_kvar[n] <= limits[1] * self.running[n], nodes
         )
         window.draw(self.name, block.q_kvar, 0.0, 1.0)
+        window.reactive.append(
+            ReactiveSource(self.name, block.q_kvar, lambda values: self._solved_running(values, window.nodes))
+        )
+
+    def _solved_running(self, values: Values, nodes: Sequence[int]) -> np.ndarray:
+        on, start = (
+            dict(zip(nodes, values(var).tolist(), strict=True)) for var in (self.block.on, self.block.start)
+        )
+        return np.array([self._running(n, on, start) for n in nodes])
 
     def _backup_kwh(self, node: int, hours: float) -> list[Expression]:
         """A unit that is off first needs its delay, one retry if it may fail, and what is left of `min_down`."""
@@ -171,8 +180,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         """The plan has interval means; the unit is told what to deliver while it runs."""
-        on, start = (dict(zip(nodes, values(var), strict=True)) for var in (self.block.on, self.block.start))
-        running = np.array([self._running(n, on, start) for n in nodes])
+        running = self._solved_running(values, nodes)
         per_running = np.divide(1.0, running, out=np.zeros(len(nodes)), where=running > 1e-6)
         columns = {"on": values(self.block.on) > 0.5, "p_kw": -values(self.block.output_kw) * per_running}
         if self.spec.reactive_range_kvar is not None:

@@ -9,6 +9,8 @@ from ems.networks.sweep import reference
 from ems.window import Window
 from scenarios.feeders import Feeder
 
+NO_PINS = np.zeros(0, int), np.zeros(0)
+
 
 class NetworkModel:
     """Ties `model.grid.loss_kw` (and `loss_kvar` where that exists) to the bus powers, and holds the limits.
@@ -19,15 +21,17 @@ class NetworkModel:
 
     def __init__(self, window: Window) -> None:
         self.window = window
+        self.pins = NO_PINS
+        """Columns, and the values that the next round with fixed integers must give them."""
 
     def start(self, compiled: Compiled) -> None:
         """Called once the objective is set."""
         self.compiled = compiled
 
-    def refine(self, x: np.ndarray, final: bool, moving: bool) -> bool:
+    def refine(self, x: np.ndarray, final: bool, progress: float) -> bool:
         """Improve the program around a solution. False if that solution is already accurate enough.
 
-        `final`: the integers are fixed. `moving`: a surcharged objective is still falling.
+        `final`: the integers are fixed. `progress`: the share by which the objective fell in the last round.
         """
         return False
 

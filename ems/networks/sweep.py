@@ -6,14 +6,15 @@ meshed networks, transformers and shunts too. It serves the optimiser only: the 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from scenarios.feeders import Admittance
 
-_TOLERANCE_PU = 1e-8
+_TOLERANCE_PU = 1e-7
 _ITERATIONS = 60
 _DENSE_NODES = 300
 
@@ -53,7 +54,12 @@ class Sweep:
     """
 
     def __init__(
-        self, model: Admittance, slack_bus: np.ndarray, slack_vm_pu: np.ndarray, powers: np.ndarray
+        self,
+        model: Admittance,
+        slack_bus: np.ndarray,
+        slack_vm_pu: np.ndarray,
+        powers: np.ndarray,
+        near: "Sweep | None" = None,
     ) -> None:
         self.model, self.slack_node = model, model.node_of_bus[slack_bus]
         self.powers, self.exact = powers.copy(), np.ones(len(powers), bool)
@@ -61,18 +67,21 @@ class Sweep:
         for network, cases in self._groups(np.arange(len(powers))):
             while len(cases):
                 no_load = slack_vm_pu[cases, None] * network.no_load
-                self.v[cases], failed = _fixed_point(network, no_load, self._injected(self.powers[cases]))
+                start = near.v[cases] if near and self.exact[cases].all() else no_load
+                self.v[cases], failed = _fixed_point(
+                    network, no_load, self._injected(self.powers[cases]), start
+                )
                 cases = cases[failed]
                 self.powers[cases] *= 0.7
                 self.exact[cases] = False
         self.current = (model.ybus @ self.v.T).T
         self._coupling = (self._injected(self.powers) / self.v**2).conj()
 
-    @property
+    @cached_property
     def loss_kva(self) -> np.ndarray:
         return (self.v * self.current.conj()).sum(axis=1) * self.model.base_kva
 
-    @property
+    @cached_property
     def vm_pu(self) -> np.ndarray:
         return np.abs(self.v[:, self.model.node_of_bus])
 
@@ -119,9 +128,7 @@ class Sweep:
 
 
 @lru_cache(maxsize=8)
-def _node_of_bus(model: Admittance) -> object:
-    from scipy import sparse
-
+def _node_of_bus(model: Admittance) -> sparse.csr_array:
     buses = len(model.node_of_bus)
     return sparse.csr_array(
         (np.ones(buses), (model.node_of_bus, np.arange(buses))), (model.ybus.shape[0], buses)
@@ -129,9 +136,8 @@ def _node_of_bus(model: Admittance) -> object:
 
 
 def _fixed_point(
-    network: Reference, no_load: np.ndarray, injected: np.ndarray
+    network: Reference, no_load: np.ndarray, injected: np.ndarray, v: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    v = no_load
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
             v, last = no_load + network.apply((injected / v).conj()), v
@@ -144,6 +150,6 @@ def _fixed_point(
 def _iterate(update: Callable[[np.ndarray], np.ndarray], value: np.ndarray) -> np.ndarray:
     for _ in range(_ITERATIONS):
         value, last = update(value), value
-        if np.abs(value - last).max() <= 1e-6 * np.abs(value).max():
+        if np.abs(value - last).max() <= 1e-4 * np.abs(value).max(initial=0.0):
             break
     return value

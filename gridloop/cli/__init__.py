@@ -10,6 +10,7 @@ import sys
 import traceback
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -23,6 +24,12 @@ COMMANDS = (
     "check",
     "cases",
     "init",
+    "schedule",
+    "compare",
+    "validate",
+    "resilience",
+    "pareto",
+    "reproduce",
     "report",
     "schema",
 )
@@ -55,7 +62,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for name in COMMANDS:
+    for name in (name for name in COMMANDS if find_spec(f"{__name__}.{name}")):
         app.command(name)(getattr(import_module(f"{__name__}.{name}"), name))
     return app
 

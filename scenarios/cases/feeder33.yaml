@@ -3,7 +3,7 @@ format: 1
 name: feeder33
 description: Baran and Wu's 33-bus feeder with two microturbines, wind, a battery and V2G cars, under random islanding
 currency: EUR
-time: {start: "2024-07-16 00:00", zone: America/New_York, duration: 24h, step: 5min}
+time: {start: "2024-07-18 00:00", zone: America/New_York, duration: 24h, step: 5min}
 feeder:
   source: ieee33                                             # paper
   slack_vm_pu: 1.05                                          # paper
@@ -91,4 +91,4 @@ uncertainty:                                                 # the laws are the 
   load: {sd: 0.05}
   price: {sd: 0.1}
   wind: {sd: 0.2, distribution: weibull}
-ems: {horizon: 24h, period: 1h, scenarios: 10}
+ems: {horizon: 24h, period: 1h, scenarios: 10, commitment: fixed}   # one commitment for the day, as in the paper

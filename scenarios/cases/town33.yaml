@@ -2,6 +2,7 @@
 extends: feeder33
 name: town33
 description: feeder33 with PV, storage, 60 air-conditioned houses, 30 EVs, a hospital and an unannounced evening outage
+feeder: {slack_vm_pu: 1.03}
 devices:
   hospital: {kind: load, bus: 8, power_factor: 0.95, voll_per_kwh: 50, critical: true,
              p_kw: {file: "builtin:profiles.csv", column: commercial, unit: pu, repeat: true, scale: 100, add: 100}}
@@ -48,9 +49,10 @@ devices:
     departure: {mean: "07:30", sd: 1h, min: "05:00", max: "10:00"}
     soc_arrival: {mean: 0.5, sd: 0.12, min: 0.2, max: 0.8}
 outages:
-  events: [{start: "2024-07-16 19:20", duration: 3h}]
+  events: [{start: "2024-07-18 19:20", duration: 3h}]
 uncertainty:
   sun: {sd: 0.2, distribution: beta}
   temp: {sd: 1.0}
 ems:
   coarsen: [{after: 6h, interval: 2h}]
+  voltage_margin_pu: 0.003

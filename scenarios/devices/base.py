@@ -1,5 +1,6 @@
 """What the specs of all device kinds have in common."""
 
+from itertools import pairwise
 from typing import Any, ClassVar
 
 from pydantic import Field, model_validator
@@ -83,6 +84,6 @@ class FleetSpec(DeviceSpec):
 def require_order(spec: Spec, *keys: str) -> None:
     """Raise unless the given keys' values (those that are set) never decrease."""
     given = [(key, getattr(spec, key)) for key in keys if getattr(spec, key) is not None]
-    for (low, a), (high, b) in zip(given, given[1:], strict=False):
+    for (low, a), (high, b) in pairwise(given):
         if a > b:
             raise ValueError(f"{low} ({a:g}) must not be above {high} ({b:g})")

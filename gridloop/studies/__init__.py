@@ -1,0 +1,1 @@
+"""The studies. Each is a function that returns a Result, and a command of the same name."""
