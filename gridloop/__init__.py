@@ -25,6 +25,7 @@ _HOMES = {
     "built_in_cases": "scenarios.loading",
     "load_case": "scenarios.loading",
     "load_result": "gridloop.results",
+    "register_kind": "gridloop.parts",
     "run": "gridloop.api",
     "schedule": "gridloop.studies.schedule",
     "compare": "gridloop.studies.compare",

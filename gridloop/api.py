@@ -9,6 +9,7 @@ from gridloop.controller_choice import build_controller, controller_name
 from gridloop.folder import Folder, Tables, claim
 from gridloop.progress import Report, reporting
 from gridloop.results import Result
+from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
 
@@ -23,6 +24,7 @@ def run(
     resume: bool = False,
     progress: bool | Report = False,
     connect: Callable[..., Any] | None = None,
+    ems_process: bool = False,
 ) -> Result:
     """Run a case in closed loop. Nothing is written without `out`, and nothing printed without `progress`.
 
@@ -37,9 +39,19 @@ def run(
             in `situation.memory`.
         progress: True for a bar on stderr, or a function of the steps done and their total.
         connect: Adds your own simulators to the mosaik world.
+        ems_process: Run the controller in a process of its own, over mosaik's socket protocol on loopback.
     """
     site = site_for(case, overrides, seed, controller)
-    return run_site(site, controller, out=out, resume=resume, progress=progress, connect=connect, source=case)
+    return run_site(
+        site,
+        controller,
+        out=out,
+        resume=resume,
+        progress=progress,
+        connect=connect,
+        ems_process=ems_process,
+        source=case,
+    )
 
 
 def site_for(case: Source, overrides: Overrides, seed: int | None, controller: Any) -> Site:
@@ -56,33 +68,38 @@ def run_site(
     resume: bool = False,
     progress: bool | Report = False,
     connect: Callable[..., Any] | None = None,
+    ems_process: bool = False,
     source: Source | None = None,
 ) -> Result:
     case = site.setting.case
     built = build_controller(case.controller if controller is None else controller, site)
+    if ems_process and not (isinstance(controller, str | type | None) and "__main__" not in case.controller):
+        raise InputError("another process must import the controller; name it as package.module:Class")
     settings = {"connect": connect is not None}
     with claim(out, "run", case, resume=resume, settings=settings, source=source) as folder:
         if not folder.finished:
             with reporting(progress, "Steps") as report:
-                _simulate(site, built, folder, report, connect)
+                _simulate(site, built, folder, report, connect=connect, ems_process=ems_process)
         return folder.result()
 
 
-def _simulate(
-    site: Site, controller: Any, folder: Folder, report: Report, connect: Callable[..., Any] | None
-) -> None:
+def _simulate(site: Site, controller: Any, folder: Folder, report: Report, **wiring: Any) -> None:
+    from gridloop.site_tables import StayLog, fixed_tables
     from gridloop.summary import summarise
     from gridloop.world import simulate
 
     steps = site.setting.clock.steps
     snapshot, earlier_s = (folder.state["snapshot"], folder.state["seconds"]) if folder.state else (None, 0.0)
     began = time.perf_counter() - earlier_s
+    stays = StayLog(site)
+    if snapshot is None:
+        folder.append(fixed_tables(site.setting))
 
     def on_period(tables: Tables, reached: dict[str, Any]) -> None:
-        folder.append(tables)
+        folder.append({**tables, "stays": stays.ended(tables["devices"], reached["step"])})
         folder.checkpoint({"snapshot": reached, "seconds": time.perf_counter() - began})
         report(reached["step"], steps)
 
     report(snapshot["step"] if snapshot else 0, steps)
-    snapshot = simulate(site, controller, start=snapshot, on_period=on_period, connect=connect)
+    snapshot = simulate(site, controller, start=snapshot, on_period=on_period, **wiring)
     folder.finish(summarise(site, site.setting.case.controller, snapshot, time.perf_counter() - began))

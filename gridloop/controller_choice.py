@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -54,16 +55,26 @@ def _imported(path: str) -> Any:
         raise InputError(
             f"the controller {path} is not an import path; write package.module:Class, without .py"
         )
-    if (here := str(Path.cwd())) not in sys.path:
-        sys.path.append(here)  # last, so that a user's random.py or ems.py hides nothing
-    importlib.invalidate_caches()
-    try:
-        found = importlib.import_module(module_name)
-    except (ImportError, SyntaxError) as error:
-        raise InputError(f"the controller {path} cannot be imported: {error}") from error
+    found = _module(module_name, f"the controller {path}")
     for part in attribute.split("."):
         if not hasattr(found, part):
             origin = getattr(found, "__file__", None) or module_name
             raise InputError(f"the controller {path} is not in {origin}{did_you_mean(part, dir(found))}")
         found = getattr(found, part)
     return found
+
+
+def import_plugins(names: Iterable[str]) -> None:
+    """Import the modules that register a user's device kinds."""
+    for name in names:
+        _module(name, f"the plug-in {name}")
+
+
+def _module(name: str, what: str) -> Any:
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)  # last, so that a user's random.py or ems.py hides nothing
+    importlib.invalidate_caches()
+    try:
+        return importlib.import_module(name)
+    except (ImportError, SyntaxError, TypeError, ValueError) as error:
+        raise InputError(f"{what} cannot be imported: {error}") from error

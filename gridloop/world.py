@@ -1,7 +1,12 @@
 """The wiring of the mosaik world."""
 
 import asyncio
+import os
+import sys
 import threading
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -10,10 +15,13 @@ from typing import Any
 
 import mosaik
 from loguru import logger
-from mosaik.starters import PythonStarter
+from mosaik.starters import CmdStarter, PythonStarter
 
 from ems.control import Controller, Situation
 from ems.simulator import EmsSimulator
+from gridloop.ems_process import COMMAND, forecast_as_json
+from gridloop.parts import adopt_kinds
+from scenarios.loading import dump_case
 from scenarios.errors import InputError
 from scenarios.site import Site, series_key
 from sims.devices import PHYSICS
@@ -78,8 +86,13 @@ def simulate(
     on_period: OnPeriod | None = None,
     tables: bool = True,
     connect: Callable[[Ports], None] | None = None,
+    ems_process: bool = False,
 ) -> Snapshot:
-    """Run the closed loop from `start` (the run's beginning by default) up to `stop_step`."""
+    """Run the closed loop from `start` (the run's beginning by default) up to `stop_step`.
+
+    With `ems_process`, another process builds the controller that the case names, and runs it.
+    """
+    adopt_kinds(site.setting)
     start = start or first_snapshot(site)
     stop_step = site.setting.clock.steps if stop_step is None else stop_step
     if start["step"] >= stop_step:
@@ -95,7 +108,11 @@ def simulate(
     recorder = Recorder(site.setting, start, stop_step, each_period, tables)
 
     def run() -> None:
-        _run_world(site, controller, start, recorder, connect)
+        with ExitStack() as cleanup:
+            remote = Path(cleanup.enter_context(TemporaryDirectory())) if ems_process else None
+            _run_world(
+                lambda world: _wire(world, site, controller, start, recorder, remote), recorder, connect
+            )
 
     try:
         asyncio.get_running_loop()
@@ -113,32 +130,54 @@ def simulate(
 
 
 def _run_world(
-    site: Site,
-    controller: Controller,
-    start: Snapshot,
-    recorder: Recorder,
-    connect: Callable[[Ports], None] | None,
+    wire: Callable[[Any], Ports], recorder: Recorder, connect: Callable[[Ports], None] | None
 ) -> None:
     logger.disable("mosaik")
     loop = asyncio.new_event_loop()
-    world = mosaik.World({}, skip_greetings=True, configure_logging=False, asyncio_loop=loop)
+    world = mosaik.World(
+        {}, {"addr": ("127.0.0.1", None)}, skip_greetings=True, configure_logging=False, asyncio_loop=loop
+    )
     try:
-        ports = _wire(world, site, controller, start, recorder)
+        ports = wire(world)
         if connect:
             connect(ports)
-        until_s = (recorder.stop_step - start["step"]) * site.setting.clock.step_s
-        world.run(until_s, print_progress=False, shutdown=False)
+        of_sockets = asyncio.all_tasks(loop)
+        try:
+            world.run(
+                (recorder.stop_step - recorder.first_step) * recorder.step_s,
+                print_progress=False,
+                shutdown=False,
+            )
+        finally:  # after a failure the other simulators are still waiting
+            if waiting := asyncio.all_tasks(loop) - of_sockets:
+                for task in waiting:
+                    task.cancel()
+                loop.run_until_complete(asyncio.gather(*waiting, return_exceptions=True))
     finally:
-        if pending := asyncio.all_tasks(loop):  # after a failure, the other simulators are still waiting
-            for task in pending:
-                task.cancel()
-            loop.run_until_complete(asyncio.gather(*pending, return_exceptions=True))
         world.shutdown()
     if recorder.snapshot["step"] != recorder.stop_step:  # mosaik swallows a Ctrl-C
         raise KeyboardInterrupt
 
 
-def _wire(world: Any, site: Site, controller: Controller, start: Snapshot, recorder: Recorder) -> Ports:
+def _start_ems_process(world: Any, site: Site, start: Snapshot, folder: Path) -> Any:
+    case = site.setting.case
+    dump_case(case, folder)
+    own = [spec for spec in site.setting.devices.values() if hasattr(spec, "registered_parts")]
+    search_path = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
+    return world.start(
+        CmdStarter(COMMAND, env={"PYTHONPATH": search_path}),
+        sim_id="ems",
+        case=str(folder / "case.yaml"),
+        controller=case.controller,
+        plugins=sorted({type(spec).__module__ for spec in own}),
+        first_step=start["step"],
+        state=start["ems"],
+    ).Part()
+
+
+def _wire(
+    world: Any, site: Site, controller: Controller, start: Snapshot, recorder: Recorder, remote: Path | None
+) -> Ports:
     setting, first = site.setting, start["step"]
     factories = {}
 
@@ -153,13 +192,17 @@ def _wire(world: Any, site: Site, controller: Controller, start: Snapshot, recor
     outages = add("outages", OutageSimulator(site, first))
     scenarios = getattr(controller, "scenarios", setting.case.ems.scenarios)
     forecasts = add("forecasts", ForecastSimulator(site, first, scenarios))
-    ems = add("ems", EmsSimulator(setting, first, controller, start["ems"]))
+    if remote:
+        ems = _start_ems_process(world, site, start, remote)
+        world.connect(forecasts, ems, "forecast", transform=forecast_as_json)
+    else:
+        ems = add("ems", EmsSimulator(setting, first, controller, start["ems"]))
+        world.connect(forecasts, ems, "forecast")
     feeder = add("feeder", FeederSimulator(site, first, meter))
     books = add("recorder", recorder)
 
     for listener in (forecasts, ems, feeder):
         world.connect(outages, listener, "breaker")
-    world.connect(forecasts, ems, "forecast")
     world.connect(profiles, feeder, "values")
     world.connect(ems, feeder, "plan")
     world.connect(ems, books, "record")

@@ -49,9 +49,17 @@ class CarsBlock(DeviceBlock[EvSpec]):
         present = weight @ plugged_h / window.hours
         served, discharge_kw = np.minimum(present, spec.active_limit), spec.discharge_kw * spec.smart
 
+        # No car can take more than the room that it may have, nor give more than it may hold.
+        gained_kwh = np.minimum(plugged_h * spec.charge_kw * spec.charge_efficiency - rise_kwh, after_kwh)
+        lost_kwh = np.minimum(plugged_h * discharge_kw / spec.discharge_efficiency + rise_kwh, before_kwh)
+        most_in_kw = weight @ np.maximum(gained_kwh + rise_kwh, 0.0) / spec.charge_efficiency / window.hours
+        most_out_kw = weight @ np.maximum(lost_kwh - rise_kwh, 0.0) * spec.discharge_efficiency / window.hours
+
         busy = window.where(present > 1e-9)
-        part.charge_kw = window.variable(0.0, served * spec.charge_kw, busy)
-        part.discharge_kw = window.variable(0.0, served * discharge_kw, busy if discharge_kw else ())
+        part.charge_kw = window.variable(0.0, np.minimum(served * spec.charge_kw, most_in_kw), busy)
+        part.discharge_kw = window.variable(
+            0.0, np.minimum(served * discharge_kw, most_out_kw), busy if discharge_kw else ()
+        )
         part.spare_kwh = window.variable(0.0, staying_kwh)
         part.taken_kwh = window.variable(0.0, leaving_kwh, window.where(leaving_kwh > 1e-9))
         part.short_kwh = window.variable(0.0, due_kwh, window.where(due_kwh > 1e-9))
@@ -83,8 +91,6 @@ class CarsBlock(DeviceBlock[EvSpec]):
                 (n for n in discharge if n in short and due[n] > 1e-3),
             )
             window.exclusive.append((part.charge_kw, part.discharge_kw))
-        gained_kwh = plugged_h * spec.charge_kw * spec.charge_efficiency - rise_kwh
-        lost_kwh = plugged_h * discharge_kw / spec.discharge_efficiency + rise_kwh
         self._limit_by_state(part, weight, before_kwh, after_kwh, gained_kwh, lost_kwh)
         self._account(part, cars)
         return part, present
@@ -109,14 +115,15 @@ class CarsBlock(DeviceBlock[EvSpec]):
             window.each(weight @ (lost * free_down)),
         )
         up, down, reached = window.each(up_slope), window.each(down_slope), self.reached
-        mixed_up = free_up.any(axis=0) & (~free_up & (after > 0)).any(axis=0) & (total_kwh > 1e-6)
+        # Where all cars or none are free, the bounds on power and energy say the same.
+        mixed_up, mixed_down = ((slope > 1e-6) & (slope < 1 - 1e-6) for slope in (up_slope, down_slope))
         part.full_cars = window.constraint(
             lambda n: reached[n] <= up[n] * window.before(part.spare_kwh, n, 0.0) + up_kwh[n],
             window.where(mixed_up),
         )
         part.empty_cars = window.constraint(
             lambda n: reached[n] >= down[n] * window.before(part.spare_kwh, n, 0.0) - down_kwh[n],
-            window.where((down_slope > 1e-6) & (down_slope < 1 - 1e-6)),
+            window.where(mixed_down),
         )
 
     def _account(self, part: Any, cars: list[int]) -> None:

@@ -17,7 +17,8 @@ class HousesBlock(DeviceBlock[HouseSpec]):
     heat_balance   T = a T_before + (1 − a) (T_out + (gains − cop × rated × compressors) / G)
     T = within + too_warm − too_cold, with `within` a set-point whose deadband fits the comfort band
 
-    `compressors` is the mean number that run: an integer in the coming period under DCCM.
+    `compressors` is the mean number that run. Under DCCM a single house's is binary in the coming period, and a
+    group's is rounded to whole compressors so that the sum over time is kept.
     """
 
     def build(self) -> None:
@@ -46,7 +47,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         low, high = np.zeros(len(window.nodes)), np.full(len(window.nodes), float(count))
         if spec.control == "none":  # the thermostats do as they please, unless power runs short
             high = self._holding(initial_c, kept, drift_c, cooling_k)
-        whole = window.tree.coming if spec.control == "dccm" else ()
+        whole = window.tree.coming if spec.control == "dccm" and count == 1 else ()
         part.compressors = window.variable(low, high, integer=whole)
         band_c = (
             spec.setpoint_range_c if spec.control != "none" else (spec.setpoint_range_c[0], spec.nominal_c)
@@ -91,13 +92,17 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         window, compressors = self.window, by_group("compressors")
         until_s = np.array(window.tree.end)[nodes] * window.tree.step_s
         setpoints = rows(setpoint_c=for_plant(by_group("within_c")), until_s=until_s)
+        whole = np.diff(np.round(compressors.cumsum(axis=0)), axis=0, prepend=0).clip(0, self.spec.count)
+        duty = compressors / (self.spec.count if self.pooled else 1)
         for k, node in enumerate(nodes):
             if self.spec.control == "none":
                 setpoints[k] = {}
             elif (
                 self.spec.control == "dccm" and node in window.tree.coming
             ):  # later, a duty cycle is a set-point
-                setpoints[k] = {"compressors": np.round(for_plant(compressors)[k]).tolist()}
+                setpoints[k] = {"compressors": for_plant(whole)[k].tolist()}
+            elif np.allclose(duty[k], duty[k].round()):  # all off or all on: nothing to smooth
+                del setpoints[k]["until_s"]
             if window.islanded[node] and by_group("too_warm_k")[k].max() > 1e-6:
                 setpoints[k]["p_max_kw"] = float(compressors[k].sum()) * self.spec.rated_kw
         return setpoints

@@ -46,11 +46,21 @@ def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
+    plugins: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--plugin", metavar="MODULE", help="Import a module that registers device kinds. Repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Simulate a microgrid in closed loop with a stochastic energy management system.
 
     Start with: gridloop run town33
     """
+    if plugins:
+        from gridloop.controller_choice import import_plugins
+
+        import_plugins(plugins)
 
 
 def build_app() -> typer.Typer:

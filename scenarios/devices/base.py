@@ -47,6 +47,10 @@ class DeviceSpec(Spec):
         """The bus of each unit: most devices are one unit, a fleet is many."""
         return [self.bus]
 
+    def unit_names(self, name: str) -> list[str]:
+        count = len(self.unit_buses())
+        return [name] if count == 1 else [f"{name}#{number}" for number in range(1, count + 1)]
+
     def truths(self, sampler: Sampler) -> dict[str, Truth]:
         """The series that drive the device, by name: inputs of its physics and forecasts for its block."""
         return {}

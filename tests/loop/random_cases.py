@@ -1,0 +1,215 @@
+"""Seeded random cases, and what must hold in any run. benchmarks/soak.py runs hundreds of them."""
+
+import numpy as np
+import pandas as pd
+from building import assert_balanced
+
+import gridloop
+
+START = pd.Timestamp("2024-03-30 22:00", tz="Europe/Berlin")  # the clocks change four hours later
+
+
+class Dice:
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+
+    def pick(self, *options):
+        return options[self.rng.integers(len(options))]
+
+    def size(self, high):
+        """Zero now and then."""
+        return round(float(self.rng.uniform(0.1, 1) * high), 2) if self.rng.random() > 0.12 else 0.0
+
+    def series(self, low, high):
+        return {
+            "step": self.pick("1h", "30min", "20min"),
+            "values": self.rng.uniform(low, high, 7).round(3).tolist(),
+        }
+
+    def some(self, **keys):
+        return {key: value for key, value in keys.items() if self.rng.random() < 0.5}
+
+    def efficiencies(self):
+        return self.some(charge_efficiency=0.9, discharge_efficiency=0.85, wear_cost_per_kwh=0.02)
+
+
+def load(dice):
+    keys = dice.some(
+        voll_per_kwh=dice.pick(1, 5, 40), critical=True, power_factor=0.85
+    )
+    return {"p_kw": dice.pick(dice.size(80), dice.series(0, 90), dice.series(-10, 40)), **keys}
+
+
+def battery(dice):
+    ratings = {key: dice.size(100) for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
+    band = dice.some(soc_min=0.2, soc_max=0.9, soc_initial=dice.pick(0, 0.5, 1), soc_final=0.8)
+    other = dice.some(grid_forming=True, reactive_kvar=dice.size(60), self_discharge_per_day=0.3)
+    return ratings | band | other | dice.efficiencies()
+
+
+def generator(dice):
+    p_max_kw = dice.size(150)
+    times = dice.some(
+        min_up=dice.pick("2h", "50min"), min_down="90min", start_delay=dice.pick("10min", "70min")
+    )
+    costs = dice.some(start_cost=2, stop_cost=1, no_load_cost_per_h=1, emissions_kg_per_kwh=0.6)
+    limits = dice.some(
+        p_min_kw=p_max_kw * dice.pick(0.3, 1), ramp_kw_per_h=dice.pick(30, 300), q_max_kvar=dice.size(80)
+    )
+    other = dice.some(grid_forming=True, initially_on=True, start_failure_probability=0.4)
+    return {"p_max_kw": p_max_kw, "cost_per_kwh": dice.size(0.3)} | times | costs | limits | other
+
+
+def cars(dice):
+    drawn = {
+        "arrival": {"mean": "23:00", "sd": "1h"},
+        "departure": {"mean": dice.pick("01:00", "07:00"), "sd": "1h"},
+    }
+    trips = {"trips": [{"leave": "23:10", "back": dice.pick("23:40", "01:00"), "energy_kwh": dice.size(15)}]}
+    ratings = {
+        "count": dice.pick(1, 2, 9),
+        "capacity_kwh": 30,
+        "charge_kw": dice.size(11),
+        "discharge_kw": dice.size(11),
+    }
+    other = dice.some(soc_min=0.3, soc_arrival={"mean": 0.5, "sd": 0.3}, smart=dice.pick(True, False))
+    return dice.pick(drawn, trips) | ratings | other | dice.efficiencies()
+
+
+def house(dice):
+    keys = dice.some(
+        initial_c=dice.pick(15, 30), solar_aperture_m2=2, capacity_kwh_per_k=0.3, power_factor=0.9
+    )
+    return {
+        "count": dice.pick(1, 2, 12),
+        "rated_kw": dice.size(4),
+        "control": dice.pick("tscm", "dccm", "none"),
+    } | keys
+
+
+KINDS = {
+    "load": load,
+    "pv": lambda dice: {"rated_kw": dice.size(200)},
+    "wind": lambda dice: dice.pick({"rated_kw": dice.size(200)}, {"available_kw": dice.series(0, 150)}),
+    "battery": battery,
+    "generator": generator,
+    "ev": cars,
+    "parking_lot": lambda dice: cars(dice) | {"chargers": dice.pick(0, 1, 4)},
+    "house": house,
+}
+
+
+def random_case(seed):
+    dice, devices = Dice(seed), {}
+    step_min, hours = dice.pick(10, 15, 30, 60), dice.pick(2, 3, 5)
+    for number in range(dice.pick(1, 3, 5, 8)):
+        kind = dice.pick("load", "battery", "generator", *KINDS)
+        devices[f"{kind}_{number}x"] = {"kind": kind, "bus": dice.pick(1, 2, 3, 4, 5), **KINDS[kind](dice)}
+
+    def event():
+        minutes = dice.pick(0, hours * 60 - step_min, int(dice.rng.integers(hours * 60)))
+        return {
+            "start": (START + pd.Timedelta(minutes=minutes)).isoformat(),
+            "duration": dice.pick("5min", "1h", "9h"),
+        }
+
+    law = {
+        "rate_per_day": dice.pick(0, 1, 30),
+        "mean_duration": "1h",
+        "distribution": dice.pick("exponential", "fixed"),
+    }
+    feeders = {"source": "five_bus"}, {"source": "ieee15", "load_scale": dice.pick(0.1, 1), "v_min_pu": 0.96}
+    limits = dice.some(
+        import_max_kw=dice.size(150),
+        export_max_kw=dice.size(50),
+        demand_charge={"per_kw": 1, "interval": "1h"},
+    )
+    ems = dice.some(stop_at_end=True, risk={"weight": 0.5}, promise="2h", commitment="fixed", group_above=1)
+    return {
+        "seed": seed,
+        "controller": dice.pick(
+            "stochastic", "stochastic", "stochastic", "deterministic", "day_ahead", "rules", "perfect"
+        ),
+        "time": {
+            "start": START.isoformat(),
+            "zone": "Europe/Berlin",
+            "duration": f"{hours}h",
+            "step": f"{step_min}min",
+        },
+        **dice.some(
+            feeder=dice.pick(*feeders),
+            uncertainty={key: {"sd": 0.2} for key in ("load", "price", "sun", "wind")},
+        ),
+        "grid": {
+            "buy_per_kwh": dice.pick(0, dice.series(-0.2, 0.4)),
+            "sell_per_kwh": dice.pick(0, dice.series(-0.2, 0.2)),
+        }
+        | limits,
+        "weather": {
+            "ghi_w_m2": dice.series(0, 900),
+            "temp_c": dice.series(15, 40),
+            "wind_m_s": dice.series(0, 27),
+        },
+        "devices": devices,
+        "outages": dice.some(
+            random=law, events=[event(), event()], failures=[{"device": dice.pick(*devices), **event()}]
+        ),
+        "ems": {
+            "horizon": dice.pick("1h", "4h"),
+            "scenarios": 3,
+            "mip_gap": 0.01,
+            **ems,
+            "objective": dice.pick("cost", "cost", "losses"),
+        },
+    }
+
+
+def assert_physical(result):
+    """Energy balances, and every state is within what its device can do."""
+    case, summary = result.case, result.summary
+    step_h, tolerance = case.time.step / 3600, 2e-4
+    assert summary["fallbacks"] == 0, result.solves[["time", "status"]]
+    assert np.isfinite([summary["cost"], summary["adjusted_cost"]]).all()
+    assert_balanced(result)
+    assert result.system.loss_kw.min() >= -tolerance
+    assert result.system.shed_kw.min() >= -tolerance
+    if case.grid.import_max_kw is not None:
+        assert result.system.grid_kw.max() <= case.grid.import_max_kw + tolerance
+    if case.grid.export_max_kw is not None:
+        assert result.system.grid_kw.min() >= -case.grid.export_max_kw - tolerance
+    for unit, rows in result.devices.groupby("device"):
+        spec, p_kw, energy_kwh = (
+            case.devices.get(unit.partition("#")[0]),
+            rows.p_kw.to_numpy(),
+            rows.energy_kwh.to_numpy(),
+        )
+        assert np.isfinite(p_kw).all()
+        kind = spec.kind if spec else None
+        if kind in ("battery", "ev", "parking_lot"):
+            assert -spec.discharge_kw - tolerance <= p_kw.min() <= p_kw.max() <= spec.charge_kw + tolerance, (
+                unit
+            )
+            assert not ((energy_kwh < 0) | (energy_kwh > spec.capacity_kwh)).any(), unit
+            assert (p_kw[np.isnan(energy_kwh)] == 0).all(), unit
+            assert not (energy_kwh[p_kw < -tolerance] < spec.soc_min * spec.capacity_kwh - tolerance).any(), (
+                unit
+            )
+        if kind == "battery" and not spec.self_discharge_per_day:
+            cells_kw = np.where(p_kw > 0, p_kw * spec.charge_efficiency, p_kw / spec.discharge_efficiency)
+            np.testing.assert_allclose(
+                np.diff(energy_kwh, prepend=spec.initial_kwh), cells_kw * step_h, atol=tolerance
+            )
+        if kind == "generator":
+            assert -spec.p_max_kw - tolerance <= p_kw.min() <= p_kw.max() <= tolerance, unit
+            assert spec.q_max_kvar is None or rows.q_kvar.abs().max() <= spec.q_max_kvar + tolerance, unit
+        if kind == "house":
+            assert 0 <= p_kw.min() <= p_kw.max() <= spec.rated_kw + tolerance, unit
+            assert rows.temp_c.between(10, 60).all(), unit
+    if "stays" in result.tables:
+        assert abs(result.stays.shortfall_kwh.sum() - summary["ev_shortfall_kwh"]) < 1e-3
+
+
+def check_seed(seed):
+    result = gridloop.run(random_case(seed))
+    assert_physical(result)
+    return result

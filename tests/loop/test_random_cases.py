@@ -1,0 +1,7 @@
+import pytest
+from loop.random_cases import check_seed
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_random_case_stays_physical(seed):
+    assert check_seed(seed).summary["solves"] > 0
