@@ -13,6 +13,7 @@ is written, so gridloop can always tell its own files from a user's. summary.jso
 """
 
 import json
+import logging
 import os
 import zlib
 from collections.abc import Iterator, Mapping
@@ -113,6 +114,19 @@ class _DiskFolder(Folder):
 
     def _wrap_up(self) -> None:
         (self.path / CHECKPOINT).unlink(missing_ok=True)
+        if os.path.lexists(self.path / REPORT):
+            return
+        try:
+            from gridloop.report import write_report
+
+            write_report(self.path)
+        except Exception as error:  # the results are whole, and worth more than their pictures
+            logging.getLogger("gridloop").warning(
+                "warning: the results are saved, but %s could not be drawn: %r. Try again with: gridloop report %s",
+                REPORT,
+                error,
+                self.path,
+            )
 
     def _source(self, name: str) -> Path | bytes:
         return self.path / f"{name}.csv" if name in self._written else b""

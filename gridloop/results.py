@@ -1,5 +1,6 @@
 """What a run or a study returns, whether it was kept in memory or written to a folder."""
 
+import io
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +15,7 @@ from scenarios.case import Case
 from scenarios.errors import InputError
 from scenarios.loading import parse_case
 from scenarios.loading.layers import read_layer
-from scenarios.loading.tree import node_at
+from scenarios.loading.tree import as_tree, node_at
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -53,7 +54,7 @@ class Result:
     ) -> None:
         self.summary, self.folder = summary, folder
         self.tables: Mapping[str, pd.DataFrame] = _Tables(self, sources)
-        self._case = case
+        self._sources, self._case = dict(sources), case
         files = [*sources.values(), folder / CASE] if folder else []
         self._versions = {path: _version(path) for path in files if isinstance(path, Path)}
 
@@ -83,11 +84,31 @@ class Result:
         if self._case is not None or not (path := self._case_path()):
             return self._case.time.zone if self._case else "UTC"
         # Not through `case`: tables stay readable where a user's device kind is not registered.
-        zone = str(node_at(read_layer(path, []), ("time", "zone")) or "UTC")
+        zone = str(self.stated("time", "zone") or "UTC")
         try:
             return ZoneInfo(zone).key
         except (KeyError, ValueError, OSError):
             raise InputError(f"{path} has the unknown time zone {zone}") from None
+
+    def stated(self, *key: str) -> Any:
+        """One value of the case, such as `("feeder", "v_min_pu")`, or None. Needs no input file or plug-in."""
+        return node_at(self._case_tree, key)
+
+    def chunks(self, name: str, size_bytes: int = 2**23) -> Iterator[pd.DataFrame]:
+        """A table in pieces of whole rows, for one that is too long to hold. Nothing is kept."""
+        source = self._sources[name]
+        with io.BytesIO(source) if isinstance(source, bytes) else self._unchanged(source).open("rb") as file:
+            header = file.readline()
+            while text := file.read(size_bytes) + file.readline():
+                while text.count(b'"') % 2 and (rest := file.readline()):  # a line break inside a name
+                    text += rest
+                yield self._parse(header + text, source)
+
+    @cached_property
+    def _case_tree(self) -> Any:
+        if path := self._case_path():
+            return read_layer(path, [])
+        return as_tree(self._case) if self._case else {}
 
     def _case_path(self) -> Path | None:
         return (
@@ -102,15 +123,17 @@ class Result:
         return path
 
     def _read(self, source: Path | bytes) -> pd.DataFrame:
+        return self._parse(source if isinstance(source, bytes) else self._unchanged(source), source)
+
+    def _parse(self, content: Path | bytes, source: Path | bytes) -> pd.DataFrame:
         zone = self.zone
-        if isinstance(source, bytes):
-            return csv_text.read_table(source, zone)
-        path = self._unchanged(source)
         try:
-            return csv_text.read_table(path, zone)
+            return csv_text.read_table(content, zone)
         except (OSError, ValueError) as error:
+            if isinstance(source, bytes):
+                raise
             raise InputError(
-                f"{path} is not a table as gridloop wrote it: {str(error).splitlines()[0]}"
+                f"{source} is not a table as gridloop wrote it: {str(error).splitlines()[0]}"
             ) from None
 
 

@@ -12,10 +12,6 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run or study.")],
 ) -> None:
     """Draw a result folder's report.html again."""
-    from gridloop.results import REPORT, load_result
-
-    load_result(folder)  # refuses what is not a finished result
     from gridloop.report import write_report
 
-    write_report(folder)
-    say(f"Wrote {folder / REPORT}")
+    say(f"Wrote {folder / write_report(folder).name}")

@@ -1,0 +1,101 @@
+"""A run's controller: its plans against what happened, and the time it took."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridloop.report import plots
+from gridloop.report.colours import ALARM, BLUE, INK, ORANGE, SKY, faded
+from gridloop.report.energy import power_axis
+from gridloop.report.page import Chart, Json, amount, counted
+from gridloop.report.reading import table
+from gridloop.report.run_data import RunData
+from gridloop.report.timeline import Timeline
+
+_MOST_PLANS = 36
+
+
+def plans(run: RunData) -> Chart | None:
+    rows = table(run.result, "plans", ["solved_at", "time"], ["hours", "grid_kw", "stored_kwh"])
+    if rows.empty:
+        return None
+    timeline, solves = run.timeline, rows["solved_at"].unique()
+    every = -(-len(solves) // _MOST_PLANS)
+    rows = rows[rows["solved_at"].isin(solves[::every]) & (rows["time"] < timeline.edges[-1])]
+    rows = rows.assign(end=rows["time"] + pd.to_timedelta((rows["hours"] * 3600).round(), unit="s"))
+    first = rows["solved_at"] == solves[0]
+    sets = [("Later plans", rows[~first], faded(SKY, 0.55), 1.0), ("First plan", rows[first], ORANGE, 1.5)]
+    data, panels = [], []
+    stored = run.devices.energy_kwh.get("battery")
+    for column in ("grid_kw", "stored_kwh") if stored else ("grid_kw",):
+        where: Json = {"yaxis": plots.on_panel(len(panels)), "showlegend": not panels}
+        for name, own, colour, width in (entry for entry in sets if len(entry[1])):
+            x, y = _paths(timeline, own, column)
+            data.append(
+                plots.line(name, x, y, colour, width=width, legendgroup=name, hoverinfo="skip", **where)
+            )
+        where["legendgroup"] = "real"
+        if stored and column == "stored_kwh":
+            data.append(timeline.states("What happened", stored.total, INK, **where))
+            panels.append((plots.axis("In batteries, kWh", rangemode="tozero", hoverformat=",.1f"), 190))
+        else:
+            data.append(timeline.stairs("What happened", run.series("grid_kw"), INK, width=1.5, **where))
+            panels.append(
+                (power_axis("Grid import, kW") | {"hoverformat": ",.1f", "zerolinecolor": "#ccc"}, 190)
+            )
+    caption = "Each thin line is what one solve foresaw in its first scenario."
+    caption += " Only its start is carried out before the next solve." * (len(solves) > 1)
+    caption += f" One in {every} of the {len(solves):,} plans is drawn." * (every > 1)
+    return Chart("Plans and what happened", caption + timeline.note(), data, timeline.layout(panels))
+
+
+def _paths(timeline: Timeline, rows: pd.DataFrame, column: str) -> tuple[list[Any], list[float]]:
+    """All plans as one trace with gaps: power as stairs, and energy at each interval's end."""
+    x: list[Any] = []
+    y: list[float] = []
+    for _, plan in rows.groupby("solved_at"):
+        starts, ends, values = timeline.x(plan["time"]), timeline.x(plan["end"]), plan[column].to_numpy()
+        if column == "grid_kw":
+            ends, values = [t for pair in zip(starts, ends, strict=True) for t in pair], np.repeat(values, 2)
+        x += [*ends, None]
+        y += [*values, np.nan]
+    return x, y
+
+
+def solve_times(run: RunData) -> Chart | None:
+    solves = table(run.result, "solves", ["time", "reason", "status"], ["seconds", "fallback"])
+    fell_back = solves["fallback"] == 1
+    if solves.empty or not (fell_back.any() or ("plans" in run.result.tables and len(run.result.plans))):
+        return None  # rules take no time worth drawing
+    seconds = solves["seconds"]
+    caption = f"{counted(len(solves), 'solve')}: median {amount(seconds.median())} s, longest {amount(seconds.max())} s."
+    shown = solves.iloc[plots.thinned(seconds + 1e9 * fell_back, 1500)]
+    caption += " The longest, the fallbacks and a sample of the rest are drawn." * (len(shown) < len(solves))
+    outcome = np.select(
+        [shown["fallback"] == 1, shown["status"] == "time_limit", shown["reason"] != "period"], [3, 2, 1], 0
+    )
+    styles = (
+        ("Scheduled", BLUE, "circle"),
+        ("On an event", ORANGE, "diamond"),
+        ("At the time limit", INK, "triangle-up"),
+        ("Fallback", ALARM, "x"),
+    )
+    data = [
+        plots.dots(
+            name,
+            run.timeline.x(rows["time"]),
+            plots.numbers(rows["seconds"]),
+            colour,
+            symbol,
+            8 if len(shown) < 200 else 4,
+            text=[plots.literal(text) for text in rows["reason"] + ", " + rows["status"]],
+            hovertemplate="%{x}: %{y:.2f} s<br>%{text}<extra></extra>",
+        )
+        for number, (name, colour, symbol) in enumerate(styles)
+        if len(rows := shown[outcome == number])
+    ]
+    layout = run.timeline.layout(
+        [(plots.axis("Solve time, s", rangemode="tozero"), 150)], hovermode="closest"
+    )
+    return Chart("Solve times", caption, data, layout)
