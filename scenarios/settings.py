@@ -1,8 +1,8 @@
 """The `ems` section of a case."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from scenarios.fields import Duration, Fraction, NonNegative, Spec, parse_duration
 
@@ -41,8 +41,13 @@ class EmsSpec(Spec):
     """Outage branches after the coming period, shared out among the scenarios."""
     assumed_outage: Duration = Field(default=parse_duration("4h"), gt=0)
     """Mean length that the EMS expects of an outage when the case has no `outages.random`."""
-    objective: Literal["cost", "losses", "emissions"] = "cost"
-    """What a window minimises, beside unserved load and the soft limits."""
+    objective: Literal["cost", "profit", "losses", "emissions"] = "cost"
+    """What a window optimises, beside unserved load and the soft limits. Revenues count against the cost, so
+    `cost` and `profit` give the same plan."""
+    emission_price_per_kg: NonNegative = 0.0
+    """Steers the objectives `cost` and `profit` away from emissions. Nobody pays it, so it is no cost term."""
+    emission_budget_kg: NonNegative | None = None
+    """A soft limit on the whole run's emissions. Each window plans with what is left of it."""
     risk: Risk | None = None
     """Risk aversion."""
     promise: Duration | None = None
@@ -67,3 +72,15 @@ class EmsSpec(Spec):
     """For one window; at the limit the best plan so far is used."""
     deadline: Duration | None = None
     """Setpoints that take longer than this to compute are late and are not used; one period by default."""
+
+    @model_validator(mode="after")
+    def _price_needs_money(self) -> Self:
+        if self.emission_price_per_kg and not self.minimises_money:
+            raise ValueError(
+                f"emission_price_per_kg needs the objective cost or profit, not {self.objective}"
+            )
+        return self
+
+    @property
+    def minimises_money(self) -> bool:
+        return self.objective in ("cost", "profit")

@@ -1,0 +1,46 @@
+"""`gridloop reproduce`."""
+
+import textwrap
+from typing import Annotated, Any
+
+import typer
+
+from gridloop.cli.options import Out, Quiet, default_out
+from gridloop.cli.terminal import figure, say, show_table
+
+_NAMES = "feeder5, home, feeder15, lv_park or feeder33. Default: all five, which takes several minutes."
+
+
+def reproduce(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help=_NAMES)] = None,
+    out: Out = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run a paper's study, beside its published figures."""
+    from gridloop.studies.reproduce import reproduce as study
+
+    out = out or default_out(name or "papers", "reproduce")
+    result = study(name, out=out, progress=not quiet)
+    for paper, table in result.reproduction.groupby("paper", sort=False):
+        about, rows = result.summary["papers"][paper], table.to_dict("records")
+        say(f"{paper} ({about['authors']}): {about['agree']} of {about['findings']} findings hold")
+        show_table(
+            [
+                (r["finding"], _cell(r["published"]), _cell(r["ours"]), "yes" if r["agrees"] else "no")
+                for r in rows
+            ],
+            ("Finding", "Published", "Ours", "Holds"),
+        )
+        for note in dict.fromkeys(row["note"] for row in rows if not row["agrees"]):
+            for line in textwrap.wrap(f"Why not: {note}", 110, initial_indent="  ", subsequent_indent="    "):
+                say(line)
+        say()
+    say(f"Results are in {out}")
+
+
+def _cell(value: Any) -> str:
+    """A column that mixes figures and words is read as text."""
+    try:
+        return figure(float(value))
+    except ValueError:
+        return str(value)
