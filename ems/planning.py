@@ -21,7 +21,7 @@ from ems.promise import add_promise
 from ems.search import Outcome, Search
 from ems.shedding import add_shedding
 from ems.solvers import make_solver
-from ems.window import Var, Window
+from ems.window import SERVICE_ACCOUNTS, Var, Window
 
 _USED = 1e-3  # of a slack, in its own unit
 
@@ -124,11 +124,7 @@ class Plan:
     def slacks_used(self) -> list[str]:
         """The soft limits that the plan breaks, outside the outages that it only prepares for."""
         window = self.problem.window
-        soft = (
-            e
-            for e in window.entries
-            if e.kind == "penalty" or e.account in ("unserved", "ev_shortfall", "discomfort")
-        )
+        soft = (e for e in window.entries if e.kind == "penalty" or e.account in SERVICE_ACCOUNTS)
         real = ~window.hypothetical
         return sorted({e.account for e in soft if (self.values(e.var) * real * (e.rate != 0)).max() > _USED})
 
@@ -156,14 +152,14 @@ class Plan:
             name: block.setpoints(lambda var: read(self.values(var)), nodes)
             for name, block in self.problem.blocks.items()
         }
-        loss_kw, (bus_kw, bus_kvar), dark = read(self.loss_kw), map(read, self.bus_powers), window.dark
+        loss_kw, (bus_kw, bus_kvar), dark = self.loss_kw, self.bus_powers, window.dark
         orders = []
         for k, node in enumerate(nodes):
-            plan: dict[str, Any] = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[k])}
+            plan: dict[str, Any] = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[node])}
             if plan["islanded"]:
                 plan["leader"] = window.leader
             if window.setting.feeder and not dark[node]:
-                plan |= {"bus_kw": bus_kw[k].tolist(), "bus_kvar": bus_kvar[k].tolist()}
+                plan |= {"bus_kw": bus_kw[node].tolist(), "bus_kvar": bus_kvar[node].tolist()}
             setpoints = {name: own[k] for name, own in by_device.items() if own[k]}
             orders.append(Order(window.tree.end[node] * window.tree.step_s, setpoints, plan))
         return orders

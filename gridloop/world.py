@@ -214,8 +214,11 @@ def _wire(
     for kind, devices in by_kind.items():
         bank = add(f"devices_{kind}", DeviceSimulator(site, first, devices))
         measured = {device.name: start["devices"][device.name] for device in devices}
-        world.connect(weather, bank, "values")
-        world.connect(profiles, bank, "values")
+        owned = (
+            series_key(device.name, field) for device in devices for field in setting.inputs[device.name]
+        )
+        for from_weather in sorted({site.truths[key].driver in WEATHER_DRIVERS for key in owned}):
+            world.connect(weather if from_weather else profiles, bank, "values")
         world.connect(outages, bank, "breaker")
         world.connect(ems, bank, "setpoints")
         world.connect(bank, feeder, "offers")
