@@ -12,15 +12,38 @@ from ems.window import SERVICE_ACCOUNTS, Draw, Entry, Var, Window
 _MONEY_IN_OTHER_OBJECTIVES = 1e-4  # enough to settle ties, too little to move the optimum
 
 
+def dirtiest_kg_per_kwh(window: Window) -> float:
+    """Puts a price per kg on the scale of the prices per kWh; 1 where nothing emits."""
+    rates = ((e.rate / window.hours).max() for e in window.entries if e.kind == "emissions")
+    return float(max(rates, default=1.0))
+
+
+def _overshoot_kg(window: Window) -> Var | None:
+    """The slack of the emission budget. It gives way before any load or other soft limit does."""
+    if window.ems.emission_budget_kg is None:
+        return None
+    block = window.block("emission_budget")
+    block.overshoot_kg = window.variable(nodes=[0])
+    per_kwh = min(window.soft_price_per_kwh, window.setting.inconvenience(None)) / 2
+    window.penalty("emission_budget", block.overshoot_kg, per_kwh / dirtiest_kg_per_kwh(window), certain=True)
+    return block.overshoot_kg
+
+
 class Compiled:
     def __init__(self, window: Window) -> None:
-        self.window, self.program = window, Program(window.model)
+        self.window, overshoot = window, _overshoot_kg(window)
+        self.program = Program(window.model)
         self.columns = self.program.size  # of the Pyomo model; more may be added later
         self.unit = window.setting.price_scale / 100
         """Money for each unit of the solver's objective, which keeps its coefficients well above its tolerances."""
         self.costs = self.by_node(e for e in window.entries if e.kind == "cost")
         self.emissions = self.by_node(e for e in window.entries if e.kind == "emissions")
+        self.service = self.by_node(
+            e for e in window.entries if e.kind == "cost" and e.account in SERVICE_ACCOUNTS
+        )
         self._risk_rows = np.zeros(0, int)
+        if overshoot is not None:
+            self._hold_budget(overshoot)
 
     def by_node(self, entries: Iterable[Entry]) -> sparse.csr_array:
         """Node by column: what the entries add up to at each node."""
@@ -46,9 +69,9 @@ class Compiled:
         """Minimise money × cost + per_kg × emissions + per_loss_kwh × losses. Service and soft limits count in full."""
         window, program, entries = self.window, self.program, self.window.entries
         money = max(money, _MONEY_IN_OTHER_OBJECTIVES)
-        service = self.by_node(e for e in entries if e.kind == "cost" and e.account in SERVICE_ACCOUNTS)
         losses = self.by_node([Entry("", "", window.model.grid.loss_kw, window.hours)])
-        outcome = money * (self.costs - service) + service + per_kg * self.emissions + per_loss_kwh * losses
+        outcome = money * (self.costs - self.service) + self.service
+        outcome += per_kg * self.emissions + per_loss_kwh * losses
         rest = self.by_node(e for e in entries if e.kind in ("penalty", "nudge"))
         aversion = window.ems.risk.weight if window.ems.risk and window.beliefs.outages == "hazard" else 0.0
         program.cost[:] = 0.0
@@ -63,11 +86,26 @@ class Compiled:
         if window.ems.objective == "losses":
             self.set_objective(0.0, per_loss_kwh=scale)
         elif window.ems.objective == "emissions":
-            hours = window.hours[self.emissions.tocoo().row]
-            dirtiest_kg_per_kwh = (self.emissions.tocoo().data / hours).max(initial=0.0)
-            self.set_objective(0.0, per_kg=scale / (dirtiest_kg_per_kwh or 1.0))
+            self.set_objective(0.0, per_kg=scale / dirtiest_kg_per_kwh(window))
         else:
-            self.set_objective()
+            self.set_objective(per_kg=window.ems.emission_price_per_kg)
+
+    def _hold_budget(self, overshoot: Var) -> None:
+        """Expected emissions up to the run's end − overshoot ≤ what is left of the budget.
+
+        A window that ends before the run does gets the share of that which its length is of the time left.
+        """
+        window, situation, steps = self.window, self.window.situation, self.window.setting.clock.steps
+        start, end = np.array(window.tree.start), np.array(window.tree.end)
+        within = np.clip((steps - start) / (end - start), 0.0, 1.0)
+        emitted_kg = sum(
+            own.get("emitted_kg", 0.0) for own in (situation.meter, *situation.measurements.values())
+        )
+        share = (min(end.max(), steps) - situation.step) / (steps - situation.step)
+        row = (window.tree.weight * within) @ self.emissions
+        row[self.program.locate(overshoot)[1]] = -1.0
+        left_kg = max((window.ems.emission_budget_kg or 0.0) - emitted_kg, 0.0)
+        self.program.add_rows(row[None], -np.inf, share * left_kg)
 
     def _add_cvar(self, by_node: sparse.csr_array, weight: float, confidence: float) -> None:
         """Rockafellar and Uryasev: CVaR = min over η of η + E[(cost − η)⁺] / (1 − confidence)."""

@@ -2,19 +2,28 @@
 
 Connected: a generator runs when it is cheaper than the grid or the import limit needs it. A battery stores
 surplus, charges in the cheapest quarter of the horizon if the spread pays for its losses, and covers demand
-when the price is at or above the median. Islanded: generators start in merit order until they can carry the
-demand, and batteries take the rest. Cars charge on arrival and thermostats hold their set-point.
+when the price is at or above the median and refilling costs less. A CHP unit counts the heat that the site
+can use in its favour; heat stores, then boilers, cover the rest. Islanded: generators start in merit order
+until they can carry the demand, and batteries take the rest. Cars charge on arrival and thermostats hold
+their set-point.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ems.control import Decision, Order, Situation
+from scenarios.devices.base import DeviceSpec
 from scenarios.devices.battery import BatterySpec
+from scenarios.devices.boiler import BoilerSpec
+from scenarios.devices.chp import ChpSpec
 from scenarios.devices.generator import GeneratorSpec
+from scenarios.devices.heat_load import HeatLoadSpec
+from scenarios.devices.heat_store import HeatStoreSpec
 from scenarios.devices.load import LoadSpec
 from scenarios.devices.renewable import RenewableSpec
+from scenarios.site import GRID
 
 
 class Rules:
@@ -26,8 +35,11 @@ class Rules:
         working = {n: spec for n, spec in situation.setting.devices.items() if n not in situation.failed}
         stores = {name: spec for name, spec in working.items() if isinstance(spec, BatterySpec)}
         units = {name: spec for name, spec in working.items() if isinstance(spec, GeneratorSpec)}
+        units |= _as_generators(situation, working, steps)
         running = _commit(situation, units, stores, net_kw[:steps])
         prices = np.quantile(situation.buy_per_kwh, (0.25, 0.5, 0.75))
+        # A battery refills in the cheapest quarter, or from a surplus that would have been sold.
+        prices = np.append(prices, situation.sell_per_kwh[net_kw < 0].min(initial=prices[0]))
         orders = []
         for step in range(steps):
             setpoints: dict[str, dict[str, Any]] = {name: {"on": False} for name in units}
@@ -54,6 +66,58 @@ def _net_demand_kw(situation: Situation) -> np.ndarray:
         else:
             net_kw += situation.measurements[name]["p_kw"]
     return net_kw
+
+
+def _as_generators(
+    situation: Situation, working: Mapping[str, DeviceSpec], steps: int
+) -> dict[str, GeneratorSpec]:
+    """Each CHP unit as a plain generator for this period: led by heat, unless its electricity alone pays."""
+
+    def mean(name: str, series: str) -> float:
+        return float(situation.expected(name, series)[:steps].mean())
+
+    demand_kw = room_kw = boilers_kw = 0.0
+    boiler_costs, lost_values = [], []
+    for name, spec in working.items():
+        if isinstance(spec, HeatLoadSpec):
+            demand_kw += mean(name, "heat_kw")
+            lost_values.append(situation.setting.inconvenience(spec.voll_per_kwh))
+        elif isinstance(spec, BoilerSpec):
+            boilers_kw += spec.heat_max_kw
+            boiler_costs.append(spec.heat_cost_per_kwh(mean(name, "gas_per_kwh")))
+        elif isinstance(spec, HeatStoreSpec):
+            room_kwh = spec.capacity_kwh - situation.measurements[name]["energy_kwh"]
+            limit_kw = np.inf if spec.charge_kw is None else spec.charge_kw
+            room_kw += min(room_kwh / (steps * situation.setting.clock.step_h), limit_kw)
+
+    units, sell = {}, float(situation.sell_per_kwh[:steps].mean())
+    for name, spec in working.items():
+        if not isinstance(spec, ChpSpec):
+            continue
+        cost, most_kw = (
+            spec.cost_per_kwh + mean(name, "gas_per_kwh") / spec.electrical_efficiency,
+            spec.p_max_kw,
+        )
+        if not (spec.may_vent and cost < sell):
+            needed = demand_kw > boilers_kw
+            useful_kw = min((demand_kw + room_kw * (not needed)) / spec.heat_per_kwh, most_kw)
+            if (
+                useful_kw > 0
+                and not situation.islanded
+                and (needed or cost >= mean(GRID, "buy_per_kwh") or not spec.may_vent)
+            ):
+                most_kw = max(useful_kw, spec.p_min_kw)
+                saved_per_kwh = min(lost_values if needed else boiler_costs, default=0.0)
+                cost -= saved_per_kwh * spec.heat_per_kwh * useful_kw / most_kw
+            used_kw = useful_kw * spec.heat_per_kwh
+            demand_kw, room_kw = max(demand_kw - used_kw, 0.0), room_kw - max(used_kw - demand_kw, 0.0)
+        units[name] = spec.model_copy(update={"cost_per_kwh": cost, "p_max_kw": most_kw})
+    return dict(units)
+
+
+def _cost_per_kwh(spec: GeneratorSpec) -> float:
+    """At full output; negative where the heat is worth more than the gas."""
+    return spec.cost_per_kwh + (spec.no_load_cost_per_h / spec.p_max_kw if spec.p_max_kw else 0.0)
 
 
 def _limits_kw(situation: Situation) -> tuple[float, float]:
@@ -86,8 +150,8 @@ def _commit(
     lacking_kw, demand_kw = float(net_kw.max()) - _limits_kw(situation)[0], float(net_kw.mean())
     unformed = situation.islanded and not any(spec.forming_rank() for spec in stores.values())
     running = {}
-    for name, spec in sorted(units.items(), key=lambda unit: unit[1].running_cost_per_kwh()):
-        measured, cost = situation.measurements[name], spec.running_cost_per_kwh()
+    for name, spec in sorted(units.items(), key=lambda unit: _cost_per_kwh(unit[1])):
+        measured, cost = situation.measurements[name], _cost_per_kwh(spec)
         held = measured["held_until_s"] > situation.time_s
         pays = not situation.islanded and (cost < sell or (cost < buy and demand_kw > spec.p_min_kw))
         wanted = pays or lacking_kw > 0 or (unformed and spec.grid_forming)
@@ -122,10 +186,11 @@ def _generate(
 def _store_kw(
     situation: Situation, name: str, spec: BatterySpec, step: int, left_kw: float, prices: np.ndarray
 ) -> float:
-    (cheap, median, dear), price = prices, situation.buy_per_kwh[step]
+    (cheap, median, dear, refill), price = prices, situation.buy_per_kwh[step]
     import_kw = _limits_kw(situation)[0]
-    wanted_kw = min(0.0, import_kw - left_kw) if left_kw > 0 and price < median else -left_kw
     round_trip = spec.charge_efficiency * spec.discharge_efficiency
+    pays = price >= median and (price - spec.wear_cost_per_kwh) * round_trip > refill
+    wanted_kw = min(0.0, import_kw - left_kw) if left_kw > 0 and not pays else -left_kw
     if not situation.islanded and price <= cheap and price < (dear - spec.wear_cost_per_kwh) * round_trip:
         wanted_kw = import_kw - left_kw
     give_kw, take_kw = _usable_kw(situation, name, spec)

@@ -2,12 +2,16 @@
 
 import math
 import platform
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from ems.window import SERVICE_ACCOUNTS
+from gridloop import __version__
 from gridloop.world import plant_devices
 from scenarios.case import FORMAT
+from scenarios.devices.heat_source import HeatSourceSpec
 from scenarios.site import GRID, Site
 from sims.recorder import Snapshot
 
@@ -23,6 +27,7 @@ _WARNINGS = {
     "voltage_violation_hours": "a voltage was outside its limits for {:.3g} h",
     "overload_hours": "a line or transformer was overloaded for {:.3g} h",
     "dumped_kwh": "generators burnt {:.4g} kWh that nothing could take",
+    "unserved_heat_kwh": "{:.4g} kWh of heat were not served",
 }
 
 
@@ -36,7 +41,15 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
             totals[name] = amount + 0.0
     cost_terms = {name: amount + 0.0 for name, amount in sorted(books["costs"].items())}
     cost, losses = math.fsum(cost_terms.values()), books["losses_kwh"]
-    gained_kwh = _stored_kwh(site, snapshot) - _stored_kwh(site, None)
+    gained_kwh, gained_heat_kwh = (
+        end - start for end, start in zip(_stored_kwh(site, snapshot), _stored_kwh(site, None), strict=True)
+    )
+    gained = stored_value_per_kwh(site) * gained_kwh + stored_heat_value_per_kwh(site) * gained_heat_kwh
+    warnings = [text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6]
+    emissions_kg, budget_kg = math.fsum(books["emissions_kg"].values()), case.ems.emission_budget_kg
+    if budget_kg is not None and emissions_kg > 1.001 * budget_kg + 1e-6:
+        warnings.append(f"the emissions are {emissions_kg - budget_kg:.4g} kg over their budget")
+    feeder = site.setting.feeder
     return {
         "format": FORMAT,
         "case": case.name,
@@ -45,24 +58,30 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
         "currency": case.currency,
         "hours": snapshot["step"] * clock.step_s / 3600,
         "cost": cost,
-        "adjusted_cost": cost - stored_value_per_kwh(site) * gained_kwh,
+        "adjusted_cost": cost - gained,
         "cost_terms": cost_terms,
+        "profit": profit(cost_terms),
         "stored_change_kwh": gained_kwh,
+        "stored_heat_change_kwh": gained_heat_kwh,
         **{name: int(amount) if name in _COUNTS else amount for name, amount in totals.items()},
-        "emissions_kg": math.fsum(books["emissions_kg"].values()),
+        "emissions_kg": emissions_kg,
         "emissions_by_gas_kg": dict(sorted(books["emissions_kg"].items())),
+        "grid_bus": feeder.buses[feeder.slack] if feeder else None,
         "v_min_pu": books["extremes"].get("v_min_pu"),
         "v_max_pu": books["extremes"].get("v_max_pu"),
         "planned_loss_kwh": losses.get("planned"),
         "loss_error_pct": _percent(losses, "total_error", "real"),
         "loss_model_error_pct": _percent(losses, "model_error", "replayed"),
         "loss_forecast_error_pct": _percent(losses, "forecast_error", "real"),
-        "warnings": [
-            text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6
-        ],
+        "warnings": warnings,
         "seconds": seconds,
         "versions": versions(),
     }
+
+
+def profit(cost_terms: Mapping[str, float]) -> float:
+    """Money received less money paid. What unserved load, shortfall and discomfort are worth is not money."""
+    return 0.0 - math.fsum(amount for term, amount in cost_terms.items() if term not in SERVICE_ACCOUNTS)
 
 
 def stored_value_per_kwh(site: Site) -> float:
@@ -72,8 +91,20 @@ def stored_value_per_kwh(site: Site) -> float:
     return max(mean, 0.0) if mean else min(costs, default=0.0)
 
 
-def _stored_kwh(site: Site, snapshot: Snapshot | None) -> float:
-    return math.fsum(device.stored_kwh() for device in plant_devices(site, snapshot).values())
+def stored_heat_value_per_kwh(site: Site) -> float:
+    """What heat from the cheapest source costs at the run's mean gas price."""
+    costs = [
+        spec.heat_cost_per_kwh(float(site.values(name, "gas_per_kwh")[: site.setting.clock.steps].mean()))
+        for name, spec in site.setting.devices.items()
+        if isinstance(spec, HeatSourceSpec)
+    ]
+    return min(costs, default=0.0)
+
+
+def _stored_kwh(site: Site, snapshot: Snapshot | None) -> tuple[float, float]:
+    """Electricity and heat."""
+    devices = plant_devices(site, snapshot).values()
+    return math.fsum(d.stored_kwh() for d in devices), math.fsum(d.stored_heat_kwh() for d in devices)
 
 
 def _percent(losses: dict[str, float], error: str, reference: str) -> float | None:
@@ -82,9 +113,8 @@ def _percent(losses: dict[str, float], error: str, reference: str) -> float | No
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
+    found = {"python": platform.python_version(), "gridloop": __version__}
     for package in (
-        "gridloop",
         "mosaik",
         "pandapower",
         "pyomo",
@@ -96,6 +126,6 @@ def versions() -> dict[str, str]:
     ):
         try:
             found[package] = version(package)
-        except PackageNotFoundError:  # run from a checkout
+        except PackageNotFoundError:
             found[package] = "not installed"
     return found

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.messages import COMMIT_DELAY_S, ENTITY, Inputs, StepSimulator, merged, only
 from scenarios.site import GRID, Site, series_key
-from sims.devices.base import Offer, Physics, Settled, Step
+from sims.devices.base import Offer, Physics, Report, Settled, Step
+from sims.heat import settle_heat
 from sims.meter import Meter
 from sims.network import Network
 from sims.powerflow import NotConverged
@@ -32,6 +34,7 @@ class DeviceSimulator(StepSimulator):
             d.name: [(field, series_key(d.name, field)) for field in fields[d.name]] for d in devices
         }
         self.steps: dict[str, Step] = {}
+        self.budgeted = site.setting.case.ems.emission_budget_kg is not None
 
     def create(self, num: int, model: str, **params: Any) -> list[dict[str, Any]]:
         return [{"eid": params.get("key", ENTITY), "type": model}]
@@ -60,13 +63,20 @@ class DeviceSimulator(StepSimulator):
     def _commit(self, settled: Mapping[str, Settled]) -> dict[str, Any]:
         reports, measurements = {}, {}
         for device in self.devices:
-            step, own = self.steps[device.name], settled[device.name]
+            step, own, before = self.steps[device.name], settled[device.name], device.state
             reports[device.name] = device.commit(
                 step, Settled(own.p_kw, own.q_kvar, True) if step.failed else own
             )
+            if self.budgeted:
+                device.state = _with_emissions(device.state, before, reports[device.name])
             p_kw = own.p_kw if isinstance(own.p_kw, float) else float(own.p_kw.sum())
             measurements[device.name] = {**device.state, "p_kw": p_kw}
         return {"reports": reports, "measurements": measurements}
+
+
+def _with_emissions(state: Mapping[str, Any], before: Mapping[str, Any], report: Report) -> dict[str, Any]:
+    """Under an emission budget each device, and the meter, counts what it has emitted since the run's start."""
+    return {**state, "emitted_kg": before.get("emitted_kg", 0.0) + float(sum(report.emissions_kg.values()))}
 
 
 def _external(key: str, given: Inputs) -> float:
@@ -77,7 +87,7 @@ def _external(key: str, given: Inputs) -> float:
 
 
 class FeederSimulator(StepSimulator):
-    """Settles the devices' offers with a full AC power flow, and meters the exchange with the grid.
+    """Settles the devices' offers with a full AC power flow, then their heat, and meters the exchange with the grid.
 
     It also runs the power flow on the injections that the controller planned, which separates the error of the
     controller's network model from the error of its forecast.
@@ -93,17 +103,23 @@ class FeederSimulator(StepSimulator):
     def advance(self, step: int, inputs: Inputs) -> dict[str, Any]:
         plan, values = only(inputs, "plan"), merged(inputs, "values")
         islanded = only(inputs, "breaker")["islanded"]
-        state = self.network.step(merged(inputs, "offers"), islanded, plan.get("leader"))
+        offers = merged(inputs, "offers")
+        state = self.network.step(offers, islanded, plan.get("leader"))
+        state = replace(state, settled=settle_heat(offers, state.settled))
         buy, sell = (values[series_key(GRID, key)] for key in ("buy_per_kwh", "sell_per_kwh"))
         if plan != self.checked[0]:
             self.checked = plan, self._loss_of_plan_kw(plan)
+        before = self.meter.state
+        report = self.meter.read(step * self.step_s, state.grid_kw, buy, sell)
+        if self.network.setting.case.ems.emission_budget_kg is not None:
+            self.meter.state = _with_emissions(self.meter.state, before, report)
         reading = {
             "islanded": islanded,
             "buy_per_kwh": buy,
             "sell_per_kwh": sell,
             "planned_loss_kw": plan.get("loss_kw"),
             "plan_ac_loss_kw": self.checked[1],
-            "report": self.meter.read(step * self.step_s, state.grid_kw, buy, sell),
+            "report": report,
             "meter": self.meter.state,
         }
         return {"network": state, "meter": self.meter.state, "reading": reading}

@@ -23,7 +23,8 @@ SOLVE_COLUMNS = (
 )
 SOLVE_COLUMNS += ("fallback_to", "intervals", "rounds", "solver_seconds", "slacks")  # type: ignore[assignment]
 PLAN_COLUMNS = ("solved_at", "time", "hours", "islanded", "grid_kw", "loss_kw", "stored_kwh")
-_REPORTED = ("setpoint_kw", "energy_kwh", "temp_c", "shed_kw")
+_REPORTED = ("setpoint_kw", "energy_kwh", "temp_c", "shed_kw", "heat_kw", "heat_shed_kw")
+_SHED = 2 + _REPORTED.index("shed_kw")
 
 
 class Tables:
@@ -36,8 +37,7 @@ class Tables:
         for name, spec in setting.devices.items():
             buses = [setting.buses[position] for position in setting.positions[name]]
             self.spans[name] = slice(len(units), len(units) + len(buses))
-            for number, bus in enumerate(buses, 1):
-                units.append((f"{name}#{number}" if len(buses) > 1 else name, spec.kind, bus))
+            units += [(unit, spec.kind, bus) for unit, bus in zip(spec.unit_names(name), buses, strict=True)]
         self.units = pd.DataFrame(units, columns=["device", "kind", "bus"])
         self.lines = setting.feeder.admittance.branch_names if setting.feeder else ()
         self._rows: dict[str, list[Any]] = {}
@@ -70,7 +70,7 @@ class Tables:
                 "grid_kw": network.grid_kw + 0.0,
                 "loss_kw": float(flow.loss_kw),
                 "planned_loss_kw": _number(reading["planned_loss_kw"]),
-                "shed_kw": float(np.nansum(devices[-1])),
+                "shed_kw": float(np.nansum(devices[_SHED])),
                 "buy_per_kwh": reading["buy_per_kwh"],
                 "cost": cost + 0.0,
                 "sell_per_kwh": reading["sell_per_kwh"],

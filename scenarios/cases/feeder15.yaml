@@ -37,6 +37,22 @@ devices:
   pv: {kind: pv, bus: 12, rated_kw: 200, temp_coefficient_per_k: 0, system_efficiency: 1}   # paper, (2)
   wind:                                    # paper, (4); the height is assumed
     {kind: wind, bus: 12, rated_kw: 200, cut_in_m_s: 4, rated_m_s: 14, cut_out_m_s: 25, curve_exponent: 1, hub_height_m: 50}
+  # The paper has the equations of these four, and no numbers: all are assumed.
+  chp:
+    kind: chp
+    bus: 4
+    p_min_kw: 100
+    p_max_kw: 400
+    ramp_kw_per_h: 600
+    electrical_efficiency: 0.35
+    thermal_efficiency: 0.45
+    gas_per_kwh: 0.04
+    may_vent: false                        # paper, (48)
+    emissions_kg_per_kwh: 0.57             # 0.2 for each kWh of gas
+  boiler: {kind: boiler, heat_max_kw: 600, efficiency: 0.85, gas_per_kwh: 0.04, emissions_kg_per_kwh: 0.235}
+  tank: {kind: heat_store, capacity_kwh: 1200, loss_per_h: 0.01, soc_initial: 0.25}
+  hot_water:                               # SimBench's commercial profile stands in for heat
+    {kind: heat_load, heat_kw: {file: "builtin:profiles.csv", column: commercial, unit: pu, repeat: true, scale: 500}}
   lot:
     kind: parking_lot
     bus: 11                                # paper, down to soc_min

@@ -7,8 +7,12 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 from scenarios.devices.base import DeviceSpec
 from scenarios.devices.battery import BatterySpec
+from scenarios.devices.boiler import BoilerSpec
+from scenarios.devices.chp import ChpSpec
 from scenarios.devices.ev import EvSpec
 from scenarios.devices.generator import GeneratorSpec
+from scenarios.devices.heat_load import HeatLoadSpec
+from scenarios.devices.heat_store import HeatStoreSpec
 from scenarios.devices.house import HouseSpec
 from scenarios.devices.load import LoadSpec
 from scenarios.devices.parking_lot import ParkingLotSpec
@@ -24,6 +28,10 @@ SPECS: dict[str, type[DeviceSpec]] = {
     "ev": EvSpec,
     "parking_lot": ParkingLotSpec,
     "house": HouseSpec,
+    "chp": ChpSpec,
+    "boiler": BoilerSpec,
+    "heat_store": HeatStoreSpec,
+    "heat_load": HeatLoadSpec,
 }
 
 

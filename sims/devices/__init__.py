@@ -2,8 +2,12 @@
 
 from sims.devices.base import Physics
 from sims.devices.battery import Battery
+from sims.devices.boiler import Boiler
+from sims.devices.chp import Chp
 from sims.devices.ev import Cars
 from sims.devices.generator import Generator
+from sims.devices.heat_load import HeatLoad
+from sims.devices.heat_store import HeatStore
 from sims.devices.house import Houses
 from sims.devices.load import Load
 from sims.devices.renewable import Renewable
@@ -17,4 +21,8 @@ PHYSICS: dict[str, type[Physics]] = {
     "ev": Cars,
     "parking_lot": Cars,
     "house": Houses,
+    "chp": Chp,
+    "boiler": Boiler,
+    "heat_store": HeatStore,
+    "heat_load": HeatLoad,
 }

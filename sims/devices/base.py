@@ -31,6 +31,27 @@ class Step:
     failed: bool = False
 
 
+class HeatRole(IntEnum):
+    """How a device takes part in the heat balance; see sims.heat."""
+
+    DEMAND = 0
+    RECOVERED = 1
+    STORE = 2
+    BOILER = 3
+
+
+@dataclass(frozen=True, slots=True)
+class HeatOffer:
+    """The heat that a device would take (negative: give), and the range that it can be moved in."""
+
+    role: HeatRole
+    kw: float = 0.0
+    min_kw: float = 0.0
+    max_kw: float = 0.0
+    value_per_kwh: float = 0.0  # of a demand; the cost of a boiler's heat
+    per_kw: float = 0.0  # recovered heat is the settled electrical power times this, and at least `kw`
+
+
 @dataclass(slots=True)
 class Offer:
     """The power that a device would take, and the range that it can be moved in."""
@@ -44,6 +65,7 @@ class Offer:
     kvar_per_kw: Units = 0.0
     q_range_kvar: tuple[float, float] | None = None  # None: fixed, but unlimited as the slack
     can_form: bool = False
+    heat: HeatOffer | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +73,7 @@ class Settled:
     p_kw: Units
     q_kvar: Units
     dead: bool = False  # the device has failed, or the island is dark
+    heat_kw: float = 0.0  # taken from the site's heat network
 
 
 @dataclass(slots=True)
@@ -64,6 +87,8 @@ class Report:
     costs: dict[str, float] = field(default_factory=dict)
     totals: dict[str, float] = field(default_factory=dict)
     emissions_kg: dict[str, float] = field(default_factory=dict)
+    heat_kw: float | None = None
+    heat_shed_kw: float | None = None
 
 
 class Physics(Generic[S]):
@@ -92,6 +117,10 @@ class Physics(Generic[S]):
 
     def stored_kwh(self) -> float:
         """Electricity that the present state will yield or save later, for `adjusted_cost`."""
+        return 0.0
+
+    def stored_heat_kwh(self) -> float:
+        """Heat that the present state holds, likewise."""
         return 0.0
 
 
