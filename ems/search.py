@@ -1,6 +1,7 @@
 """Solving a window: rounds on the LP relaxation, then the integers, then a polish with the integers fixed."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,7 +50,7 @@ class Search:
                 turnover = np.abs(
                     self.compiled.expected(self.compiled.costs) * relaxed.x[: self.compiled.columns]
                 )
-                floor = 0.05 * turnover.sum() / self.compiled.unit * (ems.objective == "cost")
+                floor = 0.05 * turnover.sum() / self.compiled.unit * ems.minimises_money
                 slack = max(ems.mip_gap * max(abs(relaxed.objective), floor), 1e-6)
                 whole = self._integers(relaxed, slack, best)
                 polished = self._rounds(whole.x)
@@ -115,6 +116,17 @@ class Search:
         self.network.pins = NO_PINS
         return self._linear(low, high)
 
+    def _completed(self, guess: np.ndarray) -> Solution:
+        """The best solution with a guess's decisions. The network's own binaries follow from its flows."""
+        program, selectors = self.program, self.network.selectors
+        if not len(selectors):
+            return self._fixed(guess)
+        decided = program.integer.copy()
+        decided[selectors] = False
+        x = self._linear(*(np.where(decided, np.round(guess), b) for b in (program.low, program.high))).x
+        x[selectors] = self.network.selection(x)
+        return self._fixed(x)
+
     def _separate(self, x: np.ndarray) -> np.ndarray:
         """Give a binary to each exclusive pair that the solution uses both ways; returns those pairs."""
         program = self.program
@@ -144,14 +156,27 @@ class Search:
         best = None
         for guess in self._guesses(x, earlier):
             try:
-                candidate = self._fixed(guess)
+                candidate = self._completed(guess)
             except NoSolution:
                 continue
             if best is None or candidate.objective < best.objective:
                 best = candidate
             if best.objective <= relaxed.objective + slack:
                 return replace(best, bound=relaxed.objective)
-        return self._branch(best, relaxed.objective, slack)
+        bound, selectors = relaxed.objective, self.network.selectors
+        if len(selectors) and self.program.integer.sum() > len(selectors):
+            # Where losses cost money, segments fill in order by themselves: branch on the decisions alone first.
+            self.program.integer[selectors] = False
+            try:
+                decided = self._branch(best, bound, slack)
+            finally:
+                self.program.integer[selectors] = True
+            bound = decided.bound
+            with suppress(NoSolution):
+                best = min(filter(None, (best, self._completed(decided.x))), key=lambda s: s.objective)
+            if best and (decided.timed_out or best.objective <= max(bound + slack, decided.objective + 1e-6)):
+                return replace(best, bound=bound, timed_out=decided.timed_out)
+        return self._branch(best, bound, slack)
 
     def _branch(self, best: Solution | None, bound: float, slack: float) -> Solution:
         solver, ems = self.solver, self.compiled.window.ems

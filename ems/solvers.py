@@ -9,6 +9,7 @@ from typing import Any
 import highspy
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.opt import ProblemFormat
 
 from ems.program import Program
 from scenarios.errors import Fault, InputError
@@ -149,9 +150,10 @@ def _highs(program: Program, integer: bool) -> Any:
     return highs
 
 
-def write_lp(program: Program, path: Path) -> None:
-    """The program as it stands, cuts included, with the names of the Pyomo model."""
+def write_lp(program: Program, path: Path, unit: float = 1.0) -> None:
+    """The program as it stands, cuts included, with the names of the Pyomo model and its objective times `unit`."""
     model = as_pyomo(program, program.low, program.high, integer=True)
+    model.objective.expr *= unit
     names = {id(model.x[k]): name for k, name in enumerate(program.column_names())}
     names |= {id(model.rows[k]): name for k, name in enumerate(program.row_names()) if k in model.rows}
     numbers: dict[int, int] = {}
@@ -160,7 +162,7 @@ def write_lp(program: Program, path: Path) -> None:
         plain = re.sub(r"\W+", "_", names.get(id(part), part.name), flags=re.ASCII).strip("_")
         return f"{plain}_n{numbers.setdefault(id(part), len(numbers))}"
 
-    model.write(str(path), format="lp", io_options={"labeler": label})
+    model.write(str(path), format=ProblemFormat.cpxlp, io_options={"labeler": label})
 
 
 def as_pyomo(program: Program, low: np.ndarray, high: np.ndarray, integer: bool) -> Any:

@@ -35,7 +35,7 @@ class Adaptive(FeederModel):
             LossCuts(compiled, self.live, var, reactive)
             for var, reactive in ((grid.loss_kw, False), (grid.loss_kvar, True))
         ]
-        if window.ems.objective == "cost":
+        if window.ems.minimises_money:
             price = np.minimum(window.series(GRID, "buy_per_kwh"), window.series(GRID, "sell_per_kwh"))
             gain = np.maximum(-price, 0.0) * ~window.islanded / window.setting.price_scale
             self.losses[0].surcharge = 1.1 * gain[self.live]
@@ -111,6 +111,11 @@ class Adaptive(FeederModel):
         voltages = np.zeros((len(self.window.nodes), len(self.feeder.buses)))
         voltages[self.live] = self.point.predicted_vm_pu(self.compiled.bus_powers(x)[self.live])
         return voltages
+
+    def invented_kw(self, x: np.ndarray) -> np.ndarray:
+        invented, losses = np.zeros(len(self.window.nodes)), self.losses[0]
+        invented[losses.nodes] = losses.excess(self._sweep(self.compiled.bus_powers(x)[self.live]), x)
+        return invented.clip(min=0.0)
 
     def remember(self, x: np.ndarray) -> dict[str, object]:
         """The planned powers, where the next window takes its first cuts."""

@@ -43,6 +43,19 @@ class NetworkModel:
         """As the model predicts them, [node, bus position]."""
         return np.ones((len(self.window.nodes), 1)) * ~self.window.dark[:, None]
 
+    def invented_kw(self, x: np.ndarray) -> np.ndarray:
+        """By node: the planned loss above what the model's own equations mean for the planned flows."""
+        return np.zeros(len(self.window.nodes))
+
+    @property
+    def selectors(self) -> np.ndarray:
+        """The columns of binaries that decide nothing, but only tell which segment a flow is in."""
+        return np.zeros(0, int)
+
+    def selection(self, x: np.ndarray) -> np.ndarray:
+        """The values of `selectors` that fit the flows of a solution."""
+        return np.zeros(0)
+
     def remember(self, x: np.ndarray) -> dict[str, object]:
         """JSON data for the next window, which finds it in `situation.memory["network"]`."""
         return {}

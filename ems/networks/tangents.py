@@ -62,9 +62,11 @@ class LossCuts:
         return bool(over.sum() > 0 or over[self.coming].sum() > 0), over > -error
 
     def invented(self, sweep: Sweep, x: np.ndarray) -> np.ndarray:
-        """Where the planned loss lies above the AC loss and above every cut."""
-        actual = self.actual(sweep)
-        supported = np.maximum(self.compiled.program.low[self.columns], actual)
+        return self.excess(sweep, x) > 1e-4 * np.abs(self.actual(sweep)) + 1e-5
+
+    def excess(self, sweep: Sweep, x: np.ndarray) -> np.ndarray:
+        """How far the planned loss lies above the AC loss and above every cut."""
+        supported = np.maximum(self.compiled.program.low[self.columns], self.actual(sweep))
         for own, matrix, constant in self._cuts:
             supported[own] = np.maximum(supported[own], matrix @ x[: matrix.shape[1]] + constant)
-        return x[self.columns] - supported > 1e-4 * np.abs(actual) + 1e-5
+        return x[self.columns] - supported

@@ -1,0 +1,99 @@
+"""What a plan costs once its losses are the real ones.
+
+The window is built again without network equations, with the loss of each interval fixed at its AC value and every
+device held at its planned power. The grid takes the difference. In an island the grid-forming devices take it,
+within their ratings and stored energy, and beyond those curtailment or shedding does. All of them may move only
+in the direction of the difference, so the linear programme settles it and cannot improve the plan.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ems.control import Situation
+from ems.networks.base import FeederModel
+from ems.planning import Plan, Problem
+from ems.search import Outcome
+from ems.solvers import Highs
+from ems.window import Var, Window
+from gridloop.studies.validate.replay import Replay
+from scenarios.devices.renewable import RenewableSpec
+
+_LEEWAY = 1e-6  # above the solver's tolerance, within which the plan itself keeps its rows
+
+
+def with_network(situation: Situation, network: str, segments: int | None = None) -> Situation:
+    """The same measurements and forecast, and no memory."""
+    case = situation.setting.case
+    ems = case.ems.model_copy(update={"network": network, "segments": segments or case.ems.segments})
+    setting = replace(situation.setting, case=case.model_copy(update={"ems": ems}))
+    return replace(situation, setting=setting, memory={})
+
+
+def settle(plan: Plan, ac: Replay) -> Plan:
+    """Raises NoSolution."""
+    planned = plan.problem.window
+    by_load = len({id(var) for var, _ in planned.shed_by.values()}) == len(planned.shed_by)
+    # Until it is started, `adaptive` adds no rows.
+    problem = Problem(with_network(planned.situation, "adaptive"), planned.beliefs, by_load)
+    program, grid = problem.compiled.program, problem.window.model.grid
+    x = np.zeros(program.size)
+    for var, same in zip(_variables(problem.window), _variables(planned), strict=True):
+        x[program.locate(var)[1]] = plan.outcome.x[plan.problem.compiled.program.locate(same)[1]]
+    low, high = (np.where(program.integer, x.round(), bound) for bound in (program.low, program.high))
+    extra_kw = ac.loss_kw - plan.loss_kw
+    extra_kvar = ac.loss_kvar - plan.values(planned.model.grid.loss_kvar)
+    for var, direction in _freedom(problem.window, extra_kw, extra_kvar):
+        nodes, columns = program.locate(var)
+        floor, ceiling = x[columns] - _LEEWAY, x[columns] + _LEEWAY
+        low[columns] = np.where(direction[nodes] < 0, low[columns], np.maximum(low[columns], floor))
+        high[columns] = np.where(direction[nodes] > 0, high[columns], np.minimum(high[columns], ceiling))
+    for source in (s for s in problem.window.reactive if s.owner == planned.leader):
+        nodes, columns = program.locate(source.var)
+        leading = columns[planned.islanded[nodes]]
+        low[leading], high[leading] = program.low[leading], program.high[leading]
+    for var in (grid.deficit_kw, grid.surplus_kw):  # the grid takes it all; what passes its limits is reported apart
+        nodes, columns = program.locate(var)
+        low[columns[~planned.islanded[nodes]]] = 0.0
+    grid_kw = plan.grid_kw + extra_kw + plan.values(planned.model.grid.deficit_kw)
+    grid_kw -= plan.values(planned.model.grid.surplus_kw)
+    fixed = [(grid.loss_kw, ac.loss_kw), (grid.import_kw, grid_kw.clip(0)), (grid.export_kw, (-grid_kw).clip(0))]
+    fixed.append((grid.loss_kvar, ac.loss_kvar))
+    if isinstance(network := problem.network, FeederModel):
+        spec, block = planned.setting.case.feeder, network.block
+        assert spec is not None
+        fixed += [
+            (block.too_low_kw, (spec.v_min_pu - ac.lowest_pu).clip(0) / network.pu_per_kw),
+            (block.too_high_kw, (ac.highest_pu - spec.v_max_pu).clip(0) / network.pu_per_kw),
+            (block.overload_kva, ac.overload_kva),
+        ]
+    for var, values in fixed:
+        nodes, columns = program.locate(var)
+        low[columns] = high[columns] = values[nodes]
+    solution = Highs(program, time.perf_counter() + 3600).linear(low, high)
+    return Plan(problem, Outcome(solution.x, solution.objective * problem.compiled.unit, 0, "optimal", 1), 0, 0)
+
+
+def _variables(window: Window) -> list[Var]:
+    """All but the network model's own."""
+    network = {id(var) for var in window.model.network.component_objects(pyo.Var)}
+    return [var for var in window.model.component_objects(pyo.Var) if id(var) not in network]
+
+
+def _freedom(window: Window, extra_kw: np.ndarray, extra_kvar: np.ndarray) -> Iterator[tuple[Var, np.ndarray]]:
+    """Each variable that draws power, and by node whether it may rise (1), fall (−1) or neither."""
+    shedding = {id(var) for var, _ in window.shed_by.values()}
+    more_kw, more_kvar = (-np.sign(extra) * window.islanded for extra in (extra_kw, extra_kvar))
+    yield window.model.grid.deficit_kw, -more_kw
+    yield window.model.grid.surplus_kw, more_kw
+    for draw in window.draws:
+        if draw.var is not None:
+            curtails = isinstance(window.setting.devices.get(draw.owner), RenewableSpec)
+            yields = curtails or draw.owner in window.forming or id(draw.var) in shedding
+            if draw.p.any():
+                yield draw.var, more_kw * np.sign(draw.p.sum()) * yields
+            elif id(draw.var) not in shedding and draw.q.any():
+                yield draw.var, more_kvar * np.sign(draw.q.sum()) * yields
