@@ -4,7 +4,8 @@ format: 1
 name: feeder5
 description: Five buses run for least losses, with PV, wind, shared storage, air conditioners and EVs
 currency: EUR
-time: {start: "2024-07-18 00:00", zone: America/New_York, duration: 24h, step: 5min}   # step: paper
+# The day starts when no car is plugged in, so that every variant has the same stays to serve in full.
+time: {start: "2024-07-18 08:00", zone: America/New_York, duration: 24h, step: 5min}   # step: paper
 feeder: {source: five_bus}                 # what stands at each bus: paper; topology and impedances: assumed
 grid:                                      # the paper has no prices; these only put a cost on the day
   buy_per_kwh: {file: "builtin:prices.csv", repeat: true, add: 0.06}   # German day-ahead prices; the fee is assumed
@@ -86,7 +87,7 @@ devices:
     arrival: "18:00"
     departure: "07:00"
   cars_2: {<<: *cars, count: 2, capacity_kwh: 24, charge_kw: 7.2, arrival: "20:00", departure: "08:00"}
-  cars_3: {<<: *cars, count: 2, capacity_kwh: 16, charge_kw: 3.3, arrival: "15:00", departure: "10:00"}
+  cars_3: {<<: *cars, count: 2, capacity_kwh: 16, charge_kw: 3.3, arrival: "15:00", departure: "06:00"}
 uncertainty:                               # 4 × 3 equally likely scenarios: paper; their factors: assumed
   method: product
   sun:

@@ -12,9 +12,12 @@ from scenarios.loading import Overrides, Source, load_site
 def day_ahead(case: Source, overrides: Overrides = (), *, deterministic: bool = False) -> Plan:
     """The first window, over the scenarios or on the mean forecast. `plan.accounts()` has its expected costs."""
     planner = Deterministic() if deterministic else Stochastic()
-    plan = planner.plan(first_situation(load_site(case, overrides)))
+    return finished(planner.plan(first_situation(load_site(case, overrides))))
+
+
+def finished(plan: Plan) -> Plan:
     if plan.outcome.status == "time_limit":
-        raise RuntimeError(f"a plan of {case} stopped at ems.time_limit, so its figures cannot be compared")
+        raise RuntimeError("a plan stopped at ems.time_limit, so its figures cannot be compared")
     return plan
 
 
