@@ -1,0 +1,57 @@
+"""`gridloop compare`."""
+
+from typing import Annotated
+
+import typer
+
+from gridloop.cli.options import CaseArgument, Out, Quiet, Seed, Sets, default_out
+from gridloop.cli.terminal import say, show_table, warn
+
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")
+]
+_CONTROLLERS = "Built-in names, or your own as package.module:Class. Default: all built-in ones."
+_COLUMNS = {
+    "controller": "Controller",
+    "cost": "Cost",
+    "adjusted_cost": "Adjusted",
+    "above_best_pct": "Above best, %",
+    "unserved_kwh": "Unserved, kWh",
+    "ev_shortfall_kwh": "EV short, kWh",
+    "discomfort_degree_hours": "Discomfort, K h",
+    "loss_kwh": "Losses, kWh",
+    "seconds": "Time, s",
+}
+
+
+def compare(
+    case: CaseArgument,
+    controllers: Annotated[str | None, typer.Option(metavar="A,B", help=_CONTROLLERS)] = None,
+    workers: Workers = None,
+    seed: Seed = None,
+    sets: Sets = None,
+    out: Out = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run every controller on the same day."""
+    from gridloop.studies.compare import compare as study
+    from scenarios.loading import load_case
+    from scenarios.settings import CONTROLLERS
+
+    out = out or default_out(load_case(case, sets or ()).name, "compare")
+    result = study(
+        case,
+        controllers=CONTROLLERS if controllers is None else controllers,
+        workers=workers,
+        seed=seed,
+        overrides=sets or (),
+        out=out,
+        progress=not quiet,
+    )
+    summary = result.summary
+    warn(summary["warnings"])
+    say(f"{summary['case']}, seed {summary['seed']}, costs in {summary['currency']}")
+    show_table(result.compare[list(_COLUMNS)].itertuples(index=False), list(_COLUMNS.values()))
+    say(f"Results are in {out}")
+    if summary["failed"]:
+        raise typer.Exit(1)

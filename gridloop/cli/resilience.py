@@ -1,0 +1,111 @@
+"""`gridloop resilience`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gridloop.cli.compare import Workers
+from gridloop.cli.options import CaseArgument, Out, Quiet, Resume, Seed, Sets, default_out
+from gridloop.cli.terminal import figure, say, show_table, warn
+
+if TYPE_CHECKING:
+    from gridloop.results import Result
+
+_CONTROLLERS = "Built-in names, or your own as package.module:Class. Each is compared with those after it."
+_LABELS = {
+    "unserved_kwh": "Unserved load, kWh",
+    "critical_unserved_kwh": "Unserved critical load, kWh",
+    "loss_probability": "Probability of a loss",
+    "unserved_cvar_kwh": "CVaR {cvar_confidence:g} of unserved load, kWh",
+    "ev_shortfall_kwh": "EV shortfall, kWh",
+    "discomfort_degree_hours": "Discomfort, K h",
+    "fallbacks": "Fallbacks",
+    "adjusted_cost": "Adjusted cost, {currency}",
+    "unserved_kwh_given_outage": "With an outage: unserved load, kWh",
+    "critical_unserved_kwh_given_outage": "With an outage: unserved critical load, kWh",
+    "loss_probability_given_outage": "With an outage: probability of a loss",
+    "adjusted_cost_without_outage": "Without an outage: adjusted cost, {currency}",
+}
+
+
+def resilience(
+    case: CaseArgument,
+    runs: Annotated[int | None, typer.Option(metavar="N", help="Days to draw. Default: 100.")] = None,
+    controllers: Annotated[str, typer.Option(metavar="A,B", help=_CONTROLLERS)] = "stochastic,deterministic",
+    outage_days: Annotated[
+        bool, typer.Option("--outage-days", help="Draw only days with an outage, and weight them.")
+    ] = False,
+    draws_per_day: Annotated[int, typer.Option(metavar="K", help="Runs that share one outage-free day.")] = 1,
+    every_hour: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Start an outage this long at each hour of one day."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    seed: Seed = None,
+    sets: Sets = None,
+    out: Out = None,
+    resume: Resume = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find what random outages lose, and what readiness costs."""
+    from gridloop.studies.resilience import resilience as study
+    from scenarios.loading import load_case
+
+    name = "resilience" if every_hour is None else "resilience-hourly"
+    out = out or default_out(load_case(case, sets or ()).name, name)
+    result = study(
+        case,
+        runs=runs,
+        controllers=controllers,
+        outage_days=outage_days,
+        draws_per_day=draws_per_day,
+        every_hour=every_hour,
+        workers=workers,
+        scheduler=scheduler,
+        seed=seed,
+        overrides=sets or (),
+        out=out,
+        resume=resume,
+        progress=not quiet,
+    )
+    summary = result.summary
+    warn(summary["warnings"])
+    _show(result)
+    say(f"Results are in {out}")
+    if any(summary["failed"].values()) or any(summary["failed_days"].values()):
+        raise typer.Exit(1)
+
+
+def _show(result: "Result") -> None:
+    summary = result.summary
+    labels = {metric: label.format(**summary) for metric, label in _LABELS.items()}
+    about = f"{summary['runs_with_outage']} with an outage; means, with {summary['confidence']:.0%} intervals"
+    if summary["mode"] == "every_hour":
+        about = f"each with an outage of {summary['outage_hours']:g} h; means over the onsets"
+    say(f"{summary['case']}, seed {summary['seed']}: {summary['runs']} runs, {about}")
+    found = {(row["metric"], row["controller"]): row for row in result.statistics.to_dict("records")}
+    names = summary["controllers"]
+    rows = [
+        [label, *(_interval(found[metric, name]) for name in names)]
+        for metric, label in labels.items()
+        if (metric, names[0]) in found
+    ]
+    show_table([*rows, ["Failed runs", *(str(summary["failed"][name]) for name in names)]], ["", *names])
+    for (name, baseline), pair in result.differences.groupby(["controller", "baseline"], sort=False):
+        say()
+        say(f"{name} minus {baseline}, on the same draws")
+        own = {row["metric"]: row for row in pair.to_dict("records")}
+        show_table(
+            [(label, _interval(own[m]), own[m]["relative_pct"]) for m, label in labels.items() if m in own],
+            ("", "Difference", "%"),
+        )
+
+
+def _interval(row: dict[Any, Any]) -> str:
+    if math.isnan(row["low"]) or math.isnan(row["high"]):
+        return figure(row["mean"])
+    return f"{figure(row['mean'])} ({figure(row['low'])} to {figure(row['high'])})"

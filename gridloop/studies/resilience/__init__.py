@@ -1,0 +1,191 @@
+"""What is lost if the grid fails at a moment that nobody chose, and what it costs to be ready."""
+
+import time
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import TypeAdapter, ValidationError
+
+from gridloop.folder import Folder, claim
+from gridloop.progress import Report, reporting
+from gridloop.results import Result
+from gridloop.studies.resilience import journal
+from gridloop.studies.resilience.dispatch import Key, all_keys, work
+from gridloop.studies.resilience.draws import Draw, hourly_draws, random_draws
+from gridloop.studies.resilience.entrants import Choices, enter, labelled
+from gridloop.studies.resilience.intervals import LEVEL
+from gridloop.studies.resilience.statistics import Design, statistics
+from gridloop.studies.resilience.workers import check_count, open_pool
+from gridloop.summary import versions
+from scenarios.errors import InputError
+from scenarios.fields import Duration
+from scenarios.loading import Overrides, Source, load_site
+from scenarios.outages import probability_of_outage
+from scenarios.site import Site
+
+_RUNS = 100
+_FEW_DAYS = 10
+
+
+def resilience(
+    case: Source,
+    *,
+    runs: int | None = None,
+    controllers: Choices = ("stochastic", "deterministic"),
+    outage_days: bool = False,
+    draws_per_day: int = 1,
+    every_hour: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    seed: int | None = None,
+    overrides: Overrides = (),
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress: bool | Report = False,
+) -> Result:
+    """Run every controller in closed loop through the same random outages.
+
+    Args:
+        runs: How many days to draw; 100 by default.
+        controllers: Names, classes or objects, or a dict of them by label. Each is compared with those after it.
+        outage_days: Draw only days that have an outage, and weight them by its probability.
+        draws_per_day: How many runs share one outage-free day, and so its forecast errors and arrivals.
+        every_hour: In place of random draws, start an outage this long, such as "3h", at each hour of one day.
+        workers: Local processes; one for each core by default. With 1, all runs in this process.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+        resume: Keep what `out` has finished, try its failures again, and add what is missing.
+
+    The other arguments are those of `gridloop.run`.
+    """
+    began = time.perf_counter()
+    site, choices = load_site(case, overrides, seed=seed), labelled(controllers)
+    if every_hour is None:
+        check_count("runs", runs := _RUNS if runs is None else runs)
+        check_count("draws per day", draws_per_day)
+        draws = random_draws(site, runs, draws_per_day, outage_days)
+    elif runs is not None or outage_days or draws_per_day != 1:
+        raise InputError("--every-hour draws nothing; leave out --runs, --outage-days and --draws-per-day")
+    else:
+        draws = hourly_draws(site, _seconds(every_hour))
+    design = _design(site, "every_hour" if every_hour else "outage_days" if outage_days else "random")
+    entrants = enter(site, choices, with_code=scheduler is not None)
+    settings = {
+        "mode": design.mode,
+        "controllers": list(choices),
+        "draws_per_day": int(draws_per_day),
+        "outage_hours": _seconds(every_hour) / 3600 if every_hour else None,
+    }
+    claimed = partial(claim, out, "resilience", site.setting.case, settings=settings, source=case)
+    keys = all_keys(entrants, draws)
+
+    def complete(folder: Folder) -> Result:
+        wanted, earlier_s = keys - _finished(folder.table("journal")), folder.state or 0.0
+        with reporting(progress, "Simulations") as report:
+            report(0, len(wanted))
+            for done, (key, row) in enumerate(work(pool, site, entrants, draws, wanted), 1):
+                folder.append({"journal": journal.entry(key, row)})
+                folder.checkpoint(earlier_s + time.perf_counter() - began)
+                report(done, len(wanted))
+        table, days = journal.tables(site, list(choices), draws, journal.latest(folder.table("journal")))
+        folder.append({"runs": table, "days": days, **statistics(table, days, design)})
+        about = _summary(site, design, draws, table, days)
+        folder.finish({**about, **settings, "seconds": earlier_s + time.perf_counter() - began})
+        return folder.result()
+
+    with open_pool(workers, scheduler) as pool:  # first, so that a wrong address costs no earlier results
+        with claimed(resume=resume) as folder:
+            if not folder.finished:
+                return complete(folder)
+            earlier = folder.result()
+            kept = earlier.journal
+            if earlier.summary["runs"] == len(draws) and keys <= _finished(kept):
+                return earlier
+        with claimed() as folder:  # a finished folder cannot grow, so start a new one from its journal
+            folder.append({"journal": kept})
+            folder.state = earlier.summary["seconds"]
+            folder.checkpoint(folder.state)
+            return complete(folder)
+
+
+def _finished(entries: pd.DataFrame) -> set[Key]:
+    return {key for key, row in journal.latest(entries).items() if row["status"] == "ok"}
+
+
+def _seconds(duration: str) -> float:
+    try:
+        if (seconds := float(TypeAdapter(Duration).validate_python(duration))) > 0:
+            return seconds
+    except ValidationError:
+        pass
+    raise InputError(f"--every-hour is {duration!r}; give the outage's length, such as 3h or 90min")
+
+
+def _design(site: Site, mode: str) -> Design:
+    clock, risk = site.setting.clock, site.setting.case.ems.risk
+    probability = probability_of_outage(site.hazard_per_h(), clock.step_s, clock.steps)
+    return Design(mode, probability, risk.confidence if risk else 0.95, clock.step_h)
+
+
+def _summary(
+    site: Site, design: Design, draws: Sequence[Draw], runs: pd.DataFrame, days: pd.DataFrame
+) -> dict[str, Any]:
+    case, clock = site.setting.case, site.setting.clock
+
+    def failed(table: pd.DataFrame) -> dict[str, int]:
+        return {
+            label: int((own.status != "ok").sum()) for label, own in table.groupby("controller", sort=False)
+        }
+
+    return {
+        "case": case.name,
+        "seed": site.seed,
+        "currency": case.currency,
+        "hours": clock.steps * clock.step_h,
+        "runs": len(draws),
+        "days": draws[-1].day + 1,
+        "runs_with_outage": sum(bool(draw.outages) for draw in draws),
+        "outage_probability": design.outage_probability,
+        "confidence": LEVEL,
+        "cvar_confidence": design.cvar_confidence,
+        "failed": failed(runs),
+        "failed_days": failed(days),
+        "warnings": [*site.warnings, *_on_draws(site, design, draws), *_on_results(runs, days)],
+        "versions": versions(),
+    }
+
+
+def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
+    notes, days = [], draws[-1].day + 1
+    if site.setting.case.outages.events:
+        notes.append("the study sets its own outages; those of outages.events do not happen")
+    if design.mode == "every_hour":
+        if cut := sum(draw.outages[0][1] > site.setting.clock.steps for draw in draws):
+            notes.append(
+                f"the run's end cuts {cut} of the outages short; a longer time.duration shows them whole"
+            )
+    elif not any(draw.outages for draw in draws):
+        notes.append("no run had an outage; use more runs, or --outage-days")
+    elif days < min(_FEW_DAYS, len(draws)):
+        notes.append(f"the runs share only {days} of the {_FEW_DAYS} days that a sound interval needs")
+    return notes
+
+
+def _on_results(runs: pd.DataFrame, days: pd.DataFrame) -> list[str]:
+    notes = []
+    for name, table in (("runs", runs), ("outage-free days", days)):
+        for label, own in table.groupby("controller", sort=False):
+            if len(errors := own.error[own.status != "ok"]):
+                notes.append(
+                    f"{len(errors)} of {len(own)} {name} of {label} failed, the first with {errors.iloc[0]}. "
+                    "Its figures and differences leave them out, and are biased if they were the hard ones"
+                )
+    if stopped := int((runs.solves_at_time_limit > 0).sum()):
+        notes.append(
+            f"in {stopped} runs a solve stopped at the time limit, so another study may give other results"
+        )
+    if fell_back := int((runs.fallbacks > 0).sum()):
+        notes.append(f"in {fell_back} runs a decision failed and fell back on the last plan or the rules")
+    return notes

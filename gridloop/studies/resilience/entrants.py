@@ -1,0 +1,100 @@
+"""The controllers of a study, packed with the site so that any process can run them."""
+
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from gridloop.controller_choice import build_controller, controller_name
+from scenarios.errors import InputError
+from scenarios.settings import CONTROLLERS
+from scenarios.site import Site
+
+Choices = str | Iterable[Any] | Mapping[str, Any]
+"""Names joined by commas; or a list of names, classes and objects; or those by labels of your own."""
+
+_OWN_PACKAGES = ("gridloop", "scenarios", "sims", "ems")
+
+
+@dataclass(frozen=True)
+class Entrant:
+    label: str
+    packed: bytes  # the site and the choice; each unpacking is a fresh copy
+    foresees: bool  # it acts on an outage before the onset, so its runs share no hours
+
+
+def labelled(choices: Choices) -> dict[str, Any]:
+    if isinstance(choices, Mapping):
+        pairs = [(str(label), choice) for label, choice in choices.items()]
+    else:
+        if isinstance(choices, str):
+            choices = [name.strip() for name in choices.split(",") if name.strip()]
+        elif not isinstance(choices, Iterable):
+            choices = [choices]
+        pairs = [(controller_name(choice), choice) for choice in choices]
+    labels = [label for label, _ in pairs]
+    if not labels or not all(labels):
+        raise InputError(f"a controller has no name; name some of {', '.join(CONTROLLERS)}, or your own")
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(
+            f"the controller {twice[0]} is named twice; name it once, or in Python give a dict of labels"
+        )
+    return dict(pairs)
+
+
+def enter(site: Site, choices: Mapping[str, Any], *, with_code: bool = False) -> list[Entrant]:
+    """`with_code` also packs the user's own modules, for machines that do not have them."""
+    entrants = []
+    for label, choice in choices.items():
+        built = build_controller(choice, site)  # a wrong name is refused before any work
+        if isinstance(choice, str) and choice not in CONTROLLERS:
+            module, _, path = choice.partition(":")
+            choice = sys.modules[module]
+            for part in path.split("."):
+                choice = getattr(choice, part)
+        classes = [type(built), *(type(spec) for spec in site.setting.devices.values())]
+        try:
+            with _by_value(_users_modules(classes) if with_code else []):
+                packed = cloudpickle.dumps((site, choice))
+        except Exception as error:
+            raise InputError(
+                f"the controller {label} cannot be copied for each run: {error}; "
+                "give its class, and let that open files or solvers when it is built"
+            ) from error
+        entrants.append(Entrant(label, packed, isinstance(choice, str) and choice == "perfect"))
+    return entrants
+
+
+def _users_modules(classes: Iterable[type]) -> list[ModuleType]:
+    """The loaded modules that are not installed, and share an import folder with one of these classes."""
+    installed = [Path(sysconfig.get_path(key)) for key in ("stdlib", "purelib", "platlib")]
+    folders = {}
+    for name, module in list(sys.modules.items()):
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if not isinstance(file, str) or not file.endswith(".py") or name.split(".")[0] in _OWN_PACKAGES:
+            continue
+        path = Path(file)
+        if module.__name__ == name and not any(map(path.is_relative_to, installed)):
+            folders[name] = path.parts[: -1 - name.count(".") - (path.stem == "__init__")]
+    homes = {folders.get(kind.__module__) for kind in classes}
+    return [sys.modules[name] for name, folder in folders.items() if folder in homes]
+
+
+@contextmanager
+def _by_value(modules: list[ModuleType]) -> Iterator[None]:
+    added = [
+        module for module in modules if module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    ]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)

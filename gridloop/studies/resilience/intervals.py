@@ -1,0 +1,94 @@
+"""Estimates with 95 % confidence intervals, from runs that may share their day.
+
+NaN is a bound that the data cannot give.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv, stdtrit
+
+LEVEL = 0.95
+_UPPER = (1 + LEVEL) / 2
+
+
+class Estimate(NamedTuple):
+    mean: float
+    low: float = math.nan
+    high: float = math.nan
+
+
+def mean_of(values: np.ndarray, days: np.ndarray) -> Estimate:
+    """Student's interval on the days' totals, lengthened on the skewed side by Hall's transformation.
+
+    With a = skewness / (6 √days), the quantile t becomes (∛(1 + 6a(t − a)) − 1) / 2a (Hall 1992).
+    """
+    mean = math.fsum(values) / len(values)
+    shares = _by_day((values - mean) / len(values), days)
+    if len(shares) < 2:
+        return Estimate(mean)
+    error = math.sqrt(_variance(shares))
+    if error <= 1e-12 * np.abs(values).max():
+        return Estimate(mean, mean, mean)
+    t, a = _t(len(shares)), float(((shares / np.linalg.norm(shares)) ** 3).sum()) / 6
+    below, above = t, t
+    if abs(a) > 1e-6:
+        below, above = (max(t, abs(math.cbrt(1 + 6 * a * (q - a)) - 1) / abs(2 * a)) for q in (t, -t))
+    return Estimate(mean, mean - below * error, mean + above * error)
+
+
+def share_of(happened: np.ndarray, days: np.ndarray) -> Estimate:
+    share = float(happened.mean())
+    return _proportion(share, (happened - share) / len(happened), days, len(happened))
+
+
+def survival(steps: np.ndarray, lost: np.ndarray, days: np.ndarray) -> list[tuple[Estimate, int]]:
+    """Kaplan and Meier's share without a loss after 0, 1, 2... steps, and the outages at risk in the last of them.
+
+    Each outage was seen for `steps`; where `lost`, the last of those had its first loss.
+    """
+    share, influence = 1.0, np.zeros(len(steps))  # of each outage on the share's logarithm
+    curve = [(Estimate(1.0, 1.0, 1.0), len(steps))]
+    for step in range(1, int(steps.max()) + 1):
+        at_risk, failing = steps >= step, lost & (steps == step)
+        count, failed = int(at_risk.sum()), int(failing.sum())
+        most = count / share  # Peto's effective size
+        share *= 1 - failed / count
+        if failed < count:
+            influence -= (failing - at_risk * failed / count) / (count - failed)
+        curve.append((_proportion(share, share * influence, days, most), count))
+    return curve
+
+
+def value_at_risk(values: np.ndarray, weights: np.ndarray, confidence: float) -> float:
+    order = np.argsort(values)
+    reached = np.cumsum(weights[order]) / weights.sum()
+    return float(values[order][np.searchsorted(reached, confidence - 1e-12)])
+
+
+def _proportion(share: float, influence: np.ndarray, days: np.ndarray, size: float) -> Estimate:
+    """Clopper and Pearson's interval, for as many independent runs as these are worth (Korn and Graubard 1998)."""
+    shares = _by_day(influence, days)
+    if len(shares) < len(days):
+        if len(shares) < 2:
+            return Estimate(share)
+        if (variance := _variance(shares)) > 1e-18:
+            size = min(size, share * (1 - share) / variance)
+        size *= (_t(len(days)) / _t(len(shares))) ** 2
+    hits, misses = size * share, size * (1 - share)
+    low = float(betaincinv(hits, misses + 1, 1 - _UPPER)) if hits else 0.0
+    high = float(betaincinv(hits + 1, misses, _UPPER)) if misses else 1.0
+    return Estimate(share, low, high)
+
+
+def _by_day(values: np.ndarray, days: np.ndarray) -> np.ndarray:
+    return np.bincount(np.unique(days, return_inverse=True)[1], values)
+
+
+def _variance(shares: np.ndarray) -> float:
+    return float((shares**2).sum()) * len(shares) / (len(shares) - 1)
+
+
+def _t(count: int) -> float:
+    return float(stdtrit(count - 1, _UPPER))

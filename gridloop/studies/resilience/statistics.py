@@ -1,0 +1,192 @@
+"""statistics.csv, differences.csv and survival.csv, from runs.csv and days.csv."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridloop.studies.resilience.intervals import Estimate, mean_of, share_of, survival, value_at_risk
+from gridloop.studies.resilience.tasks import FIRST_LOSS, LOSS_KWH
+
+_LEAST_IN_TAIL = 5  # runs beyond the value at risk; fewer say nothing of how far the tail reaches
+
+
+@dataclass(frozen=True)
+class Design:
+    mode: str  # random, outage_days or every_hour
+    outage_probability: float  # of at least one in a run
+    cvar_confidence: float
+    step_h: float
+
+
+@dataclass(frozen=True)
+class _Metric:
+    name: str
+    column: str
+    form: str  # amount (0 or more), money, probability or cvar
+    at_stake: str | None = None  # the column that says how large a loss could have been
+
+
+_METRICS = (
+    _Metric("unserved_kwh", "unserved_kwh", "amount", "islanded_demand_kwh"),
+    _Metric("critical_unserved_kwh", "critical_unserved_kwh", "amount", "islanded_critical_demand_kwh"),
+    _Metric("loss_probability", "unserved_kwh", "probability"),
+    _Metric("critical_loss_probability", "critical_unserved_kwh", "probability"),
+    _Metric("unserved_cvar_kwh", "unserved_kwh", "cvar", "islanded_demand_kwh"),
+    _Metric("ev_shortfall_kwh", "ev_shortfall_kwh", "amount"),
+    _Metric("discomfort_degree_hours", "discomfort_degree_hours", "amount"),
+    _Metric("fallbacks", "fallbacks", "amount"),
+    _Metric("cost", "cost", "money"),
+    _Metric("adjusted_cost", "adjusted_cost", "money"),
+)
+READINESS = "adjusted_cost_without_outage"
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """One controller's figures. A run counts as weight × its own + (1 − weight) × its outage-free day's."""
+
+    own: np.ndarray
+    calm: np.ndarray
+    weight: float
+    days: np.ndarray
+    largest: float  # that a value could have been, or NaN
+    bounded: bool  # whether intervals mean anything
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.weight * self.own + (1 - self.weight) * self.calm
+
+    def only(self, kept: np.ndarray) -> "_Sample":
+        return replace(self, own=self.own[kept], calm=self.calm[kept], days=self.days[kept])
+
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray], largest: float) -> "_Sample":
+        return replace(self, own=function(self.own), calm=function(self.calm), largest=largest)
+
+
+def statistics(runs: pd.DataFrame, days: pd.DataFrame, design: Design) -> dict[str, pd.DataFrame]:
+    singles, pairs = [], []
+    for metric, samples in _samples(runs, days, design):
+        finished = {label: np.isfinite(sample.values) for label, sample in samples.items()}
+        for label, kept in finished.items():
+            estimate = _estimate(metric, _scored(metric, samples[label].only(kept), design))
+            singles.append(
+                {"controller": label, "metric": metric.name, **estimate._asdict(), **_counts(kept)}
+            )
+        for label, baseline in combinations(samples, 2):
+            kept = finished[label] & finished[baseline]
+            both = [_scored(metric, samples[name].only(kept), design) for name in (label, baseline)]
+            names = {"controller": label, "baseline": baseline, "metric": metric.name}
+            pairs.append({**names, **_difference(metric, *both), **_counts(kept)})
+    columns = ["controller", "baseline", "metric", *Estimate._fields, *_RELATIVE, "runs", "failed"]
+    return {
+        "statistics": pd.DataFrame(singles),
+        "differences": pd.DataFrame(pairs, columns=columns),
+        "survival": _survival(runs, design),
+    }
+
+
+def _counts(finished: np.ndarray) -> dict[str, int]:
+    return {"runs": int(finished.sum()), "failed": int((~finished).sum())}
+
+
+def _samples(
+    runs: pd.DataFrame, days: pd.DataFrame, design: Design
+) -> Iterator[tuple[_Metric, dict[str, _Sample]]]:
+    """A failed run has NaN for its figures."""
+
+    def of(metric: _Metric, rows: pd.DataFrame, weight: float) -> dict[str, _Sample]:
+        found = {}
+        for label in days.controller.unique():
+            own = rows[rows.controller == label]
+            calm = np.zeros(len(own))
+            if weight < 1:
+                calm = days[days.controller == label].set_index("day")[metric.column][own.day].to_numpy(float)
+            largest = own[metric.at_stake][own.outages > 0].max() if metric.at_stake else math.nan
+            values, bounded = own[metric.column].to_numpy(float), design.mode != "every_hour"
+            found[label] = _Sample(values, calm, weight, own.day.to_numpy(), largest, bounded)
+        return found
+
+    for metric in _METRICS:
+        yield metric, of(metric, runs, design.outage_probability if design.mode == "outage_days" else 1.0)
+    for metric in _METRICS if design.mode != "every_hour" else ():
+        yield replace(metric, name=f"{metric.name}_given_outage"), of(metric, runs[runs.outages > 0], 1.0)
+    readiness = _Metric(READINESS, "adjusted_cost", "money")
+    yield readiness, of(readiness, days, 1.0)
+
+
+def _scored(metric: _Metric, sample: _Sample, design: Design) -> _Sample:
+    """A score for each run, whose mean is the metric. That of CVaR is VaR + (loss − VaR)⁺ / (1 − confidence)."""
+    if metric.form == "probability":
+        return sample.mapped(lambda kwh: (kwh > LOSS_KWH).astype(float), 1.0)
+    if metric.form != "cvar" or not len(sample.own):
+        return sample
+    tail, weights = 1 - design.cvar_confidence, np.repeat([sample.weight, 1 - sample.weight], len(sample.own))
+    edge = value_at_risk(np.append(sample.own, sample.calm), weights, design.cvar_confidence)
+    if edge > LOSS_KWH and len(sample.own) * min(1, tail / sample.weight) < _LEAST_IN_TAIL - 1e-9:
+        sample = replace(sample, bounded=False)
+    return sample.mapped(lambda kwh: edge + np.maximum(kwh - edge, 0) / tail, sample.largest / tail)
+
+
+def _estimate(metric: _Metric, sample: _Sample) -> Estimate:
+    if not len(sample.own):
+        return Estimate(math.nan)
+    mean, low, high = mean_of(sample.values, sample.days)
+    if not sample.bounded or metric.form == "money":
+        return Estimate(mean, low, high) if sample.bounded else Estimate(mean)
+    if sample.values.max() <= LOSS_KWH * sample.weight:
+        low, high = 0.0, mean + _unseen(sample)
+    elif metric.form == "probability" and np.ptp(sample.calm) == 0:
+        _, low, high = sample.weight * np.array(share_of(sample.own, sample.days))
+        low, high = (bound + (1 - sample.weight) * sample.calm[0] for bound in (low, high))
+    ceiling = 1.0 if metric.form == "probability" else math.inf
+    return Estimate(mean, float(np.maximum(low, 0.0)), float(np.minimum(high, ceiling)))
+
+
+def _unseen(sample: _Sample) -> float:
+    """What losses too rare to have shown could add: the bound on their probability, times the most at stake."""
+    return sample.weight * share_of(np.zeros(len(sample.own)), sample.days).high * sample.largest
+
+
+_RELATIVE = ("relative_pct", "relative_low_pct", "relative_high_pct")
+
+
+def _difference(metric: _Metric, sample: _Sample, baseline: _Sample) -> dict[str, Any]:
+    if not len(sample.own):
+        return {}
+    gaps, base = sample.values - baseline.values, float(baseline.values.mean())
+    gap, relative = mean_of(gaps, sample.days), Estimate(math.nan)
+    if abs(base) > 1e-6:  # the error of a ratio, to first order
+        error = mean_of(gaps - gap.mean / base * baseline.values, sample.days)
+        relative = Estimate(*(100 * (gap.mean + part) / abs(base) for part in (0.0, error.low, error.high)))
+    if metric.form != "money":
+        highest = [own.values.max() / own.weight for own in (sample, baseline)]
+        if max(highest) <= LOSS_KWH or (metric.form == "probability" and not gaps.any()):
+            gap = Estimate(gap.mean, gap.mean - _unseen(sample), gap.mean + _unseen(sample))
+        if highest[0] <= LOSS_KWH and abs(base) > 1e-6:  # no loss seen is not −100 % for certain
+            relative = relative._replace(high=relative.mean + 100 * _unseen(sample) / base)
+        elif relative.low == relative.high:
+            relative = Estimate(relative.mean)
+        relative = relative._replace(low=float(np.maximum(relative.low, -100.0)))
+    if metric.form == "probability":
+        gap = Estimate(*np.clip(gap, -1.0, 1.0))
+    if not (sample.bounded and baseline.bounded):
+        gap, relative = Estimate(gap.mean), Estimate(relative.mean)
+    return {**gap._asdict(), **dict(zip(_RELATIVE, relative, strict=True))}
+
+
+def _survival(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
+    rows = []
+    for label, own in runs[(runs.outages > 0) & (runs.status == "ok")].groupby("controller", sort=False):
+        for load, column in FIRST_LOSS.items():
+            lost = own[column].notna().to_numpy()
+            hours = np.where(lost, own[column].to_numpy(float) + design.step_h, own.first_outage_hours)
+            curve = survival(np.rint(hours / design.step_h), lost, own.day.to_numpy())
+            for step, (estimate, at_risk) in enumerate(curve):
+                shown = Estimate(estimate.mean) if design.mode == "every_hour" else estimate
+                rows.append((label, load, round(step * design.step_h, 9), *shown, at_risk))
+    return pd.DataFrame(rows, columns=["controller", "load", "hours", "survival", "low", "high", "at_risk"])

@@ -1,0 +1,155 @@
+"""What a worker does: a whole day, or the rest of one from a saved state."""
+
+import pickle
+import threading
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ems.control import Situation
+from gridloop.controller_choice import build_controller
+from gridloop.parts import adopt_kinds
+from gridloop.studies.resilience.draws import Draw
+from gridloop.studies.resilience.entrants import Entrant
+from gridloop.summary import summarise
+from gridloop.world import simulate
+from scenarios.devices.load import LoadSpec
+from scenarios.site import Site, Spans
+
+LOSS_KWH = 1e-3
+"""Less than this is the solver's tolerance, and no loss of load."""
+FIGURES = (
+    "islanded_hours",
+    "unserved_kwh",
+    "critical_unserved_kwh",
+    "cost",
+    "adjusted_cost",
+    "loss_kwh",
+    "ev_shortfall_kwh",
+    "discomfort_degree_hours",
+    "emissions_kg",
+    "dark_hours",
+    "voltage_violation_hours",
+    "v_min_pu",
+    "v_max_pu",
+    "solves",
+    "fallbacks",
+    "solves_at_time_limit",
+    "seconds",
+)
+FIRST_LOSS = {"all": "hours_to_loss", "critical": "hours_to_critical_loss"}
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo is not safe in the threads of a Dask worker
+
+
+@dataclass
+class Outcome:
+    row: dict[str, Any] = field(default_factory=dict)
+    saved: dict[int, bytes] = field(default_factory=dict)  # by step: the snapshot and the controller
+    warnings: list[str] = field(default_factory=list)
+
+
+def failure(error: str) -> dict[str, Any]:
+    return {"status": "failed", "error": " ".join(error.split())[:500]}
+
+
+def perform(task: Callable[[Outcome], None]) -> Outcome:
+    """Whatever the task raises becomes its outcome. The states that it had saved by then stay good."""
+    outcome = Outcome()
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        try:
+            task(outcome)
+        except (Exception, SystemExit) as error:
+            outcome.row = failure(f"{type(error).__name__}: {error}")
+    return outcome
+
+
+def fork_step(site: Site, draw: Draw) -> int:
+    """The last scheduled decision up to the onset.
+
+    Stopping a day within a period would issue a new forecast there, and so let one run's onset change the others.
+    """
+    onset = draw.outages[0][0]
+    return onset - onset % site.setting.period_steps
+
+
+def whole_day(
+    entrant: Entrant, seed: int, outages: Spans, save_at: Collection[int], to_end: bool, outcome: Outcome
+) -> None:
+    """Without `to_end` it stops at the last state to save, and has no figures."""
+    began = time.perf_counter()
+    site, choice = _unpack(entrant, seed, outages)
+    controller = _Copying(build_controller(choice, site), save_at)
+    snapshots = {}
+
+    def on_period(_: Any, snapshot: dict[str, Any]) -> None:
+        if snapshot["step"] in save_at:
+            snapshots[snapshot["step"]] = pickle.dumps(snapshot)
+
+    try:
+        stop_step = None if to_end else max(save_at) + 1
+        end = simulate(site, controller, stop_step=stop_step, on_period=on_period, tables=False)
+    finally:
+        for step in snapshots.keys() & controller.copies.keys():
+            outcome.saved[step] = pickle.dumps((snapshots[step], controller.copies[step]))
+    if to_end:
+        _book(outcome, summarise(site, entrant.label, end, time.perf_counter() - began))
+
+
+def outage_run(entrant: Entrant, draw: Draw, saved: bytes | None, outcome: Outcome) -> None:
+    began = time.perf_counter()
+    site, choice = _unpack(entrant, draw.seed, draw.outages)
+    start, controller = map(pickle.loads, pickle.loads(saved)) if saved else (None, None)
+    if controller is None:
+        controller = build_controller(choice, site)
+    loads = {name: spec for name, spec in site.setting.devices.items() if isinstance(spec, LoadSpec)}
+    names = {"all": list(loads), "critical": [name for name, spec in loads.items() if spec.critical]}
+    shed_kw: dict[str, list[float]] = {load: [] for load in names}
+
+    def on_period(tables: Any, _: Any) -> None:
+        rows = tables["devices"]
+        for load, own in names.items():
+            by_unit = rows.shed_kw.where(rows.device.isin(own), 0.0).to_numpy()
+            shed_kw[load] += by_unit.reshape(len(tables["system"]), -1).sum(axis=1).tolist()
+
+    end = simulate(site, controller, start=start, on_period=on_period)
+    _book(outcome, summarise(site, entrant.label, end, time.perf_counter() - began))
+    clock = site.setting.clock
+    onset, until = (step - (start["step"] if start else 0) for step in draw.first_outage(clock.steps))
+    for load, column in FIRST_LOSS.items():
+        lost = np.cumsum(shed_kw[load][onset:until]) * clock.step_h > LOSS_KWH
+        outcome.row[column] = int(lost.argmax()) * clock.step_s / 3600 if lost.any() else None
+
+
+class _Copying:
+    """Copies a controller before some of its decisions, so that a fork also has what it keeps in attributes."""
+
+    def __init__(self, controller: Any, steps: Collection[int]) -> None:
+        self.controller, self.steps = controller, steps
+        self.copies: dict[int, bytes] = {}
+        if hasattr(controller, "scenarios"):
+            self.scenarios = controller.scenarios
+
+    def decide(self, situation: Situation) -> Any:
+        if situation.step in self.steps:
+            try:
+                self.copies[situation.step] = cloudpickle.dumps(self.controller)
+            except Exception:  # it holds a file or a solver, say: its runs start from the beginning
+                self.steps = ()
+        return self.controller.decide(situation)
+
+
+def _unpack(entrant: Entrant, seed: int, outages: Spans) -> tuple[Site, Any]:
+    site, choice = pickle.loads(entrant.packed)
+    adopt_kinds(site.setting)
+    return replace(site, seed=seed, outages=outages), choice
+
+
+def _book(outcome: Outcome, summary: dict[str, Any]) -> None:
+    outcome.row = {"status": "ok", "error": None, **{name: summary.get(name, 0.0) for name in FIGURES}}
+    outcome.row["cost_terms"] = summary["cost_terms"]
+    outcome.warnings = summary["warnings"]

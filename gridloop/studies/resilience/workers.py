@@ -1,0 +1,115 @@
+"""Where tasks run: in this process, in local processes, or on a Dask cluster."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from contextlib import closing, contextmanager
+from numbers import Integral
+from typing import Any, Protocol
+
+from gridloop.studies.resilience.tasks import Outcome, failure, perform
+from scenarios.errors import InputError
+
+Task = Callable[[Outcome], None]
+_ATTEMPTS = 3
+_IDLE_S = 300  # after which a worker ends, so that none outlives a killed study for long
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class Pool(Protocol):
+    size: int
+
+    def start(self, key: Any, task: Task) -> None:
+        """At most `size` tasks run at once."""
+
+    def next_done(self) -> tuple[Any, Outcome]:
+        """Wait for any task."""
+
+    def close(self) -> None:
+        """Stop what still runs."""
+
+
+def check_count(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
+        raise InputError(f"{name} is {value!r}; it must be a whole number, 1 or more")
+
+
+@contextmanager
+def open_pool(workers: int | None, scheduler: str | None = None) -> Iterator[Pool]:
+    pool: Pool
+    if workers is not None:
+        check_count("workers", workers)
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError("workers counts local processes; leave it out with a scheduler")
+        from gridloop.studies.resilience.cluster import Cluster
+
+        pool = Cluster(scheduler)
+    else:
+        from loky import cpu_count
+
+        size = workers or cpu_count()
+        pool = _Here() if size == 1 else _Processes(size)
+    with closing(pool):
+        yield pool
+
+
+class _Here:
+    size = 1
+
+    def start(self, key: Any, task: Task) -> None:
+        self.waiting = key, task
+
+    def next_done(self) -> tuple[Any, Outcome]:
+        key, task = self.waiting
+        return key, perform(task)
+
+    def close(self) -> None:
+        pass
+
+
+class _Processes:
+    """An executor for each process, so that a death breaks one task only, and we know which."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.idle: list[Any] = []
+        self.running: dict[Any, tuple[Any, Any, Task, int]] = {}
+
+    def start(self, key: Any, task: Task, attempt: int = 1) -> None:
+        from loky import ProcessPoolExecutor
+
+        if self.idle:
+            executor = self.idle.pop()
+        else:
+            threads = dict.fromkeys(_THREADS, "1")
+            executor = ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_prepare_worker, env=threads)
+        try:
+            self.running[executor.submit(perform, task)] = executor, key, task, attempt
+        except BrokenExecutor:  # killed while it was idle
+            executor.shutdown(kill_workers=True)
+            self.start(key, task, attempt)
+
+    def next_done(self) -> tuple[Any, Outcome]:
+        while True:
+            future = wait(self.running, return_when=FIRST_COMPLETED).done.pop()
+            executor, key, task, attempt = self.running.pop(future)
+            if not isinstance(future.exception(), BrokenExecutor):
+                self.idle.append(executor)
+                return key, future.result()
+            executor.shutdown(kill_workers=True)
+            if attempt == _ATTEMPTS:
+                return key, Outcome(failure(f"its worker process died {_ATTEMPTS} times"))
+            self.start(key, task, attempt + 1)
+
+    def close(self) -> None:
+        for executor in (*self.idle, *(entry[0] for entry in self.running.values())):
+            executor.shutdown(kill_workers=True)
+
+
+def _prepare_worker() -> None:
+    from tqdm import tqdm
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study's own process hears Ctrl-C, and ends the workers
+    tqdm.set_lock(threading.RLock())  # mosaik's hidden bars would leave a semaphore behind a killed worker
