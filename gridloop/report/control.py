@@ -26,7 +26,8 @@ def plans(run: RunData) -> Chart | None:
     rows = rows.assign(end=rows["time"] + pd.to_timedelta((rows["hours"] * 3600).round(), unit="s"))
     first = rows["solved_at"] == solves[0]
     sets = [("Later plans", rows[~first], faded(SKY, 0.55), 1.0), ("First plan", rows[first], ORANGE, 1.5)]
-    data, panels = [], []
+    data = []
+    panels: list[tuple[Json, int]] = []
     stored = run.devices.energy_kwh.get("battery")
     for column in ("grid_kw", "stored_kwh") if stored else ("grid_kw",):
         where: Json = {"yaxis": plots.on_panel(len(panels)), "showlegend": not panels}
@@ -69,7 +70,8 @@ def solve_times(run: RunData) -> Chart | None:
     if solves.empty or not (fell_back.any() or ("plans" in run.result.tables and len(run.result.plans))):
         return None  # rules take no time worth drawing
     seconds = solves["seconds"]
-    caption = f"{counted(len(solves), 'solve')}: median {amount(seconds.median())} s, longest {amount(seconds.max())} s."
+    caption = f"{counted(len(solves), 'solve')}: median {amount(seconds.median())} s, "
+    caption += f"longest {amount(seconds.max())} s."
     shown = solves.iloc[plots.thinned(seconds + 1e9 * fell_back, 1500)]
     caption += " The longest, the fallbacks and a sample of the rest are drawn." * (len(shown) < len(solves))
     outcome = np.select(

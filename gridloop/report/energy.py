@@ -29,7 +29,7 @@ def balance(timeline: Timeline, flows: Sequence[Flow]) -> list[Json]:
             if look.pattern:
                 pattern = {"shape": look.pattern, "fgcolor": look.colour, "bgcolor": faded(look.colour, 0.25)}
                 fill["fillpattern"] = {**pattern, "size": 6, "solidity": 0.4}
-            legend = {"legendgroup": str(number), "showlegend": group == sides[0][0]}
+            legend: Json = {"legendgroup": str(number), "showlegend": group == sides[0][0]}
             trace = timeline.stairs(look.label, np.nan_to_num(kw), look.colour, width=0, **fill, **legend)
             side = f" ({group})" if len(sides) > 1 else ""
             hover = f"%{{fullData.name}}{side}: %{{y:,.1f}} kW<extra></extra>"
@@ -114,7 +114,9 @@ def temperatures(run: RunData) -> Chart | None:
             f"{counted(units, 'unit')}, °C" if len(groups) > 1 else "Temperature, °C", hoverformat=".2f"
         )
         panels.append((y | {"range": [min(seen) - room, max(seen) + room]}, 160 if len(groups) > 1 else 230))
-        shapes += [plots.level(c, f"Comfort limit {c:g} °C", panel) for c in band or ()]
+        shapes += [
+            plots.level(c, f"Comfort limit {c:g} °C", panel, below=n == 0) for n, c in enumerate(band or ())
+        ]
     if not groups:
         return None
     units = sum(int(tally.count.max()) for tally in groups.values())
@@ -136,6 +138,7 @@ def ev_stays(run: RunData) -> Chart | None:
         short = left["shortfall_kwh"] > _SHORT_KWH
         caption += f" Of {counted(len(left), 'departure')}, {short.sum() or 'none'} fell short of the target"
         caption += f", by {amount(left['shortfall_kwh'].sum())} kWh in all." if short.any() else "."
+    if ((left["departure_kwh"] - left["target_kwh"]).abs() > _SHORT_KWH).any():
         shown = left.iloc[plots.thinned(left["shortfall_kwh"], 1500)]
         caption += " The largest shortfalls and a sample of the rest are drawn." * (len(shown) < len(left))
         data += _departures(timeline, shown)

@@ -1,6 +1,7 @@
 """The page itself: one file, with its styles, scripts and data inside."""
 
 import json
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
@@ -23,6 +24,7 @@ def render(contents: Contents, summary: Mapping[str, Any]) -> str:
         title=summary.get("case") or contents.subject,
         about=[contents.subject, *about] if summary.get("case") else ["gridloop"],
         contents=contents,
+        answer=re.sub(r"(?<=\d) (?=(h|s|kWh|kg|%)(\W|$))", "\N{NO-BREAK SPACE}", contents.answer),
         warnings=summary.get("warnings") or (),
         parts=parts,
         charts=charts,

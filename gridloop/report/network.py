@@ -69,8 +69,12 @@ def feeder(run: RunData) -> Chart | None:
         coloraxis=_colour_axis(run, voltages, "Lowest voltage, p.u."),
         margin={"l": 16, "r": 24, "t": 44, "b": 16},
     )
+    layout["coloraxis"]["colorbar"] |= {"lenmode": "pixels", "len": min(layout["height"] - 60, 300)}
     caption = f"{counted(len(buses), 'bus')}, not to scale, each in the colour of its lowest voltage. "
     caption += "The thicker a line, the higher its peak flow. Devices other than loads stand below their bus."
+    caption += " A dotted line closes a loop." * any(
+        trace.get("line", {}).get("dash") == "dot" for trace in data
+    )
     return Chart("Feeder", caption, data, layout)
 
 
@@ -146,10 +150,15 @@ def voltage(run: RunData) -> Chart | None:
     extremes = plots.axis(
         "Voltage, p.u.", range=[colours["cmin"] - room, colours["cmax"] + room], hoverformat=".4f"
     )
-    height_px = int(np.clip(9 * len(names), 130, 420))
-    by_bus = plots.categories(names, "Bus") | {"tickfont": {"size": 11, "color": MUTED}, "nticks": 18}
+    height_px = int(np.clip(11 * len(names), 130, 420))
+    by_bus = plots.categories(names, "Bus") | {
+        "tickfont": {"size": 11, "color": MUTED},
+        "dtick": math.ceil(20 * len(names) / height_px),
+    }
     colours["colorbar"] |= {"lenmode": "pixels", "len": height_px, "y": 0, "yanchor": "bottom", "ypad": 0}
-    limits = [plots.level(limit, f"Limit {limit:g} p.u.") for limit in run.limits_pu or ()]
+    limits = [
+        plots.level(limit, f"Limit {limit:g} p.u.", below=limit < middle) for limit in run.limits_pu or ()
+    ]
     layout = timeline.layout(
         [(extremes, 170), (by_bus, height_px)], limits, coloraxis=colours, hovermode="closest"
     )

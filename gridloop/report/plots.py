@@ -159,14 +159,14 @@ def bar_axis(title: str, values: Any) -> Json:
     return axis(title, range=[low - room * (low < 0), high + room], zeroline=True, zerolinecolor=MUTED)
 
 
-def level(value: float, text: str, panel: int = 0, colour: str = MUTED) -> Json:
+def level(value: float, text: str, panel: int = 0, colour: str = MUTED, below: bool = False) -> Json:
     """A shape: a labelled horizontal line, such as a limit."""
     return {
         "type": "line",
         **{"xref": "paper", "x0": 0, "x1": 1, "yref": on_panel(panel), "y0": value, "y1": value},
         "line": {"color": colour, "width": 1, "dash": "dash"},
-        "label": {"text": literal(text), "textposition": "start", "xanchor": "left", "yanchor": "bottom"}
-        | {"font": {"size": 11, "color": colour}},
+        "label": {"text": literal(text), "textposition": "start", "xanchor": "left"}
+        | {"yanchor": "top" if below else "bottom", "font": {"size": 11, "color": colour}},
     }
 
 

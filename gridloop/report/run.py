@@ -79,7 +79,7 @@ def _tiles(result: Result) -> list[Tile]:
     return tiles + [
         Tile(label, amount(get(key)), unit, alarming=alarming)
         for key, label, unit, alarming in _EXTRAS
-        if (figure_of(result, key) or 0.0) >= 1e-3
+        if (figure_of(result, key) or 0.0) >= 0.005
     ]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridloop.report import plots
-from gridloop.report.colours import INK, MUTED, faded
+from gridloop.report.colours import MUTED
 from gridloop.report.page import Json
 
 MOST_POINTS = 750
@@ -131,7 +131,7 @@ class Timeline:
         shapes = []
         for name, flags, tint in (
             ("Outage", self.islanded, "#fdeedd"),
-            ("Dark", self.dark, faded(INK, 0.14)),
+            ("Dark", self.dark, "#dcdfe4"),
         ):
             spans = plots.stretches(flags)
             if len(spans) > 100:
