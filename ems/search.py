@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ems.branching import INTEGER_TOLERANCE, explore
 from ems.compiled import Compiled
 from ems.networks.base import NO_PINS, NetworkModel
 from ems.solvers import NoSolution, Solution, Solver
 
 _MAX_ROUNDS = {False: 12, True: 40}  # by whether the integers are fixed
 _MAX_PASSES = 4
-_INTEGER_TOLERANCE = 1e-6
 _BOTH_KW = 1e-5
+_INTEGER_SHARE = 0.8  # of the gap; the polish may use the rest
 _POLISH_SHARE = 0.15  # of the time limit, kept back from the branch and bound
 
 
@@ -52,7 +53,7 @@ class Search:
                 )
                 floor = 0.05 * turnover.sum() / self.compiled.unit * ems.minimises_money
                 slack = max(ems.mip_gap * max(abs(relaxed.objective), floor), 1e-6)
-                whole = self._integers(relaxed, slack, best)
+                whole = self._integers(relaxed, _INTEGER_SHARE * slack, best)
                 polished = self._rounds(whole.x)
             except NoSolution:
                 if best is None:
@@ -61,7 +62,7 @@ class Search:
                 break
             best, bound, timed_out = polished, whole.bound, whole.timed_out
             # Rows added while polishing may have made another choice of integers better.
-            if timed_out or polished.objective <= max(whole.objective + slack / 2, bound + slack):
+            if timed_out or polished.objective <= max(whole.objective + (1 - _INTEGER_SHARE) * slack, bound + slack):
                 break
         assert best is not None
         gap = max(best.objective - bound, 0.0) / max(abs(best.objective), floor, 1e-6)
@@ -72,7 +73,7 @@ class Search:
         """Solve and refine until the network model agrees with AC; with the integers of `whole` if given."""
         solution = None
         for _ in range(_MAX_ROUNDS[whole is not None]):
-            last = solution
+            last, self.rounds = solution, self.rounds + 1
             try:
                 solution = (
                     self._fixed(whole)
@@ -100,7 +101,6 @@ class Search:
         return solution
 
     def _linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
-        self.rounds += 1
         solution = self.solver.linear(low, high)
         return replace(solution, objective=solution.objective - self.network.surcharge(solution.x))
 
@@ -149,7 +149,7 @@ class Search:
         """A solution with whole integers. Branch and bound is skipped if a guess is within `slack` of the bound."""
         x = np.append(relaxed.x, np.zeros(self.program.size - len(relaxed.x)))
         x = self._rounded(x, relaxed.x, np.flatnonzero(self.switch >= 0))
-        fractional = np.abs(x - np.round(x))[self.program.integer].max(initial=0.0) > _INTEGER_TOLERANCE
+        fractional = np.abs(x - np.round(x))[self.program.integer].max(initial=0.0) > INTEGER_TOLERANCE
         both_ways = np.minimum(x[self.first], x[self.second]).max(initial=0.0) > _BOTH_KW
         if not fractional and not both_ways:
             return replace(relaxed, x=x, bound=relaxed.objective)
@@ -168,7 +168,7 @@ class Search:
             # Where losses cost money, segments fill in order by themselves: branch on the decisions alone first.
             self.program.integer[selectors] = False
             try:
-                decided = self._branch(best, bound, slack)
+                decided = self._branch(best, bound, slack, relaxed)
             finally:
                 self.program.integer[selectors] = True
             bound = decided.bound
@@ -176,14 +176,18 @@ class Search:
                 best = min(filter(None, (best, self._completed(decided.x))), key=lambda s: s.objective)
             if best and (decided.timed_out or best.objective <= max(bound + slack, decided.objective + 1e-6)):
                 return replace(best, bound=bound, timed_out=decided.timed_out)
-        return self._branch(best, bound, slack)
+        return self._branch(best, bound, slack, None if len(selectors) else relaxed)
 
-    def _branch(self, best: Solution | None, bound: float, slack: float) -> Solution:
+    def _branch(self, best: Solution | None, bound: float, slack: float, root: Solution | None) -> Solution:
         solver, ems = self.solver, self.compiled.window.ems
         kept_s = _POLISH_SHARE * ems.time_limit
         solver.deadline -= kept_s
         try:
-            found = solver.mixed(best.x if best else None, ems.mip_gap, slack)
+            if root is not None and solver.restarts_warm and len(root.x) == self.program.size:
+                best, bound = explore(self.program, self._linear, root, best, slack)
+                if best and best.objective <= bound + slack:
+                    return replace(best, bound=bound)
+            found = solver.mixed(best.x if best else None, _INTEGER_SHARE * ems.mip_gap, slack)
         except NoSolution:
             if best is None or solver.left_s > 0:
                 raise

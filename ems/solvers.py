@@ -30,6 +30,8 @@ class NoSolution(Exception):
 class Solver:
     """`seconds` is the time spent inside the solver; `deadline` is on the clock of time.perf_counter."""
 
+    restarts_warm = False
+
     def __init__(self, program: Program, deadline: float) -> None:
         self.program, self.deadline, self.seconds = program, deadline, 0.0
 
@@ -46,13 +48,17 @@ class Solver:
 
 
 class Highs(Solver):
+    restarts_warm = True
+
     def __init__(self, program: Program, deadline: float) -> None:
         super().__init__(program, deadline)
         self._lp = _highs(program, integer=False)
-        self._remember()
+        self._lp.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: no weights to rebuild each round
+        self._remember(program.low, program.high)
 
-    def _remember(self) -> None:
+    def _remember(self, low: np.ndarray, high: np.ndarray) -> None:
         program = self.program
+        self._low, self._high, self._cost = low.copy(), high.copy(), program.cost.copy()
         self._blocks, self._columns = len(program.blocks), program.size
         self._row_low, self._row_high = program.row_low.copy(), program.row_high.copy()
 
@@ -74,11 +80,13 @@ class Highs(Solver):
             (self._row_low != program.row_low[:known]) | (self._row_high != program.row_high[:known])
         ):
             lp.changeRowBounds(int(row), program.row_low[row], program.row_high[row])
-        columns = np.arange(program.size, dtype=np.int32)
-        lp.changeColsBounds(program.size, columns, low, high)
-        lp.changeColsCost(program.size, columns, program.cost)
+        old = slice(self._columns)
+        moved = np.flatnonzero((low[old] != self._low) | (high[old] != self._high)).astype(np.int32)
+        lp.changeColsBounds(len(moved), moved, low[moved], high[moved])
+        if not np.array_equal(program.cost, self._cost):
+            lp.changeColsCost(program.size, np.arange(program.size, dtype=np.int32), program.cost)
         lp.changeObjectiveOffset(program.offset)
-        self._remember()
+        self._remember(low, high)
 
     def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
         self._update(low, high)

@@ -10,6 +10,7 @@ from ems.window import Window
 from scenarios.feeders import Feeder
 
 NO_PINS = np.zeros(0, int), np.zeros(0)
+_COLLAPSE_PU = 0.7
 
 
 class NetworkModel:
@@ -86,6 +87,12 @@ class FeederModel(NetworkModel):
         block.too_low_kw, block.too_high_kw, block.overload_kva = (window.variable() for _ in range(3))
         low_price = 10 * window.hard_price_per_kwh if ems.shed_for_voltage else window.soft_price_per_kwh
         window.penalty("low_voltage", block.too_low_kw, low_price * hours)
+        if not ems.shed_for_voltage:
+            # Even so, load goes before the voltage nears its collapse, past which no operating point exists.
+            sag_kw = max(self.v_min_pu - _COLLAPSE_PU, 0.0) / self.pu_per_kw
+            block.collapse_kw = window.variable()
+            block.no_collapse = window.constraint(lambda n: block.too_low_kw[n] - block.collapse_kw[n] <= sag_kw)
+            window.penalty("low_voltage", block.collapse_kw, 10 * window.hard_price_per_kwh * hours)
         window.penalty("high_voltage", block.too_high_kw, 50 * window.setting.price_scale * hours)
         window.penalty("overload", block.overload_kva, window.hard_price_per_kwh * hours)
 

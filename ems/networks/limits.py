@@ -11,6 +11,7 @@ from ems.window import Var
 
 _VOLTAGE_TOLERANCE_PU = 2e-5
 _CURRENT_TOLERANCE = 3e-4  # of the rating
+_BREACH_TOLERANCE = 2e-3  # of a violation that the plan already pays for
 
 
 class Limits:
@@ -51,9 +52,8 @@ class Limits:
         slacks = block.too_low_kw, block.too_high_kw, block.overload_kva
         broken = []
         for (places, excess), slack in zip(self._worst(sweep), slacks, strict=True):
-            cases = np.flatnonzero(
-                excess > (0.0 if x is None else self.compiled.values(slack, x)[network.live])
-            )
+            admitted = 0.0 if x is None else self.compiled.values(slack, x)[network.live]
+            cases = np.flatnonzero(excess > (1 + _BREACH_TOLERANCE) * admitted)
             broken.append((cases, places[cases]))
         (low, low_buses), high, (hot, ends) = broken
         self._add(

@@ -16,6 +16,7 @@ from scenarios.feeders import Admittance
 
 _TOLERANCE_PU = 1e-7
 _ITERATIONS = 60
+_CARRIED_TOLERANCE = 0.01
 _DENSE_NODES = 300
 
 
@@ -65,15 +66,14 @@ class Sweep:
         self.powers, self.exact = powers.copy(), np.ones(len(powers), bool)
         self.v = np.zeros((len(powers), model.ybus.shape[0]), complex)
         for network, cases in self._groups(np.arange(len(powers))):
-            while len(cases):
-                no_load = slack_vm_pu[cases, None] * network.no_load
-                start = near.v[cases] if near and self.exact[cases].all() else no_load
-                self.v[cases], failed = _fixed_point(
-                    network, no_load, self._injected(self.powers[cases]), start
-                )
-                cases = cases[failed]
-                self.powers[cases] *= 0.7
-                self.exact[cases] = False
+            no_load = slack_vm_pu[cases, None] * network.no_load
+            injected = self._injected(powers[cases])
+            self.v[cases], failed = _fixed_point(network, no_load, injected, near.v[cases] if near else no_load)
+            if failed.any():
+                beyond = cases[failed]
+                self.v[beyond], scale = _most_carried(network, no_load[failed], injected[failed])
+                self.powers[beyond] *= scale
+                self.exact[beyond] = False
         self.current = (model.ybus @ self.v.T).T
         self._coupling = (self._injected(self.powers) / self.v**2).conj()
 
@@ -145,6 +145,16 @@ def _fixed_point(
             if not failed.any():
                 break
     return v, failed
+
+
+def _most_carried(network: Reference, no_load: np.ndarray, injected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The voltages at the largest share of the powers that has a solution, and that share, by bisection."""
+    v, low, high = no_load.copy(), np.zeros((len(no_load), 1)), np.ones((len(no_load), 1))
+    while len(own := np.flatnonzero((high - low > _CARRIED_TOLERANCE * high) & (high > 1e-12))):
+        middle = (low[own] + high[own]) / 2
+        trial, failed = _fixed_point(network, no_load[own], middle * injected[own], v[own])
+        high[own[failed]], low[own[~failed]], v[own[~failed]] = middle[failed], middle[~failed], trial[~failed]
+    return v, low
 
 
 def _iterate(update: Callable[[np.ndarray], np.ndarray], value: np.ndarray) -> np.ndarray:
