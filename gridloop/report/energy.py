@@ -70,7 +70,9 @@ def dispatch(run: RunData) -> Chart | None:
 
 
 def heat(run: RunData) -> Chart | None:
-    if not (data := balance(run.timeline, _by_kind(run, "heat_kw"))):
+    none = np.zeros(run.timeline.steps)
+    unserved = (UNSERVED, none, sum(run.devices.taken_kw["heat_shed_kw"].values(), none))
+    if not (data := balance(run.timeline, [*_by_kind(run, "heat_kw"), unserved])):
         return None
     layout = run.timeline.layout([(power_axis("Heat use (−) and supply (+), kW"), 260)])
     caption = "Where heat came from, above the axis, and where it went, below."

@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,6 +18,10 @@ _GAP_PX, _TOP_PX, _BOTTOM_PX = 30, 44, 56
 def literal(name: Any) -> str:
     """Plotly reads tags in every label, TeX between dollars, and %{...} in templates."""
     return html.escape(str(name), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
+
+
+def wrapped(text: str, width: int) -> str:
+    return "<br>".join(map(literal, textwrap.wrap(text, width)))
 
 
 def numbers(values: Any) -> list[float | None]:
@@ -69,6 +74,11 @@ def on_panel(number: int) -> str:
     return f"y{number + 1}" if number else "y"
 
 
+def beside(number: int) -> str:
+    """The x axis of a panel, counted from 0 at the left."""
+    return "x" + on_panel(number)[1:]
+
+
 def stacked(x: Json, panels: Sequence[tuple[Json, int]], **more: Any) -> Json:
     """Panels above each other on one x axis, each a y axis with its height in pixels."""
     total = top = sum(height for _, height in panels) + _GAP_PX * (len(panels) - 1)
@@ -81,7 +91,7 @@ def stacked(x: Json, panels: Sequence[tuple[Json, int]], **more: Any) -> Json:
 
 
 def side_by_side(xs: Sequence[Json], y: Json, height_px: int, **more: Any) -> Json:
-    """Panels beside each other on one y axis. Their x axes are x, x2, x3 and so on."""
+    """Panels beside each other on one y axis."""
     gap = 0.06
     width = (1 - gap * (len(xs) - 1)) / len(xs)
     axes = {
@@ -151,11 +161,11 @@ def bars(names: Iterable[Any], values: Any, colour: Any, texts: Sequence[str], *
     }
 
 
-def bar_axis(title: str, values: Any) -> Json:
+def bar_axis(title: str, values: Any, room: float = 0.2) -> Json:
     """From zero, with room for the figures at the bars' ends."""
     finite = [value for value in numbers(values) if value is not None]
     low, high = min([0.0, *finite]), max([0.0, *finite])
-    room = 0.25 * (high - low) or 1.0
+    room = room * (high - low) or 1.0
     return axis(title, range=[low - room * (low < 0), high + room], zeroline=True, zerolinecolor=MUTED)
 
 
@@ -176,10 +186,11 @@ def stretches(flags: Any) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def thinned(badness: Any, most: int) -> np.ndarray:
-    """Indices of at most `most` points, in order: half are the worst ones, half evenly spread."""
+def thinned(badness: Any, most: int, worst_share: float = 0.5) -> np.ndarray:
+    """Indices of at most `most` points, in order: the worst ones, and the rest evenly spread."""
     badness = np.nan_to_num(np.asarray(badness, float), nan=-np.inf)
     if len(badness) <= most:
         return np.arange(len(badness))
-    spread = np.linspace(0, len(badness) - 1, most // 2).astype(int)
-    return np.union1d(np.argsort(-badness, kind="stable")[: most // 2], spread)
+    worst = int(most * worst_share)
+    spread = np.linspace(0, len(badness) - 1, most - worst).astype(int)
+    return np.union1d(np.argsort(-badness, kind="stable")[:worst], spread)

@@ -18,6 +18,13 @@ def table(result: Result, name: str, labels: Sequence[str] = (), values: Sequenc
     return _checked(result, name, result.tables[name], labels, values)
 
 
+def needed(result: Result, name: str, labels: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
+    """A table without which there is no report."""
+    if (frame := table(result, name, labels, values)).empty:
+        raise damaged(result, name, "is missing or empty")
+    return frame
+
+
 def pieces(result: Result, name: str, labels: Sequence[str], values: Sequence[str]) -> Iterator[pd.DataFrame]:
     for piece in result.chunks(name) if name in result.tables else ():
         yield _checked(result, name, piece, labels, values)

@@ -2,15 +2,14 @@
 
 from functools import partial
 
-from gridloop.report import control, energy, network, plots
-from gridloop.report.colours import ALARM, BLUE, GREEN
-from gridloop.report.page import Chart, Contents, Tile, amount, counted, in_words
+from gridloop.report import control, energy, network
+from gridloop.report.costs import costs
+from gridloop.report.page import Contents, Tile, amount, counted
 from gridloop.report.reading import currency_of, figure_of
 from gridloop.report.run_data import RunData
 from gridloop.results import Result
 
 _NOISE = 1e-6
-_TERMS = {"start_stop": "Starts and stops", "unserved": "Unserved load"}
 _EXTRAS = (
     ("emissions_kg", "Emissions", "kg", False),
     ("ev_shortfall_kwh", "EV shortfall", "kWh", True),
@@ -22,9 +21,20 @@ _EXTRAS = (
 
 def contents(result: Result) -> Contents:
     run = RunData(result)
-    charts = (energy.dispatch, energy.heat, costs, energy.stored_energy, energy.temperatures, energy.ev_stays)
-    charts += (network.feeder, network.voltage, network.loading, network.losses)  # type: ignore[assignment]
-    parts = {chart.__name__: partial(chart, run) for chart in (*charts, control.plans, control.solve_times)}
+    parts = {
+        "dispatch": partial(energy.dispatch, run),
+        "heat": partial(energy.heat, run),
+        "costs": partial(costs, result),
+        "stored_energy": partial(energy.stored_energy, run),
+        "temperatures": partial(energy.temperatures, run),
+        "ev_stays": partial(energy.ev_stays, run),
+        "feeder": partial(network.feeder, run),
+        "voltage": partial(network.voltage, run),
+        "loading": partial(network.loading, run),
+        "losses": partial(network.losses, run),
+        "plans": partial(control.plans, run),
+        "solve_times": partial(control.solve_times, run),
+    }
     return Contents("Closed-loop run", _answer(result), _tiles(result), parts)
 
 
@@ -81,20 +91,3 @@ def _tiles(result: Result) -> list[Tile]:
         for key, label, unit, alarming in _EXTRAS
         if (figure_of(result, key) or 0.0) >= 0.005
     ]
-
-
-def costs(run: RunData) -> Chart | None:
-    stated = run.result.summary.get("cost_terms") or {}
-    terms = sorted(((cost, key) for key, cost in stated.items() if abs(cost or 0) >= 0.005), reverse=True)
-    if len(terms) < 2:
-        return None
-    names, values = [_TERMS.get(key) or in_words(key) for _, key in terms], [cost for cost, _ in terms]
-    colours = [ALARM if key.startswith("unserved") else GREEN if cost < 0 else BLUE for cost, key in terms]
-    data = [plots.bars(names, values, colours, [amount(cost, 2) for cost in values])]
-    layout = plots.layout(
-        plots.bar_axis(f"Cost, {run.currency}", values), plots.categories(names), 30 * len(names) + 76
-    )
-    layout["margin"]["t"] = 20
-    return Chart(
-        "Cost", "What the cost is made of." + " Income is negative." * (min(values) < 0), data, layout
-    )

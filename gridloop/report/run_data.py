@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridloop.report.colours import Look, looks_of
-from gridloop.report.reading import currency_of, damaged, figure_of, pieces, table
+from gridloop.report.reading import currency_of, damaged, figure_of, needed, pieces, table
 from gridloop.report.timeline import Timeline, bucket_steps
 from gridloop.results import Result
 from scenarios.errors import InputError
@@ -45,7 +45,7 @@ class Tally:
 class Devices:
     """By step. Taking and giving are kept apart, so that one battery charging does not hide another."""
 
-    taken_kw: dict[str, dict[str, np.ndarray]]  # by column (p_kw, heat_kw), then by kind
+    taken_kw: dict[str, dict[str, np.ndarray]]  # by column (such as p_kw), then by kind
     given_kw: dict[str, dict[str, np.ndarray]]
     energy_kwh: dict[str, Tally]
     temp_c: dict[Band, Tally]
@@ -68,10 +68,7 @@ class RunData:
     @cached_property
     def system(self) -> pd.DataFrame:
         values = ("islanded", "grid_kw", "loss_kw", "planned_loss_kw", "shed_kw", "buy_per_kwh")
-        system = table(self.result, "system", ["time"], values)
-        if system.empty:
-            raise damaged(self.result, "system", "is missing or empty")
-        return system
+        return needed(self.result, "system", ["time"], values)
 
     def series(self, column: str) -> np.ndarray:
         """A column of system.csv; all gaps if it has none of that name."""
@@ -119,13 +116,13 @@ class RunData:
         banded = self.units.dropna(subset=["comfort_min_c", "comfort_max_c"])
         groups = banded.groupby(["comfort_min_c", "comfort_max_c"])["device"]
         bands = dict(sorted(groups, key=lambda group: -len(group[1]))[:_MOST_BANDS])
-        values = ("p_kw", "energy_kwh", "temp_c")
+        values = ("p_kw", "energy_kwh", "temp_c", "heat_kw", "heat_shed_kw")
         for piece in self._by_step("devices", ["device", "kind", "bus"], values):
             for place, count in piece[piece["step"] == 0].groupby(["bus", "kind"]).size().items():
                 found.units[place] = found.units.get(place, 0) + count
             for kind, rows in piece.groupby("kind"):
-                for column in ("p_kw", "heat_kw") if "heat_kw" in rows else ("p_kw",):
-                    kw = np.nan_to_num(pd.to_numeric(rows[column], errors="coerce"))
+                for column in ("p_kw", "heat_kw", "heat_shed_kw"):
+                    kw = np.nan_to_num(rows[column])
                     found.taken_kw[column][kind] += np.bincount(rows["step"], np.maximum(kw, 0), steps)
                     found.given_kw[column][kind] += np.bincount(rows["step"], np.maximum(-kw, 0), steps)
                 if rows["energy_kwh"].notna().any():

@@ -47,6 +47,15 @@ class Timeline:
     islanded: Sequence[bool] | np.ndarray = ()
     dark: Sequence[bool] | np.ndarray = ()
 
+    @classmethod
+    def of_intervals(cls, rows: pd.DataFrame) -> "Timeline":
+        """From the columns `time` and `hours` of a plan."""
+        hours = rows.groupby("time")["hours"].first()
+        starts = pd.DatetimeIndex(hours.index)
+        return cls(
+            starts.insert(len(starts), starts[-1] + pd.Timedelta(seconds=round(hours.iloc[-1] * 3600)))
+        )
+
     @property
     def steps(self) -> int:
         return len(self.edges) - 1
@@ -57,7 +66,8 @@ class Timeline:
 
     @cached_property
     def size(self) -> int:
-        return bucket_steps(self.steps, self.step_s, MOST_POINTS)
+        even = (self.edges[1:] - self.edges[:-1]).nunique() == 1  # a plan's intervals are not
+        return bucket_steps(self.steps, self.step_s, MOST_POINTS) if even else 1
 
     def x(self, times: Any) -> list[str]:
         utc = pd.DatetimeIndex(times).tz_convert(None) + self.edges[0].utcoffset()

@@ -1,0 +1,1 @@
+"""The report of each study, in the module of its name."""

@@ -1,0 +1,91 @@
+"""Controllers on the same day, side by side."""
+
+from functools import partial
+
+import pandas as pd
+
+from gridloop.report import plots
+from gridloop.report.colours import colours_of
+from gridloop.report.costs import term_in_words, visible_terms
+from gridloop.report.listing import Column, listing, money
+from gridloop.report.page import Chart, Contents, Table, Tile, amount
+from gridloop.report.reading import currency_of, needed
+from gridloop.results import Result
+
+
+def contents(result: Result) -> Contents:
+    values = ["cost", "adjusted_cost", "unserved_kwh", "loss_kwh", "seconds"]
+    rows, currency = needed(result, "compare", ["controller"], values), currency_of(result)
+    tiles = [
+        Tile(row.controller, "failed", alarming=True)
+        if pd.isna(row.adjusted_cost)
+        else Tile(
+            row.controller, money(row.adjusted_cost), currency, f"{amount(row.unserved_kwh)} kWh unserved"
+        )
+        for row in rows.itertuples()
+    ]
+    columns: list[Column] = [
+        ("controller", "Controller", None),
+        ("cost", f"Cost, {currency}", money),
+        ("adjusted_cost", f"Adjusted cost, {currency}", money),
+        ("above_best_pct", "Above the best, %", money),
+        ("unserved_kwh", "Unserved, kWh", amount),
+        ("loss_kwh", "Losses, kWh", amount),
+        ("ev_shortfall_kwh", "EV shortfall, kWh", amount),
+        ("discomfort_degree_hours", "Discomfort, K·h", amount),
+        ("voltage_violation_hours", "Voltage violations, h", amount),
+        ("fallbacks", "Fallbacks", amount),
+        ("seconds", "Time, s", amount),
+    ]
+    parts = {
+        "controllers": partial(_bars, rows, currency),
+        "table": partial(listing, "The figures", "From compare.csv.", rows, columns),
+        "terms": partial(_terms, result),
+    }
+    return Contents("Comparison of controllers", _answer(rows, currency), tiles, parts)
+
+
+def _answer(rows: pd.DataFrame, currency: str) -> str:
+    done = rows.dropna(subset="adjusted_cost")
+    if done.empty:
+        return "No controller finished the run."
+    least, most = done["adjusted_cost"].min(), done["adjusted_cost"].max()
+    best = done["controller"][done["adjusted_cost"] - least < 0.005]
+    text = f"With stored energy valued, the lowest cost is {money(least)} {currency}, by {', '.join(best)}."
+    if len(best) < len(done):
+        worst = done["controller"][done["adjusted_cost"].idxmax()]
+        text += f" The highest, by {worst}, is {money(most - least)} {currency} more."
+    return text
+
+
+def _bars(rows: pd.DataFrame, currency: str) -> Chart:
+    measures = [("adjusted_cost", f"Adjusted cost, {currency}", money)]
+    measures += [
+        (column, title, amount)
+        for column, title in (("unserved_kwh", "Unserved energy, kWh"), ("loss_kwh", "Losses, kWh"))
+        if (rows[column] > 1e-6).any()
+    ]
+    names, colours = rows["controller"], list(colours_of(rows["controller"]).values())
+    data = [
+        plots.bars(names, rows[column], colours, [write(v) for v in rows[column]], xaxis=plots.beside(n))
+        for n, (column, _, write) in enumerate(measures)
+    ]
+    xs = [plots.bar_axis(title, rows[column], 0.2 * len(measures)) for column, title, _ in measures]
+    caption = (
+        "Every controller meets the same day. The adjusted cost also values what the stores gained or lost."
+    )
+    return Chart(
+        "Controllers", caption, data, plots.side_by_side(xs, plots.categories(names), 36 * len(rows) + 100)
+    )
+
+
+def _terms(result: Result) -> Table | None:
+    terms = {
+        label: visible_terms(own) for label, own in (result.summary.get("cost_terms") or {}).items() if own
+    }
+    keys = list(dict.fromkeys(key for own in terms.values() for key in own))
+    if len(keys) < 2:
+        return None
+    rows = [[term_in_words(key), *(money(own.get(key, 0)) for own in terms.values())] for key in keys]
+    caption = f"In {currency_of(result)}; income is negative."
+    return Table("What the cost is made of", caption, ["Term", *terms], rows, [False] + [True] * len(terms))

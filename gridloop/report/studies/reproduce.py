@@ -1,0 +1,73 @@
+"""Published findings beside ours."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from gridloop.report import plots
+from gridloop.report.colours import ALARM, BLUE, GREY, RULE
+from gridloop.report.listing import Column, listing, yes_no
+from gridloop.report.page import Chart, Contents, Json, Tile, amount, counted
+from gridloop.report.reading import needed
+from gridloop.results import Result
+
+_PERCENT = r"[(\[]%[^)\]]*[)\]]"
+
+
+def contents(result: Result) -> Contents:
+    rows = needed(result, "reproduction", ["paper", "finding", "published", "ours", "note"], ["agrees"])
+    columns: list[Column] = [
+        ("finding", "Finding", None),
+        ("published", "Published", _figure),
+        ("ours", "Ours", _figure),
+        ("agrees", "Holds", yes_no),
+        ("note", "Note", None),
+    ]
+    tiles, parts = [], dict[str, Any](percentages=partial(_percentages, rows))
+    for number, (paper, own) in enumerate(rows.groupby("paper", sort=False), 1):
+        authors = (result.summary.get("papers") or {}).get(paper, {}).get("authors", "")
+        tiles.append(Tile(paper, f"{int(own['agrees'].sum())} of {len(own)}", "hold", authors.split(",")[0]))
+        parts[f"paper_{number}"] = partial(listing, paper, authors, own, columns)
+    held = int(rows["agrees"].sum())
+    answer = f"Of {counted(len(rows), 'published finding')}, {held} {'holds' if held == 1 else 'hold'} here."
+    answer += " The notes say why the others do not." * (held < len(rows))
+    return Contents("Published studies, repeated", answer, tiles, parts)
+
+
+def _figure(text: str) -> str:
+    """Some findings are words."""
+    try:
+        return amount(float(text))
+    except ValueError:
+        return text
+
+
+def _percentages(rows: pd.DataFrame) -> Chart | None:
+    """Only figures of one unit can share an axis."""
+    rows = rows.assign(**{name: pd.to_numeric(rows[name], errors="coerce") for name in ("published", "ours")})
+    rows = rows[rows["finding"].str.contains(_PERCENT)].dropna(subset=["published", "ours"])
+    if rows.empty:
+        return None
+    rows = rows.assign(place=range(len(rows)))
+    x = [value for row in rows.itertuples() for value in (row.published, row.ours, None)]
+    y = [value for place in rows["place"] for value in (place, place, float("nan"))]
+    data: list[Json] = [plots.line("", x, y, RULE, width=4, showlegend=False, hoverinfo="skip")]
+    for name, own, column, colour, symbol in (
+        ("Published", rows, "published", GREY, "diamond"),
+        ("Ours: holds", rows[rows["agrees"] == 1], "ours", BLUE, "circle"),
+        ("Ours: does not hold", rows[rows["agrees"] != 1], "ours", ALARM, "x"),
+    ):
+        if len(own):
+            values, hover = plots.numbers(own[column]), "%{x:.3g} %"
+            data.append(
+                plots.dots(name, values, own["place"].tolist(), colour, symbol, 11, hovertemplate=hover)
+            )
+    names = [plots.wrapped(f"{row.paper}: {row.finding}", 72) for row in rows.itertuples()]
+    row_px = 8 + 16 * max(name.count("<br>") + 1 for name in names)
+    findings = plots.axis(tickvals=list(range(len(rows))), ticktext=names, range=[len(rows) - 0.5, -0.5])
+    scale = plots.axis("The finding's figure, %", rangemode="tozero", zeroline=True, zerolinecolor=GREY)
+    layout = plots.layout(scale, findings, row_px * len(rows) + 110)
+    return Chart(
+        "Published and ours", "The findings that are percentages. The tables have them all.", data, layout
+    )
