@@ -6,6 +6,7 @@ import numpy as np
 
 from ems.control import Controller, Decision, Order, Situation
 from ems.futures import Beliefs
+from ems.networks import check_network
 from ems.planning import Plan, plan_window
 from ems.rules import Rules
 from ems.solvers import NoSolution, check_solver
@@ -100,6 +101,7 @@ def make_controller(name: str, site: Site) -> Controller:
     if name == "rules":
         return Rules()
     check_solver(site.setting.case.ems.solver)
+    check_network(site.setting)
     if name == "perfect":
         return Perfect(site)
     return {"stochastic": Stochastic, "deterministic": Deterministic, "day_ahead": DayAhead}[name]()

@@ -15,8 +15,10 @@ from filelock import FileLock, Timeout
 from gridloop import disk
 from gridloop.results import CASE, CHECKPOINT, MANIFEST, SUMMARY
 from scenarios.errors import InputError
-from scenarios.loading.dump import INPUTS
+from scenarios.loading import parse_case
+from scenarios.loading.dump import INPUTS, case_files, content_of
 
+VERSION = "gridloop version"  # a setting for the record: a later version resumes what an earlier one began
 _LOCK = ".gridloop.lock"
 _NOT_CONTENT = (
     MANIFEST,
@@ -109,13 +111,22 @@ def refuse_changes(path: Path, old: Mapping[str, Any], new: Mapping[str, Any]) -
     changes = [
         f"{key} was {old['settings'].get(key)} and is now {value}"
         for key, value in new["settings"].items()
-        if old["settings"].get(key) != value
+        if old["settings"].get(key) != value and key != VERSION
     ]
     edited = set(_entries(path)) - set(own_files(path, old))
+    stored = dict(old["files"])
+    if (
+        stored.get(CASE) not in (None, new["files"].get(CASE))
+        and CASE not in edited
+        and (path / CASE).is_file()
+    ):
+        # A later version writes the same case with more keys, so compare it as this one would write it.
+        case = parse_case(path / CASE, controller=old["settings"].get("controller"))
+        stored[CASE] = digest(content_of(case_files(case)[CASE]))
     changes = changes or [
         "the case has changed" if name == CASE else f"{name.removeprefix(INPUTS + '/')} has changed"
         for name, hashed in new["files"].items()
-        if old["files"].get(name) != hashed or name in edited
+        if stored.get(name) != hashed or name in edited
     ]
     if changes:
         raise InputError(

@@ -1,7 +1,9 @@
 """Progress of long work: a bar on stderr, a user's callback, or nothing."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 Report = Callable[[int, int], object]
 """Called with the amount done and the total."""
@@ -25,12 +27,16 @@ def _bar(label: str) -> Iterator[Report]:
 
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     if not (console.is_terminal or console.is_jupyter):  # a log file gets a line for each tenth
-        tenths = {0}
+        tenths, began = {0}, time.monotonic()
+        first: list[int] = []  # what a resumed run had already done
 
         def log(done: int, total: int) -> None:
+            first[:] = first or [done]
             if (tenth := 10 * done // max(total, 1)) not in tenths:
                 tenths.add(tenth)
-                console.print(f"{label}: {done} of {total}", soft_wrap=True)
+                left_s = (time.monotonic() - began) * (total - done) / max(done - first[0], 1)
+                left = f", about {timedelta(seconds=round(left_s))} left" if left_s >= 1 else ""
+                console.print(f"{label}: {done} of {total}{left}", soft_wrap=True)
 
         yield log
         return

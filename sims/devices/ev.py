@@ -14,6 +14,7 @@ from scenarios.stays import true_stays
 from sims.devices.base import Offer, Physics, Report, Settled, Step
 
 _IDLE_KW = 1e-9
+_KW_PER_HOUR_LEFT = 1e5  # so large that the departure decides, and laxity only breaks ties
 _NEVER_S = -1e9
 
 
@@ -70,27 +71,52 @@ class Cars(Physics[EvSpec]):
             np.minimum(spec.soc_min * spec.capacity_kwh - energy_kwh, 0.0),
         )
         low_kw = np.clip(self._power_kw(least_kwh), -spec.discharge_kw, high_kw) * present
+        if spec.active_limit < np.count_nonzero(present) and spec.charge_kw:
+            low_kw = self._with_queue(low_kw, target_kw, missing_kwh * present, left_h * present)
         told = step.setpoint.get("p_kw") if spec.smart else None
         if told is not None and step.islanded:  # the controller may need the energy for more valuable load
             low_kw = np.minimum(low_kw, 0.0)
 
         lot = _Lot(spec.count, spec.active_limit)
-        urgent_first = np.argsort(slack_kwh, kind="stable")
+        # Laxity as the power that would change it by as much in this step, so that sharing evens it out.
+        lax_in_kw = slack_kwh / (spec.charge_efficiency * self.step_h)
+        lax_out_kw = slack_kwh * spec.discharge_efficiency / self.step_h
         if told is None:
-            lot.raise_to(target_kw, np.inf, urgent_first)
+            lot.raise_to(target_kw, np.inf, lax_in_kw)
         elif np.ndim(told):
             wanted_kw = np.clip(told, low_kw, high_kw)
-            lot.raise_to(wanted_kw, np.inf, urgent_first)
-            lot.lower_to(wanted_kw, -np.inf, urgent_first[::-1])
+            lot.raise_to(wanted_kw, np.inf, lax_in_kw)
+            lot.lower_to(wanted_kw, -np.inf, lax_out_kw)
         else:
-            total_kw, leaving_first = self._fleet_kw(step), np.argsort(left_h, kind="stable")
-            lot.raise_to(low_kw, np.inf, urgent_first)
-            lot.raise_to(target_kw, total_kw, urgent_first)
-            lot.raise_to(high_kw, total_kw, leaving_first[::-1])
-            lot.lower_to(np.maximum(target_kw, low_kw), total_kw, leaving_first)
-            lot.lower_to(low_kw, total_kw, urgent_first[::-1])
+            # Charge above a target is lost when the car leaves: it goes to who stays, and comes from who goes.
+            total_kw, staying_kw = self._fleet_kw(step), left_h * _KW_PER_HOUR_LEFT
+            lot.raise_to(low_kw, np.inf, lax_in_kw)
+            lot.raise_to(target_kw, total_kw, lax_in_kw)
+            lot.raise_to(high_kw, total_kw, lax_in_kw - staying_kw)
+            lot.lower_to(np.maximum(target_kw, low_kw), total_kw, lax_out_kw - staying_kw)
+            lot.lower_to(low_kw, total_kw, lax_out_kw)
         self._wanted_kw = lot.p_kw
         return Offer(lot.p_kw, np.minimum(lot.p_kw, 0.0), np.maximum(lot.p_kw, 0.0))
+
+    def _with_queue(
+        self, low_kw: np.ndarray, target_kw: np.ndarray, missing_kwh: np.ndarray, left_h: np.ndarray
+    ) -> np.ndarray:
+        """Raise the least power of the cars that could not all get a charger later. A car holds one for whole steps."""
+        spec, left = self.spec, np.round(left_h / self.step_h)
+        step_kwh = spec.charge_kw * spec.charge_efficiency * self.step_h
+        needed = np.clip(np.ceil(missing_kwh / step_kwh - 1e-9), 0, left)
+        spans = np.unique(np.append(left, left - needed + 1)).clip(min=1)[:, None]
+        due = np.maximum(
+            needed - np.maximum(left - spans, 0), 0
+        )  # steps that each car needs within each span
+        excess = due.sum(axis=1) - spec.active_limit * (spans[:, 0] - 1)
+        must_start = int(excess.max(where=due.any(axis=1), initial=-1e9))
+        added_by_v2g = np.ceil(spec.discharge_kw * self.step_h / spec.discharge_efficiency / step_kwh)
+        if must_start + spec.active_limit * added_by_v2g > 0:
+            low_kw = np.maximum(low_kw, np.minimum(target_kw, 0.0))
+        urgent = np.lexsort((left, np.where(needed > 0, left - needed, np.inf)))[: max(must_start, 0)]
+        low_kw[urgent] = np.maximum(low_kw[urgent], target_kw[urgent])
+        return low_kw
 
     def _power_kw(self, gain_kwh: np.ndarray) -> np.ndarray:
         """Power at the terminal that changes a car's energy by this much in one step."""
@@ -158,23 +184,33 @@ class Cars(Physics[EvSpec]):
 
 
 class _Lot:
-    """Shares a total power among cars in a given order, with at most `chargers` of them active."""
+    """Shares a total power among cars like water among vessels, with at most `chargers` of them active.
+
+    Power goes to the cars of lowest level, and comes from those of highest, until their levels are even.
+    """
 
     def __init__(self, cars: int, chargers: int) -> None:
         self.p_kw, self.chargers = np.zeros(cars), chargers
 
-    def raise_to(self, limit_kw: np.ndarray, total_kw: float, order: np.ndarray) -> None:
-        self._move(1.0, limit_kw, total_kw, order)
+    def raise_to(self, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
+        self._move(1.0, limit_kw, total_kw, level_kw)
 
-    def lower_to(self, limit_kw: np.ndarray, total_kw: float, order: np.ndarray) -> None:
-        self._move(-1.0, limit_kw, total_kw, order)
+    def lower_to(self, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
+        self._move(-1.0, limit_kw, total_kw, level_kw)
 
-    def _move(self, sign: float, limit_kw: np.ndarray, total_kw: float, order: np.ndarray) -> None:
+    def _move(self, sign: float, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
         wanted_kw = sign * (total_kw - self.p_kw.sum())
         if wanted_kw <= _IDLE_KW:
             return
-        room_kw = sign * (limit_kw - self.p_kw)
-        cars, idle = order[room_kw[order] > _IDLE_KW], self.p_kw == 0
+        room_kw, floor_kw = sign * (limit_kw - self.p_kw), sign * (level_kw + self.p_kw)
+        cars, idle = np.argsort(floor_kw, kind="stable"), self.p_kw == 0
+        cars = cars[room_kw[cars] > _IDLE_KW]
         cars = cars[~idle[cars] | (np.cumsum(idle[cars]) <= self.chargers - np.count_nonzero(~idle))]
-        before_kw = np.cumsum(room_kw[cars]) - room_kw[cars]
-        self.p_kw[cars] += sign * np.clip(wanted_kw - before_kw, 0.0, room_kw[cars])
+        room_kw, floor_kw = room_kw[cars], floor_kw[cars]
+        if wanted_kw < room_kw.sum():
+            marks_kw = np.concatenate([floor_kw, floor_kw + room_kw])
+            order = np.argsort(marks_kw, kind="stable")
+            filling = np.cumsum(np.where(order < len(cars), 1, -1))[:-1]  # cars that rise between two marks
+            held_kw = np.append(0.0, np.cumsum(filling * np.diff(marks_kw[order])))
+            room_kw = np.clip(np.interp(wanted_kw, held_kw, marks_kw[order]) - floor_kw, 0.0, room_kw)
+        self.p_kw[cars] += sign * room_kw

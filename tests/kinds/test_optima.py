@@ -279,3 +279,16 @@ def test_a_thermostat_guards_comfort_whatever_it_is_told(order):
     temp_c = column(result, "home", "temp_c")
     assert 21 - 1e-9 <= temp_c.min() <= temp_c.max() <= 25 + 1e-9
     assert abs(temp_c[-1] - 23) > 1.4
+
+
+@pytest.mark.parametrize("step", ["15min", "1h"])
+def test_a_lot_starts_early_enough_for_its_queue(step):
+    """Four cars each need 0.6 of an hour on the one charger, and prices fall until they leave."""
+    lot = {**CAR, "kind": "parking_lot", "count": 4, "chargers": 1, "soc_target": 0.65, "discharge_kw": 10}
+    case = small_case(
+        {"lot": {**lot, "arrival": "00:00", "departure": "06:00"}},
+        hours=6,
+        step=step,
+        grid=market(1, 0.9, 0.8, 0.3, 0.2, 0.1),
+    )
+    assert run(case).summary["ev_shortfall_kwh"] == 0

@@ -34,9 +34,7 @@ class Dice:
 
 
 def load(dice):
-    keys = dice.some(
-        voll_per_kwh=dice.pick(1, 5, 40), critical=True, power_factor=0.85
-    )
+    keys = dice.some(voll_per_kwh=dice.pick(1, 5, 40), critical=True, power_factor=0.85)
     return {"p_kw": dice.pick(dice.size(80), dice.series(0, 90), dice.series(-10, 40)), **keys}
 
 

@@ -29,7 +29,12 @@ def python(*arguments, cwd):
 
 @pytest.mark.parametrize(
     ("example", "printed"),
-    [("night_charger", "12.0"), ("pump", "2.0"), ("csv_simulator", "[80.0, 80.0, 120.0, 120.0]")],
+    [
+        ("night_charger", "12.0"),
+        ("pump", "2.0"),
+        ("other_solver", "7.0"),
+        ("csv_simulator", "[80.0, 80.0, 120.0, 120.0]"),
+    ],
 )
 def test_example_prints_what_it_says_and_nothing_else(example, printed, tmp_path):
     done = python(EXAMPLES / f"{example}.py", cwd=tmp_path)
