@@ -69,6 +69,8 @@ def check_stays(spec: EvSpec, sampler: Sampler) -> None:
         return
     run_s = sampler.clock.steps * sampler.clock.step_s
     try:
+        if spec.events is not None:
+            spec.events_read[sampler.clock.zone] = read_charging_events(spec.events, sampler.clock.zone)
         stays = true_stays(spec, "", sampler.clock, 0, sampler.steps * sampler.clock.step_s)
     except ValueError as error:
         sampler.fault(key, str(error))
@@ -140,7 +142,7 @@ def _from_events(
     spec: EvSpec, clock: Clock, until_s: float
 ) -> list[tuple[int, float, float, float, float, float]]:
     """The metered energy is what the car must draw; one already present has had its share of it."""
-    events = read_charging_events(spec.events, clock.zone)  # type: ignore[arg-type]
+    events = spec.events_read[clock.zone]
     rows = []
     for arrive, depart, energy_kwh in events[["arrive", "depart", "energy_kwh"]].itertuples(index=False):
         arrive_s, depart_s = (arrive - clock.start).total_seconds(), (depart - clock.start).total_seconds()

@@ -1,5 +1,6 @@
 """Electric cars, each with a charger of its own."""
 
+from functools import cached_property
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -156,6 +157,11 @@ class EvSpec(FleetSpec):
         if not lists and self.arrival is None:
             raise ValueError("say when the cars come: arrival and departure, or stays, events or trips")
         return self
+
+    @cached_property
+    def events_read(self) -> dict[str, Any]:
+        """The table of `events` by zone, kept here so that a site carries it to workers that lack the file."""
+        return {}
 
     @property
     def active_limit(self) -> int:

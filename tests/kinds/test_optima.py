@@ -1,11 +1,15 @@
 """One optimum on paper for each electrical kind, and the limits that each must keep."""
 
 import math
+import pickle
 from itertools import groupby
 
 import numpy as np
 import pytest
 from building import by_hour, column, hourly, run, small_case
+
+from gridloop.world import simulate
+from scenarios.loading import load_site
 
 SHOP = {"kind": "load", "p_kw": 10}
 STORE = {"kind": "battery", "capacity_kwh": 10, "charge_kw": 10, "discharge_kw": 10}
@@ -292,3 +296,15 @@ def test_a_lot_starts_early_enough_for_its_queue(step):
         grid=market(1, 0.9, 0.8, 0.3, 0.2, 0.1),
     )
     assert run(case).summary["ev_shortfall_kwh"] == 0
+
+
+def test_a_table_of_charging_events_draws_its_metered_energy_and_travels_with_the_site(tmp_path):
+    file = tmp_path / "events.csv"
+    file.write_text(
+        "start,end,energy_kwh\n2024-01-15 00:30,2024-01-15 03:00,9\n2024-01-15 01:00,2024-01-15 04:00,12\n"
+    )
+    cars = {**CAR, "count": 2, "charge_efficiency": 0.9, "events": {"file": str(file)}}
+    site = pickle.loads(pickle.dumps(load_site(small_case({"cars": cars}))))
+    file.unlink()
+    totals = simulate(site, Always(), tables=False)["books"]["totals"]
+    assert (totals["ev_charged_kwh"], totals["ev_shortfall_kwh"]) == pytest.approx((21, 0))

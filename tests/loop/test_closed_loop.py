@@ -38,8 +38,10 @@ def test_published_base_losses(source, loss_kw, lowest_pu, bus):
 @pytest.mark.parametrize("controller", ["stochastic", "deterministic", "day_ahead", "perfect"])
 def test_the_known_optimum_is_realised_in_closed_loop(controller):
     """Sedighizadeh et al.'s demand and the prices used with it; PyPSA 1.4.0 finds 470.0757."""
-    price = hourly(0.23, 0.19, 0.14, 0.12, 0.12, 0.2, 0.23, 0.38, 1.5, 4, 4, 4, 1.5, 4, 2, 1.95, 0.6, 0.41, 0.35, 0.43, 1.17, 0.54, 0.3, 0.26)  # fmt: skip
-    demand = hourly(52, 50, 50, 51, 56, 63, 70, 75, 76, 80, 78, 74, 72, 72, 76, 80, 85, 88, 90, 87, 78, 71, 65, 56)  # fmt: skip
+    price = hourly(0.23, 0.19, 0.14, 0.12, 0.12, 0.2, 0.23, 0.38, 1.5, 4, 4, 4)
+    price["values"] += [1.5, 4, 2, 1.95, 0.6, 0.41, 0.35, 0.43, 1.17, 0.54, 0.3, 0.26]
+    demand = hourly(52, 50, 50, 51, 56, 63, 70, 75, 76, 80, 78, 74)
+    demand["values"] += [72, 72, 76, 80, 85, 88, 90, 87, 78, 71, 65, 56]
     devices = {"demand": {"kind": "load", "p_kw": demand, "voll_per_kwh": 1000}}
     for name, low_kw, cost, switch in (("turbine", 6, 0.457, 0.96), ("cell", 3, 0.294, 1.65)):
         devices[name] = {"kind": "generator", "p_min_kw": low_kw, "p_max_kw": 30, "cost_per_kwh": cost}
