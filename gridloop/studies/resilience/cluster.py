@@ -49,7 +49,8 @@ class Cluster:
         try:
             while not (done := [future for future in self.running if future.done()]):
                 try:
-                    wait(list(self.running), timeout=_POLL_S, return_when="FIRST_COMPLETED")
+                    with self.client.as_current():
+                        wait(list(self.running), timeout=_POLL_S, return_when="FIRST_COMPLETED")
                 except TimeoutError:
                     self._count_workers()
             key = self.running.pop(done[0])

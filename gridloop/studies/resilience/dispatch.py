@@ -44,7 +44,7 @@ def work(
     def release(entrant: Entrant, runs: list[Draw], saved: dict[int, bytes]) -> None:
         for draw in runs:
             step = fork_step(site, draw) if fork_step(site, draw) in saved else 0
-            task = partial(outage_run, entrant, draw, saved.get(step))
+            task: Task = partial(outage_run, entrant, draw, saved.get(step))
             heapq.heappush(ready, (step, Key(entrant.label, "run", draw.run), task))
 
     def start_day(entrant: Entrant, own: list[Draw]) -> bool:
