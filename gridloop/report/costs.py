@@ -8,7 +8,7 @@ from gridloop.report.page import Chart, amount, in_words
 from gridloop.report.reading import currency_of
 from gridloop.results import Result
 
-_TERMS = {"start_stop": "Starts and stops", "unserved": "Unserved load"}
+_TERMS = {"start_stop": "Starts and stops", "unserved": "Unserved load", "refill": "Refill after an outage"}
 
 
 def term_in_words(key: str) -> str:

@@ -1,7 +1,7 @@
 """What a report consists of. Text here is plain: the template escapes it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -39,13 +39,16 @@ class Table:
     numeric: Sequence[bool]
 
 
+Parts = dict[str, Callable[[], Chart | Table | None]]
+"""By name, in the page's order. A part gives None where the result has nothing for it."""
+
+
 @dataclass(frozen=True)
 class Contents:
     subject: str
     answer: str
     tiles: Sequence[Tile]
-    parts: Mapping[str, Callable[[], Chart | Table | None]]
-    """In the page's order. A part gives None where the result has nothing for it."""
+    parts: Parts
     description: str = ""
 
 
@@ -61,6 +64,10 @@ def amount(value: Any, decimals: int | None = None) -> str:
     else:
         text = f"{number:.{2 - math.floor(math.log10(abs(number)))}f}".rstrip("0").rstrip(".")
     return text.replace("-", "−")
+
+
+def listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def counted(count: int, noun: str) -> str:

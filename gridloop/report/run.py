@@ -4,7 +4,7 @@ from functools import partial
 
 from gridloop.report import control, energy, network
 from gridloop.report.costs import costs
-from gridloop.report.page import Contents, Tile, amount, counted
+from gridloop.report.page import Contents, Parts, Tile, amount, counted
 from gridloop.report.reading import currency_of, figure_of
 from gridloop.report.run_data import RunData
 from gridloop.results import Result
@@ -21,7 +21,7 @@ _EXTRAS = (
 
 def contents(result: Result) -> Contents:
     run = RunData(result)
-    parts = {
+    parts: Parts = {
         "dispatch": partial(energy.dispatch, run),
         "heat": partial(energy.heat, run),
         "costs": partial(costs, result),
@@ -77,7 +77,7 @@ def _tiles(result: Result) -> list[Tile]:
         Tile("Cost", amount(get("cost"), 2), currency_of(result), adjusted),
         Tile("Unserved energy", amount(get("unserved_kwh")), "kWh", critical, _some(result, "unserved_kwh")),
     ]
-    if "lines" in result.tables and result.stated("feeder") is not None:
+    if result.stated("feeder") is not None or _some(result, "loss_kwh"):
         error = figure_of(result, "loss_model_error_pct")
         model = "" if error is None else f"model error {amount(error)} %"
         span = f"{amount(get('v_min_pu'), 3)} to {amount(get('v_max_pu'), 3)} p.u."

@@ -139,8 +139,6 @@ class RunData:
     @cached_property
     def voltages(self) -> Voltages | None:
         """None without a feeder. A bus without supply has no voltage, rather than 0 p.u."""
-        if "lines" not in self.result.tables or "buses" not in self.result.tables:
-            return None
         timeline, buses = self.timeline, pd.Index([])
         by_step, cells, size = Tally(timeline.steps), Tally(0), 1
         for piece in self._by_step("buses", ["bus"], ["vm_pu"]):
@@ -153,7 +151,7 @@ class RunData:
             vm_pu = piece["vm_pu"].where((piece["vm_pu"] > 0) & ~np.asarray(timeline.dark)[step])
             by_step.add(step, vm_pu)
             cells.add((step // size * len(buses) + bus)[bus >= 0], vm_pu[bus >= 0])
-        if not by_step.count.any():
+        if len(buses) < 2 or not by_step.count.any():
             return None
         low, high = (extreme.reshape(-1, len(buses)) for extreme in (cells.low, cells.high))
         return Voltages(list(buses), by_step, size, low, high)

@@ -8,7 +8,7 @@ from gridloop.report import plots
 from gridloop.report.colours import colours_of
 from gridloop.report.costs import term_in_words, visible_terms
 from gridloop.report.listing import Column, listing, money
-from gridloop.report.page import Chart, Contents, Table, Tile, amount
+from gridloop.report.page import Chart, Contents, Parts, Table, Tile, amount, listed
 from gridloop.report.reading import currency_of, needed
 from gridloop.results import Result
 
@@ -37,7 +37,7 @@ def contents(result: Result) -> Contents:
         ("fallbacks", "Fallbacks", amount),
         ("seconds", "Time, s", amount),
     ]
-    parts = {
+    parts: Parts = {
         "controllers": partial(_bars, rows, currency),
         "table": partial(listing, "The figures", "From compare.csv.", rows, columns),
         "terms": partial(_terms, result),
@@ -51,10 +51,12 @@ def _answer(rows: pd.DataFrame, currency: str) -> str:
         return "No controller finished the run."
     least, most = done["adjusted_cost"].min(), done["adjusted_cost"].max()
     best = done["controller"][done["adjusted_cost"] - least < 0.005]
-    text = f"With stored energy valued, the lowest cost is {money(least)} {currency}, by {', '.join(best)}."
+    text = (
+        f"With stored energy valued, the lowest cost is {money(least)} {currency}, with {listed(list(best))}."
+    )
     if len(best) < len(done):
         worst = done["controller"][done["adjusted_cost"].idxmax()]
-        text += f" The highest, by {worst}, is {money(most - least)} {currency} more."
+        text += f" The highest, with {worst}, is {money(most - least)} {currency} more."
     return text
 
 

@@ -1,18 +1,18 @@
 """Published findings beside ours."""
 
+import re
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from gridloop.report import plots
 from gridloop.report.colours import ALARM, BLUE, GREY, RULE
 from gridloop.report.listing import Column, listing, yes_no
-from gridloop.report.page import Chart, Contents, Json, Tile, amount, counted
+from gridloop.report.page import Chart, Contents, Json, Parts, Tile, amount, counted
 from gridloop.report.reading import needed
 from gridloop.results import Result
 
-_PERCENT = r"[(\[]%[^)\]]*[)\]]"
+_PERCENT = r"[(\[](?:[^()]*, )?%[^)\]]*[)\]]"
 
 
 def contents(result: Result) -> Contents:
@@ -24,11 +24,17 @@ def contents(result: Result) -> Contents:
         ("agrees", "Holds", yes_no),
         ("note", "Note", None),
     ]
-    tiles, parts = [], dict[str, Any](percentages=partial(_percentages, rows))
-    for number, (paper, own) in enumerate(rows.groupby("paper", sort=False), 1):
+    tiles = []
+    parts: Parts = {}
+    for paper, own in rows.groupby("paper", sort=False):
         authors = (result.summary.get("papers") or {}).get(paper, {}).get("authors", "")
-        tiles.append(Tile(paper, f"{int(own['agrees'].sum())} of {len(own)}", "hold", authors.split(",")[0]))
-        parts[f"paper_{number}"] = partial(listing, paper, authors, own, columns)
+        tiles.append(
+            Tile(
+                paper, f"{int(own['agrees'].sum())} of {len(own)}", "hold", re.sub(",.*", " et al.", authors)
+            )
+        )
+        parts[paper] = partial(_percentages, paper, own)
+        parts[f"{paper}_findings"] = partial(listing, f"{paper}: all findings", authors, own, columns)
     held = int(rows["agrees"].sum())
     answer = f"Of {counted(len(rows), 'published finding')}, {held} {'holds' if held == 1 else 'hold'} here."
     answer += " The notes say why the others do not." * (held < len(rows))
@@ -43,7 +49,7 @@ def _figure(text: str) -> str:
         return text
 
 
-def _percentages(rows: pd.DataFrame) -> Chart | None:
+def _percentages(paper: str, rows: pd.DataFrame) -> Chart | None:
     """Only figures of one unit can share an axis."""
     rows = rows.assign(**{name: pd.to_numeric(rows[name], errors="coerce") for name in ("published", "ours")})
     rows = rows[rows["finding"].str.contains(_PERCENT)].dropna(subset=["published", "ours"])
@@ -63,11 +69,14 @@ def _percentages(rows: pd.DataFrame) -> Chart | None:
             data.append(
                 plots.dots(name, values, own["place"].tolist(), colour, symbol, 11, hovertemplate=hover)
             )
-    names = [plots.wrapped(f"{row.paper}: {row.finding}", 72) for row in rows.itertuples()]
+    names = [plots.wrapped(row.finding, 84) for row in rows.itertuples()]
     row_px = 8 + 16 * max(name.count("<br>") + 1 for name in names)
     findings = plots.axis(tickvals=list(range(len(rows))), ticktext=names, range=[len(rows) - 0.5, -0.5])
     scale = plots.axis("The finding's figure, %", rangemode="tozero", zeroline=True, zerolinecolor=GREY)
     layout = plots.layout(scale, findings, row_px * len(rows) + 110)
     return Chart(
-        "Published and ours", "The findings that are percentages. The tables have them all.", data, layout
+        f"{paper}: published and ours",
+        "The findings that are percentages. The table's notes say what counts as holding.",
+        data,
+        layout,
     )

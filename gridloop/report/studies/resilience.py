@@ -10,7 +10,7 @@ import pandas as pd
 from gridloop.report import plots
 from gridloop.report.colours import MUTED, colours_of
 from gridloop.report.listing import money
-from gridloop.report.page import Chart, Contents, Json, Table, Tile, amount, counted
+from gridloop.report.page import Chart, Contents, Json, Parts, Table, Tile, amount, counted, listed
 from gridloop.report.reading import currency_of, figure_of, needed, table
 from gridloop.results import Result
 
@@ -22,7 +22,7 @@ _ESTIMATE = ["mean", "low", "high"]
 
 def contents(result: Result) -> Contents:
     study = _Study(result)
-    parts = {
+    parts: Parts = {
         "survival": study.survival,
         "distributions": study.distributions,
         "by_onset": study.by_onset,
@@ -70,14 +70,14 @@ class _Study:
             text = f"From {runs}, {amount(get('runs_with_outage'))} with an outage, "
             text += f"expected unserved energy in {amount(get('hours'))} h is "
         each = [f"{amount(self._estimate(name, 'unserved_kwh')['mean'])} kWh with {name}" for name in names]
-        text += (", ".join(each[:-1]) + " and " if each[:-1] else "") + each[-1] + "."
+        text += listed(each) + "."
         if len(names) > 1:  # the table has the other pairs
             first, second = names[:2]
             pair = (self.differences["controller"] == first) & (self.differences["baseline"] == second)
             own = self.differences[pair].set_index("metric")
             if {"unserved_kwh", _READINESS} <= set(own.index) and pd.notna(extra := own["mean"][_READINESS]):
                 if own["low"]["unserved_kwh"] < 0 < own["high"]["unserved_kwh"]:
-                    text += f" These runs cannot tell {first} from {second} in that."
+                    text += f" The gap between {first} and {second} may be chance."
                 text += f" Without an outage, {first} costs {money(abs(extra))} {self.currency} "
                 text += f"{'less' if extra < 0 else 'more'} than {second}."
         return text
@@ -101,21 +101,27 @@ class _Study:
         rows = table(self.result, "survival", ["controller", "load"], ["hours", "survival", "low", "high"])
         if rows.empty:
             return None
-        loads = {"all": "All load", "critical": "Critical load"} if self.has_critical else {"all": "All load"}
+        loads = {"all": "All load", "critical": "Critical load"} if self.has_critical else {"all": ""}
         bands, curves = [], []
         for panel, load in enumerate(loads):
             for name, own in rows[rows["load"] == load].groupby("controller", sort=False):
                 # An outage that ends within a step has met that step's risk.
                 x, style = np.repeat(own["hours"], 2).tolist()[:-1], self._style(name, panel)
                 share, low, high = (
-                    100 * np.repeat(own[key], 2).to_numpy()[1:] for key in ("survival", "low", "high")
+                    100 * own[key].to_numpy().repeat(2)[1:] for key in ("survival", "low", "high")
                 )
                 where = {"xaxis": style["xaxis"], "legendgroup": style["legendgroup"], "showlegend": False}
                 bands += plots.band(name, x, low, high, self.colours[name], opacity=0.6, **where)
                 curves.append(
                     plots.line(name, x, share, hovertemplate="%{y:.1f} % after %{x:.3g} h", **style)
                 )
-        xs = [plots.axis(f"{label}: length of the outage, h", rangemode="tozero") for label in loads.values()]
+        xs = [
+            plots.axis(
+                f"{label}: length of the outage, h" if label else "Length of the outage, h",
+                rangemode="tozero",
+            )
+            for label in loads.values()
+        ]
         y = plots.axis("Outages without a loss, %", range=[-2, 103])
         caption = "The share of outages that are carried this long without losing any load (Kaplan–Meier)."
         caption += f" Shaded: {self.level} intervals." * bool(rows["low"].notna().any())
@@ -134,7 +140,8 @@ class _Study:
                 values, counts = np.unique(own[column].round(6), return_counts=True)
                 above = 100 - 100 * np.cumsum(counts) / len(own)
                 kept = plots.thinned(values, _MOST_POINTS)
-                x, y = plots.numbers([values[0], *values[kept]]), [100, *above[kept]]
+                x = plots.numbers([values[0], *values[kept], self.runs[column].max()])
+                y = [100, *above[kept], 0]
                 if column == "unserved_kwh":  # from zero, where the share with any loss can be read
                     x, y = ([0.0, *x[1:]], y) if values[0] > 0 else (x[1:], y[1:])
                 hover = "%{y:.1f} % above %{x:,.4~r}"

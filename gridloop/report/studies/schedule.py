@@ -9,7 +9,7 @@ from gridloop.report import plots
 from gridloop.report.colours import GRID, INK, LOSSES, faded, looks_of
 from gridloop.report.costs import costs
 from gridloop.report.energy import Flow, balance, power_axis
-from gridloop.report.page import Chart, Contents, Json, Tile, amount, counted
+from gridloop.report.page import Chart, Contents, Json, Parts, Tile, amount, counted
 from gridloop.report.reading import currency_of, figure_of, needed, table
 from gridloop.report.timeline import Timeline
 from gridloop.results import Result
@@ -36,7 +36,7 @@ def contents(result: Result) -> Contents:
         *([Tile("Expected emissions", amount(get("emissions_kg")), "kg")] if get("emissions_kg") else []),
         Tile("Solve time", amount(get("seconds")), "s", status, get("status") != "optimal"),
     ]
-    parts = {
+    parts: Parts = {
         "dispatch": plan.dispatch,
         "costs": partial(costs, result, "Expected cost"),
         "scenarios": plan.spread,

@@ -9,7 +9,7 @@ import pandas as pd
 from gridloop.report import plots
 from gridloop.report.colours import BLUE, MUTED, colours_of
 from gridloop.report.listing import Column, listing, money, yes_no
-from gridloop.report.page import Chart, Contents, Json, Tile, amount
+from gridloop.report.page import Chart, Contents, Json, Parts, Tile, amount
 from gridloop.report.reading import currency_of, needed, pieces, table
 from gridloop.report.timeline import Timeline
 from gridloop.results import Result
@@ -27,8 +27,8 @@ def contents(result: Result) -> Contents:
     if len(solved):
         best = solved.loc[solved["loss_error_pct"].idxmin()]
         answer = f"{'Closest to' if len(solved) > 1 else 'Compared with'} AC power flow is {best['name']}: "
-        answer += f"its losses are off by {amount(best.loss_error_pct)} % and its voltages by at most "
-        answer += f"{amount(best.max_voltage_error_pu)} p.u., in {amount(best.seconds)} s."
+        answer += f"its losses are off by {amount(best.loss_error_pct)} % "
+        answer += f"and it solves in {amount(best.seconds)} s."
     tiles = [
         Tile(row.name, amount(row.loss_error_pct), "% loss error", f"solved in {amount(row.seconds)} s")
         for row in solved.sort_values("loss_error_pct").drop_duplicates("model").itertuples()
@@ -39,7 +39,7 @@ def contents(result: Result) -> Contents:
         ("planned_loss_kwh", "Planned losses, kWh", amount),
         ("ac_loss_kwh", "AC losses, kWh", amount),
         ("loss_error_pct", "Loss error, %", amount),
-        ("max_voltage_error_pu", "Voltage error, p.u.", amount),
+        ("max_voltage_error_pu", "Largest voltage error, p.u.", _small),
         ("ac_cost", f"Cost under AC, {currency}", money),
         ("keeps_limits", "Keeps limits", yes_no),
         ("seconds", "Time, s", amount),
@@ -48,7 +48,7 @@ def contents(result: Result) -> Contents:
     caption = (
         "The loss error sums absolute differences over all intervals and scenarios, so that none cancel."
     )
-    parts = {
+    parts: Parts = {
         "table": partial(listing, "The models", caption, rows, columns),
         "error_and_time": partial(_error_and_time, solved),
         "losses": partial(_losses, result),
@@ -63,6 +63,10 @@ def _named(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(
         name=rows["model"] + rows["segments"].map(endings).astype(object).fillna("").astype(str)
     )
+
+
+def _small(value: float) -> str:
+    return "< 0.000001" if value < 1e-6 else amount(value)
 
 
 def _colour(model: str) -> str:
@@ -102,8 +106,8 @@ def _error_and_time(solved: pd.DataFrame) -> Chart | None:
     return Chart("Error against solve time", caption, data, plots.layout(*axes, 400))
 
 
-def _against_ac(result: Result, name: str, planned: str, ac: str) -> tuple[list[Json], list[float]]:
-    """A cloud of points for each model, and the range of the values. A dark island gives no point."""
+def _clouds(result: Result, name: str, planned: str, ac: str, as_error: bool) -> list[Json]:
+    """Each model's planned values, or their errors, against AC. A dark island gives no point."""
     kept = defaultdict(list)
 
     def few(rows: pd.DataFrame) -> pd.DataFrame:
@@ -115,37 +119,35 @@ def _against_ac(result: Result, name: str, planned: str, ac: str) -> tuple[list[
     data, seen = [], dict.fromkeys((model for model, _ in kept), 0)
     for (model, label), parts in sorted(kept.items(), key=lambda item: item[0][0] == "adaptive"):  # on top
         rows, symbol = few(pd.concat(parts)), _SYMBOLS.get(model, "circle") + ("", "-open")[seen[model] % 2]
-        x, y = plots.numbers(rows[ac]), plots.numbers(rows[planned])
-        data.append(plots.dots(label, x, y, _colour(model), symbol, 5, opacity=0.8))
+        x, y = plots.numbers(rows[ac]), plots.numbers(rows[planned] - as_error * rows[ac])
+        data.append(plots.dots(label, x, y, _colour(model), symbol, 6, opacity=0.8))
         seen[model] += 1
-    every = [value for trace in data for value in trace["x"] if value is not None]
-    return data, [min(every, default=0.0), max(every, default=0.0)]
+    return data
 
 
-def _parity(title: str, caption: str, found: tuple[list[Json], list[float]], what: str) -> Chart | None:
-    data, ends = found
-    if not data:
-        return None
-    equal = plots.line("Equal", ends, ends, MUTED, width=1, dash="dash", hoverinfo="skip")
-    layout = plots.layout(plots.axis(f"AC {what}"), plots.axis(f"Planned {what}"), 440)
-    layout["legend"]["itemsizing"] = "constant"
-    if any(len(trace["x"]) > 0.8 * _MOST_POINTS for trace in data):
-        caption += " The largest errors and a sample of the rest are drawn."
-    return Chart(title, caption, [equal, *data], layout)
+def _sampled(data: list[Json]) -> str:
+    many = any(len(trace["x"]) > 0.8 * _MOST_POINTS for trace in data)
+    return " The largest errors and a sample of the rest are drawn." * many
 
 
 def _losses(result: Result) -> Chart | None:
-    found = _against_ac(result, "plan_losses", "planned_loss_kw", "ac_loss_kw")
-    return _parity(
-        "Losses, planned against AC", "A point is one interval of one scenario.", found, "losses, kW"
+    if not (data := _clouds(result, "plan_losses", "planned_loss_kw", "ac_loss_kw", as_error=False)):
+        return None
+    ends = [0, max(max(trace["x"]) for trace in data)]
+    equal = plots.line("Equal", ends, ends, MUTED, width=1, dash="dash", hoverinfo="skip")
+    layout = plots.layout(plots.axis("AC losses, kW"), plots.axis("Planned losses, kW"), 440)
+    return Chart(
+        "Losses", "A point is one interval of one scenario." + _sampled(data), [equal, *data], layout
     )
 
 
 def _voltages(result: Result) -> Chart | None:
-    found = _against_ac(result, "plan_buses", "planned_vm_pu", "ac_vm_pu")
-    return _parity(
-        "Voltages, planned against AC", "A point is one bus in one interval.", found, "voltage, p.u."
-    )
+    """As errors: beside the voltages themselves they would be too small to see."""
+    if not (data := _clouds(result, "plan_buses", "planned_vm_pu", "ac_vm_pu", as_error=True)):
+        return None
+    error = plots.axis("Planned − AC voltage, p.u.", zeroline=True, zerolinecolor=MUTED)
+    layout = plots.layout(plots.axis("AC voltage, p.u."), error, 400)
+    return Chart("Voltages", "A point is one bus in one interval." + _sampled(data), data, layout)
 
 
 def _error_by_interval(result: Result) -> Chart | None:
