@@ -99,10 +99,13 @@ class Result:
         source = self._sources[name]
         with io.BytesIO(source) if isinstance(source, bytes) else self._unchanged(source).open("rb") as file:
             header = file.readline()
-            while text := file.read(size_bytes) + file.readline():
+            if not (text := file.read(size_bytes) + file.readline()):
+                yield self._parse(header, source)
+            while text:
                 while text.count(b'"') % 2 and (rest := file.readline()):  # a line break inside a name
                     text += rest
                 yield self._parse(header + text, source)
+                text = file.read(size_bytes) + file.readline()
 
     @cached_property
     def _case_tree(self) -> Any:

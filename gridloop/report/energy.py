@@ -66,6 +66,10 @@ def dispatch(run: RunData) -> Chart | None:
             data.append(timeline.stairs(name, price, INK, width=1.5, dash=dash, yaxis="y2"))
             panels[1:] = [(plots.axis(f"{run.currency}/kWh", rangemode="tozero", hoverformat=".4f"), 90)]
     caption = "Where power came from, above the axis, and where it went, below."
+    apart_kw = np.abs(sum(given - taken for look, given, taken in flows if look is not UNSERVED)).max()
+    if not apart_kw <= 0.01 + 1e-4 * sum(given for _, given, _ in flows).max():
+        caption += f" WARNING: the two sides differ by up to {amount(apart_kw)} kW; "
+        caption += "devices.csv or system.csv may be incomplete or edited."
     return Chart("Dispatch", caption + timeline.note(), data, timeline.layout(panels))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from gridloop.results import Result
 from scenarios.errors import InputError
 
+_OPTIONAL = ("heat_kw", "heat_shed_kw")
 _TIMES = ("time", "solved_at", "arrive", "depart")
 
 
@@ -26,8 +27,11 @@ def needed(result: Result, name: str, labels: Sequence[str], values: Sequence[st
 
 
 def pieces(result: Result, name: str, labels: Sequence[str], values: Sequence[str]) -> Iterator[pd.DataFrame]:
+    """Like `table`, for a long one. No piece is empty."""
     for piece in result.chunks(name) if name in result.tables else ():
-        yield _checked(result, name, piece, labels, values)
+        piece = piece.assign(**{column: float("nan") for column in _OPTIONAL if column not in piece})
+        if len(piece := _checked(result, name, piece, labels, values)):
+            yield piece
 
 
 def figure_of(result: Result, key: str) -> float | None:

@@ -81,3 +81,9 @@ def test_results_survive_a_report_that_fails(shop, tmp_path, monkeypatch, caplog
     assert not (tmp_path / "report.html").exists() and len(gridloop.load_result(tmp_path).system) == 2
     gridloop.run(shop, out=tmp_path, resume=True)
     assert "2.40 EUR" in body(tmp_path / "report.html")
+
+
+def test_a_dispatch_that_does_not_balance_says_so(night, copy):
+    (copy / "devices.csv").unlink()
+    assert "the two sides differ" in body(gridloop.write_report(copy))
+    assert "the two sides differ" not in body(night.folder / "report.html")
