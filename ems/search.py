@@ -54,7 +54,7 @@ class Search:
                 floor = 0.05 * turnover.sum() / self.compiled.unit * ems.minimises_money
                 slack = max(ems.mip_gap * max(abs(relaxed.objective), floor), 1e-6)
                 whole = self._integers(relaxed, _INTEGER_SHARE * slack, best)
-                polished = self._rounds(whole.x)
+                polished = self._rounds(whole.x, whole)
             except NoSolution:
                 if best is None:
                     raise
@@ -69,17 +69,19 @@ class Search:
         status = "time_limit" if timed_out else "optimal" if self.settled else "inexact"
         return Outcome(best.x, best.objective * self.compiled.unit, gap, status, self.rounds)
 
-    def _rounds(self, whole: np.ndarray | None) -> Solution:
-        """Solve and refine until the network model agrees with AC; with the integers of `whole` if given."""
+    def _rounds(self, whole: np.ndarray | None, known: Solution | None = None) -> Solution:
+        """Solve and refine until the network model agrees with AC; with the integers of `whole` if given.
+
+        `known` spares the first solve.
+        """
         solution = None
         for _ in range(_MAX_ROUNDS[whole is not None]):
             last, self.rounds = solution, self.rounds + 1
             try:
-                solution = (
-                    self._fixed(whole)
-                    if whole is not None
-                    else self._linear(self.program.low, self.program.high)
-                )
+                if whole is None:
+                    solution = self._linear(self.program.low, self.program.high)
+                else:
+                    solution = known if known and last is None and known.vertex else self._fixed(whole)
             except NoSolution:
                 if whole is None or self.solver.left_s > 0:
                     raise
@@ -108,11 +110,11 @@ class Search:
         return float(self.program.cost[: len(x)] @ x) + self.program.offset - self.network.surcharge(x)
 
     def _fixed(self, whole: np.ndarray) -> Solution:
-        program, (pinned, values) = self.program, self.network.pins
+        program, (pinned, least, most) = self.program, self.network.pins
         low, high = (
             np.where(program.integer, np.round(whole), bound) for bound in (program.low, program.high)
         )
-        low[pinned] = high[pinned] = values
+        low[pinned], high[pinned] = least, most
         self.network.pins = NO_PINS
         return self._linear(low, high)
 
@@ -152,7 +154,7 @@ class Search:
         fractional = np.abs(x - np.round(x))[self.program.integer].max(initial=0.0) > INTEGER_TOLERANCE
         both_ways = np.minimum(x[self.first], x[self.second]).max(initial=0.0) > _BOTH_KW
         if not fractional and not both_ways:
-            return replace(relaxed, x=x, bound=relaxed.objective)
+            return replace(relaxed, x=x, bound=relaxed.objective, vertex=self.settled)
         best = None
         for guess in self._guesses(x, earlier):
             try:

@@ -21,6 +21,7 @@ class Solution:
     objective: float
     bound: float  # no solution is better than this
     timed_out: bool = False
+    vertex: bool = False  # an LP's optimum, which solving again with its integers fixed would not improve
 
 
 class NoSolution(Exception):
@@ -53,8 +54,12 @@ class Highs(Solver):
     def __init__(self, program: Program, deadline: float) -> None:
         super().__init__(program, deadline)
         self._lp = _highs(program, integer=False)
-        self._lp.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: no weights to rebuild each round
+        self._configure({})
         self._remember(program.low, program.high)
+
+    def _configure(self, changes: dict[str, Any]) -> None:
+        for option, value in (_LP_OPTIONS | changes).items():
+            self._lp.setOptionValue(option, value)
 
     def _remember(self, low: np.ndarray, high: np.ndarray) -> None:
         program = self.program
@@ -91,13 +96,17 @@ class Highs(Solver):
     def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
         self._update(low, high)
         status = self._run(self._lp)
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInfeasible):
-            self._lp.clearSolver()  # a warm start can run into numerical trouble that a cold one avoids
+        for rescue in _RESCUES:
+            if status in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInfeasible):
+                break
+            self._lp.clearSolver()
+            self._configure(rescue)
             status = self._run(self._lp)
+            self._configure({})
         if status != _STATUS.kOptimal:
             raise NoSolution(_STATUS_NAMES.get(status, "solver_error"))
         objective = self._lp.getInfo().objective_function_value
-        return Solution(np.array(self._lp.getSolution().col_value), objective, objective)
+        return Solution(np.array(self._lp.getSolution().col_value), objective, objective, vertex=True)
 
     def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
         highs = _highs(self.program, integer=True)
@@ -124,6 +133,14 @@ class Highs(Solver):
 
 _STATUS = highspy.HighsModelStatus
 _STATUS_NAMES = {_STATUS.kTimeLimit: "time_limit_no_solution", _STATUS.kInfeasible: "infeasible"}
+# Devex pricing has no weights to rebuild after each round's new rows.
+_LP_OPTIONS: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 1, "simplex_dual_edge_weight_strategy": 1}
+# A warm dual simplex can run into numerical trouble. Then: a cold one, the primal simplex, the interior point method.
+_RESCUES: tuple[dict[str, Any], ...] = (
+    {"simplex_dual_edge_weight_strategy": -1},
+    {"simplex_strategy": 4},
+    {"solver": "ipm"},
+)
 # A window's relaxation is tight, so these cost more time than they save.
 _MIP_OPTIONS: dict[str, Any] = {
     "mip_allow_restart": False,

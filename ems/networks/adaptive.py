@@ -13,6 +13,8 @@ from scenarios.site import GRID
 _LOSS_TOLERANCE = {False: 0.01, True: 0.001}  # Σ|planned − AC| / ΣAC; by whether the integers are fixed
 _VOLTAGE_TOLERANCE_PU = 4e-4  # of the model's prediction
 _STALLED = 2e-5  # relative change of the objective in one round
+_CALM, _CALM_ROUNDS = 1e-4, 2  # change in a round, and for how many rounds, before steps are limited
+_FIRST_STEP, _LAST_STEP = 0.03, 0.001  # as shares of a device's range
 
 
 class Adaptive(FeederModel):
@@ -29,6 +31,7 @@ class Adaptive(FeederModel):
         super().start(compiled)
         window, grid = self.window, self.window.model.grid
         self.base_cost = compiled.program.cost.copy()
+        self.calm = 0
         self.limits = Limits(self, compiled)
         self.guide = ReactiveGuide(self, compiled) if window.reactive and len(self.live) else None
         self.losses = [
@@ -54,11 +57,12 @@ class Adaptive(FeederModel):
         guided, point = self._guided(x, powers, solved)
         # With the integers fixed, the solution itself must be right. Before that, only its objective matters.
         judged = solved if final else point
+        moving = final or abs(progress) > _STALLED
         unsettled = [
             any(where.any() for where in invented),
-            self.limits.hold(judged, x) and (final or abs(progress) > _STALLED),
+            self.limits.hold(judged, x) and moving,
             any(losses.wrong(judged, x, _LOSS_TOLERANCE[final])[0] for losses in self.losses)
-            and (final or abs(progress) > _STALLED or not judged.exact.all()),
+            and (moving or not judged.exact.all()),
             self.losses[0].surcharge.any() and progress > _STALLED,  # such a round only takes one step
         ]
         if final and not any(unsettled):
@@ -68,20 +72,40 @@ class Adaptive(FeederModel):
             unsettled.append(
                 saving_kw > 0.002 * self.window.tree.weight[self.live] @ solved.loss_kva.real + 1e-6
             )
-        if not any(unsettled):
+        if not any(unsettled) and not (self.calm >= _CALM_ROUNDS and progress < -_CALM):  # hemmed in at a cost
+            self.calm = 0
             return False
         self.point = point
-        self.pins = self.guide.pins(guided) if final and self.guide else NO_PINS
+        self.pins = self._pins(x, guided, progress) if final else NO_PINS
         for losses in self.losses:
             losses.cut(point, losses.wrong(point, x, _LOSS_TOLERANCE[True])[1] | (losses.surcharge > 0))
         self._charge()
         return True
 
+    def _pins(self, x: np.ndarray, guided: np.ndarray, progress: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The best reactive dispatch; and, once the objective has come to rest, ever shorter steps.
+
+        Among many plans of nearly one cost, each round would jump to another that no cut has yet seen.
+        """
+        program = self.compiled.program
+        low, high = program.low.copy(), program.high.copy()
+        self.calm = self.calm + 1 if abs(progress) < _CALM else 0
+        if self.calm >= _CALM_ROUNDS:
+            own = np.unique(self.compiled.injections[1].indices)
+            own = own[~program.integer[own]]
+            step = max(_FIRST_STEP / 2 ** (self.calm - _CALM_ROUNDS), _LAST_STEP) * (high[own] - low[own])
+            low[own], high[own] = (np.clip(x[own] + sign * step, low[own], high[own]) for sign in (-1, 1))
+        if self.guide:
+            own, kvar = self.guide.pins(guided)
+            low[own] = high[own] = kvar
+        own = np.flatnonzero((low != program.low) | (high != program.high))
+        return own, low[own], high[own]
+
     def _guided(self, x: np.ndarray, powers: np.ndarray, solved: Sweep) -> tuple[np.ndarray, Sweep]:
         """Where to cut next: at the reactive dispatch of least loss, wherever no limit or price speaks against it."""
         if self.guide is None or not solved.exact.all():
             return np.zeros(len(self.live), bool), solved
-        warm = self._sweep(self.guide.begin(x, powers), solved)
+        warm = self._sweep(self.guide.begin(x, powers), self.point)
         best = self._sweep(self.guide.step(warm), warm)
         guided = self.limits.kept(best) & self.guide.leader_copes(best) & warm.exact & best.exact
         guided &= self.losses[0].surcharge == 0

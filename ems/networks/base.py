@@ -9,7 +9,7 @@ from ems.networks.sweep import reference
 from ems.window import Window
 from scenarios.feeders import Feeder
 
-NO_PINS = np.zeros(0, int), np.zeros(0)
+NO_PINS = np.zeros(0, int), np.zeros(0), np.zeros(0)
 _COLLAPSE_PU = 0.7
 
 
@@ -23,7 +23,7 @@ class NetworkModel:
     def __init__(self, window: Window) -> None:
         self.window = window
         self.pins = NO_PINS
-        """Columns, and the values that the next round with fixed integers must give them."""
+        """Columns, and the least and the most that the next round with fixed integers may give them."""
 
     def start(self, compiled: Compiled) -> None:
         """Called once the objective is set."""
@@ -75,7 +75,7 @@ class FeederModel(NetworkModel):
         feeder, spec, ems = window.setting.feeder, window.setting.case.feeder, window.ems
         if feeder is None or spec is None:
             raise ValueError("a feeder model needs a feeder")
-        self.feeder, self.block = feeder, window.block("network")
+        self.feeder, self.spec, self.block = feeder, spec, window.block("network")
         island_bus = window.setting.positions[window.leader][0] if window.leader else feeder.slack
         self.slack_bus = np.where(window.islanded, island_bus, feeder.slack)
         self.slack_vm_pu = np.where(window.islanded, spec.island_vm_pu, feeder.slack_vm_pu)

@@ -65,17 +65,19 @@ class Sweep:
         self.model, self.slack_node = model, model.node_of_bus[slack_bus]
         self.powers, self.exact = powers.copy(), np.ones(len(powers), bool)
         self.v = np.zeros((len(powers), model.ybus.shape[0]), complex)
+        everywhere = self._injected(powers)
         for network, cases in self._groups(np.arange(len(powers))):
             no_load = slack_vm_pu[cases, None] * network.no_load
-            injected = self._injected(powers[cases])
+            injected = everywhere[cases]
             self.v[cases], failed = _fixed_point(network, no_load, injected, near.v[cases] if near else no_load)
             if failed.any():
                 beyond = cases[failed]
                 self.v[beyond], scale = _most_carried(network, no_load[failed], injected[failed])
                 self.powers[beyond] *= scale
+                everywhere[beyond] *= scale
                 self.exact[beyond] = False
         self.current = (model.ybus @ self.v.T).T
-        self._coupling = (self._injected(self.powers) / self.v**2).conj()
+        self._coupling = (everywhere / self.v**2).conj()
 
     @cached_property
     def loss_kva(self) -> np.ndarray:
@@ -123,8 +125,13 @@ class Sweep:
             yield reference(self.model, int(node)), np.flatnonzero(self.slack_node[cases] == node)
 
     def _injected(self, powers: np.ndarray) -> np.ndarray:
-        p_kw, q_kvar = np.hsplit(powers, 2)
-        return (_node_of_bus(self.model) @ (p_kw + 1j * q_kvar).T).T / -self.model.base_kva
+        buses, nodes = len(self.model.node_of_bus), self.v.shape[1]
+        injected = np.empty((len(powers), buses), complex)
+        injected.real, injected.imag = powers[:, :buses], powers[:, buses:]
+        injected *= -1 / self.model.base_kva
+        if np.array_equal(self.model.node_of_bus, np.arange(nodes)):
+            return injected
+        return (_node_of_bus(self.model) @ injected.T).T
 
 
 @lru_cache(maxsize=8)

@@ -9,7 +9,7 @@ from ems.networks.base import FeederModel
 from ems.planning import Plan
 from ems.solvers import NoSolution
 from gridloop.studies.schedule_rows import expected_kwh, scenario_rows, size_of
-from gridloop.studies.validate.replay import Replay, replay
+from gridloop.studies.validate.replay import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, Replay, replay
 from gridloop.studies.validate.settle import settle
 
 COLUMNS = [
@@ -23,9 +23,6 @@ PLAN_LOSSES = [
     *("planned_loss_kw", "ac_loss_kw", "invented_loss_kw"),
 ]
 PLAN_BUSES = ["model", "segments", "scenario", "time", "bus", "p_kw", "q_kvar", "planned_vm_pu", "ac_vm_pu"]
-
-_VOLTAGE_TOLERANCE_PU = 1e-4
-_RATING_TOLERANCE = 1e-3  # of a branch's rating, and for the grid's limits of the most that the site draws
 
 
 def judge(plan: Plan) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
@@ -69,30 +66,30 @@ def judge(plan: Plan) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
 
 def _under_ac(plan: Plan, ac: Replay) -> dict[str, Any]:
     window = plan.problem.window
-    spec, grid = window.setting.case.feeder, window.setting.case.grid
-    assert spec is not None
+    grid = window.setting.case.grid
     grid_kw = (plan.bus_powers[0].sum(axis=1) + ac.loss_kw) * ~window.islanded
     over_kw, under_kw = (
         (sign * grid_kw - (np.inf if limit_kw is None else limit_kw)).clip(min=0.0)
         for sign, limit_kw in ((1, grid.import_max_kw), (-1, grid.export_max_kw))
     )
-    violation_pu = max(spec.v_min_pu - ac.lowest_pu.min(), ac.highest_pu.max() - spec.v_max_pu, 0.0)
+    violation_pu = max(ac.too_low_pu.max(), ac.too_high_pu.max())
     overload_pct, excess_kw = max(ac.loading_pct.max() - 100, 0.0), (over_kw + under_kw).max()
+    tolerance_kw = RATING_TOLERANCE * plan.bus_powers[0].clip(min=0.0).sum(axis=1).max()
     row = {
         "voltage_violation_pu": violation_pu,
         "overload_pct": overload_pct,
         "grid_excess_kw": excess_kw,
         "keeps_limits": int(
-            violation_pu <= _VOLTAGE_TOLERANCE_PU
-            and overload_pct <= 100 * _RATING_TOLERANCE
-            and excess_kw <= _RATING_TOLERANCE * plan.bus_powers[0].clip(min=0.0).sum(axis=1).max()
+            violation_pu <= VOLTAGE_TOLERANCE_PU
+            and overload_pct <= 100 * RATING_TOLERANCE
+            and excess_kw <= tolerance_kw
         ),
     }
     try:
         settled = settle(plan, ac)
     except NoSolution as failure:
         return row | {"note": f"its cost under AC could not be settled ({failure})"}
-    beyond_grid = expected_kwh(plan, over_kw + under_kw) * window.hard_price_per_kwh
+    beyond_grid = expected_kwh(plan, (over_kw + under_kw - tolerance_kw).clip(min=0.0)) * window.hard_price_per_kwh
     return row | {
         "ac_cost": sum(settled.accounts().values()),
         "ac_penalty": sum(settled.accounts("penalty").values()) + beyond_grid,

@@ -19,7 +19,7 @@ from ems.planning import Plan, Problem
 from ems.search import Outcome
 from ems.solvers import Highs
 from ems.window import Var, Window
-from gridloop.studies.validate.replay import Replay
+from gridloop.studies.validate.replay import VOLTAGE_TOLERANCE_PU, Replay
 from scenarios.devices.renewable import RenewableSpec
 
 _LEEWAY = 1e-6  # above the solver's tolerance, within which the plan itself keeps its rows
@@ -51,24 +51,19 @@ def settle(plan: Plan, ac: Replay) -> Plan:
         floor, ceiling = x[columns] - _LEEWAY, x[columns] + _LEEWAY
         low[columns] = np.where(direction[nodes] < 0, low[columns], np.maximum(low[columns], floor))
         high[columns] = np.where(direction[nodes] > 0, high[columns], np.minimum(high[columns], ceiling))
-    for source in (s for s in problem.window.reactive if s.owner == planned.leader):
-        nodes, columns = program.locate(source.var)
-        leading = columns[planned.islanded[nodes]]
-        low[leading], high[leading] = program.low[leading], program.high[leading]
+    nodes, columns = program.locate(grid.loss_kvar)
+    low[columns] = ac.loss_kvar[nodes]  # a floor only, as shedding also frees reactive power
     for var in (grid.deficit_kw, grid.surplus_kw):  # the grid takes it all; what passes its limits is reported apart
         nodes, columns = program.locate(var)
         low[columns[~planned.islanded[nodes]]] = 0.0
     grid_kw = plan.grid_kw + extra_kw + plan.values(planned.model.grid.deficit_kw)
     grid_kw -= plan.values(planned.model.grid.surplus_kw)
     fixed = [(grid.loss_kw, ac.loss_kw), (grid.import_kw, grid_kw.clip(0)), (grid.export_kw, (-grid_kw).clip(0))]
-    fixed.append((grid.loss_kvar, ac.loss_kvar))
     if isinstance(network := problem.network, FeederModel):
-        spec, block = planned.setting.case.feeder, network.block
-        assert spec is not None
         fixed += [
-            (block.too_low_kw, (spec.v_min_pu - ac.lowest_pu).clip(0) / network.pu_per_kw),
-            (block.too_high_kw, (ac.highest_pu - spec.v_max_pu).clip(0) / network.pu_per_kw),
-            (block.overload_kva, ac.overload_kva),
+            (network.block.too_low_kw, (ac.too_low_pu - VOLTAGE_TOLERANCE_PU).clip(0) / network.pu_per_kw),
+            (network.block.too_high_kw, (ac.too_high_pu - VOLTAGE_TOLERANCE_PU).clip(0) / network.pu_per_kw),
+            (network.block.overload_kva, ac.overload_kva),
         ]
     for var, values in fixed:
         nodes, columns = program.locate(var)
