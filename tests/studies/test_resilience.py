@@ -5,9 +5,9 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+from building import hourly, outage, small_case
 
 import gridloop
-from building import hourly, outage, small_case
 from gridloop.cli import main
 
 STORE = {"kind": "battery", "capacity_kwh": 20, "charge_kw": 20, "discharge_kw": 20, "grid_forming": True}

@@ -89,3 +89,9 @@ def test_pairing_removes_what_the_draws_share():
     shared = np.random.default_rng(3).exponential(100, 40)
     _, gaps = tables({"a": shared, "b": shared + 1})
     assert list(gaps.loc["unserved_kwh", ["low", "high"]]) == pytest.approx([-1, -1])
+
+
+def test_a_percentage_of_what_may_be_zero_has_no_bounds():
+    _, gaps = tables({"a": [3.0, 1, 0, 0], "b": [8.0, 0, 0, 0]})
+    assert gaps.relative_pct["unserved_kwh"] == pytest.approx(-50)
+    assert gaps.loc["unserved_kwh", ["relative_low_pct", "relative_high_pct"]].isna().all()

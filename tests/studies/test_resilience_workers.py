@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from building import hourly, small_case
 
 import gridloop
-from building import hourly, small_case
 
 STORE = {"kind": "battery", "capacity_kwh": 20, "charge_kw": 20, "discharge_kw": 20, "grid_forming": True}
 CASE = small_case(

@@ -172,6 +172,9 @@ def _difference(metric: _Metric, sample: _Sample, baseline: _Sample) -> dict[str
         elif relative.low == relative.high:
             relative = Estimate(relative.mean)
         relative = relative._replace(low=float(np.maximum(relative.low, -100.0)))
+    _, low, high = mean_of(baseline.values, baseline.days)
+    if low <= 0 <= high:  # a ratio to what may be zero has no bounds
+        relative = Estimate(relative.mean)
     if metric.form == "probability":
         gap = Estimate(*np.clip(gap, -1.0, 1.0))
     if not (sample.bounded and baseline.bounded):
