@@ -43,7 +43,7 @@ devices:
     bus: 4
     p_min_kw: 100
     p_max_kw: 400
-    ramp_kw_per_h: 600
+    ramp_kw_per_h: 2400
     electrical_efficiency: 0.35
     thermal_efficiency: 0.45
     gas_per_kwh: 0.04

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -40,7 +41,8 @@ def reproduce(
 
     if name is not None and name not in PAPERS:
         raise InputError(f"there is no paper for {name!r}; name one of {', '.join(PAPERS)}, or none for all")
-    names, papers = list(PAPERS) if name is None else [name], {}
+    names = list(PAPERS) if name is None else [name]
+    papers: dict[str, dict[str, Any]] = {}
     with claim(out, "reproduce", None) as folder, reporting(progress, "Papers") as report:
         for done, paper in enumerate(names):
             report(done, len(names))

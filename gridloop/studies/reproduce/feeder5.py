@@ -14,7 +14,7 @@ from scenarios.loading import load_site
 
 PAPER = "feeder5"
 SLOW_VAN_KW = 22.0  # assumed; the paper gives only the fast rate
-_CARS = ("van_1", "van_2", "cars_1", "cars_2", "cars_3")
+CARS = ("van_1", "van_2", "cars_1", "cars_2", "cars_3")
 _CASES = {
     2: "EVs",
     3: "EVs, fast charging",
@@ -34,7 +34,7 @@ _RESOLUTION_PCT = 0.1  # the network model's tolerance on losses
 
 def variant(number: int, control: str = "tscm") -> dict[str, Any]:
     """The overrides that make the paper's case 1 (the base) to 7."""
-    changes: dict[str, Any] = {f"devices.{name}.smart": number >= 2 for name in _CARS}
+    changes: dict[str, Any] = {f"devices.{name}.smart": number >= 2 for name in CARS}
     changes["devices.house_cooling.control"] = control if number >= 4 else "none"
     changes["devices.office_cooling.control"] = control if number >= 6 else "none"
     if number not in (3, 5, 7):
