@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import DeviceBlock, Values
+from ems.devices.load_shift import Shifting
 from ems.window import Demand
 from scenarios.devices.load import LoadSpec, kvar_per_kw
 
 
 class LoadBlock(DeviceBlock[LoadSpec]):
-    """p = demand × served, with 0 ≤ served ≤ 1. ems.shedding gives loads of equal value one variable."""
+    """p = demand × (served + shift), with 0 ≤ served ≤ 1. ems.shedding gives loads of equal value one variable."""
 
     def build(self) -> None:
         window, spec = self.window, self.spec
@@ -23,8 +24,14 @@ class LoadBlock(DeviceBlock[LoadSpec]):
             self.name, self.demand_kw, demand_kvar, window.setting.voll_per_kwh(spec), spec.critical
         )
         window.demands.append(self.demand)
+        self.shifting = Shifting(window, self.block, spec.shift, self.demand) if spec.shift else None
+        if self.shifting:
+            window.shared[f"shift[{self.name}]"] = self.shifting
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         shed_kw, pool_kw = self.window.shed_by[self.name]
         share = np.clip(values(shed_kw) / np.maximum(pool_kw[nodes], 1e-9), 0.0, 1.0)
-        return [{"served": 1 - cut} if cut > 1e-7 else {} for cut in share.tolist()]
+        served = [{"served": 1 - cut} if cut > 1e-7 else {} for cut in share.tolist()]
+        if self.shifting is None:
+            return served
+        return [a | b for a, b in zip(served, self.shifting.setpoints(values, nodes), strict=True)]

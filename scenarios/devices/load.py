@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from scenarios.devices.base import DeviceSpec
-from scenarios.fields import Efficiency, Positive
+from scenarios.devices.load_shift import Shift
+from scenarios.fields import Efficiency, Positive, format_duration
 from scenarios.sampler import Sampler
 from scenarios.series import Series
 from scenarios.uncertainty import Truth
@@ -21,7 +22,7 @@ def kvar_per_kw(power_factor: float) -> float:
 class LoadSpec(DeviceSpec):
     """A load. One named `load_<bus>` without `p_kw` amends the feeder's own load at that bus."""
 
-    setpoint_keys = ("served",)
+    setpoint_keys = ("served", "shift", "until_s")
 
     kind: str = "load"
     p_kw: Series | None = None
@@ -37,6 +38,8 @@ class LoadSpec(DeviceSpec):
     five times that for a critical load."""
     critical: bool = False
     """Counted in `critical_unserved_kwh`, and covered by `ems.promise`."""
+    shift: Shift | None = None
+    """Lets the EMS move part of the demand in time."""
 
     @model_validator(mode="after")
     def _one_reactive_key(self) -> Self:
@@ -47,6 +50,9 @@ class LoadSpec(DeviceSpec):
     def truths(self, sampler: Sampler) -> dict[str, Truth]:
         if self.p_kw is None:
             sampler.fault("p_kw", "is missing; give the demand as a number or a series")
+        if self.shift and self.shift.span % sampler.clock.step_s:
+            span, step = map(format_duration, (self.shift.span, sampler.clock.step_s))
+            sampler.fault("shift.span", f"is {span}; it must be a multiple of time.step ({step})")
         scale = sampler.series("scale", self.scale, "factor")
         truths = {"p_kw": sampler.series("p_kw", self.p_kw or 0.0, "power", "load")}
         if self.q_kvar is not None:
