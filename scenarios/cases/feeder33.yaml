@@ -1,7 +1,7 @@
 # The 33-bus microgrid of Marami Dizaji, Saniei and Zare. Each figure is from the paper, public data, or assumed.
 format: 1
 name: feeder33
-description: Baran and Wu's 33-bus feeder with two microturbines, wind, a battery and V2G cars, under random islanding
+description: Baran and Wu's 33-bus feeder with two microturbines, wind, a battery, V2G cars and shiftable load, under random islanding
 currency: EUR
 time: {start: "2024-07-18 00:00", zone: America/New_York, duration: 24h, step: 5min}
 feeder:
@@ -84,6 +84,12 @@ devices:
     soc_target: 0.6
     wear_cost_per_kwh: 0.04
     trips: [{leave: "08:00", back: "09:00", energy_kwh: 5}, {leave: "17:00", back: "18:00", energy_kwh: 5}]
+  # The buses and the daily balance are the paper's; it gives no shares, so those and the payment are assumed.
+  load_10: &shiftable {kind: load, shift: {down: 0.3, up: 0.3, span: 24h, cost_per_kwh: 0.005}}
+  load_13: *shiftable
+  load_15: *shiftable
+  load_17: *shiftable
+  load_18: *shiftable
 outages:
   random: {rate_per_day: 0.3, mean_duration: 3h}             # assumed
   events: []                                                 # the EMS expects outages; on this day none comes
