@@ -7,6 +7,7 @@ import numpy as np
 
 from ems.devices.base import DeviceBlock, Values
 from ems.devices.load_shift import Shifting
+from ems.sales import add_sales
 from ems.window import Demand
 from scenarios.devices.load import LoadSpec, kvar_per_kw
 
@@ -16,7 +17,8 @@ class LoadBlock(DeviceBlock[LoadSpec]):
 
     def build(self) -> None:
         window, spec = self.window, self.spec
-        series = {field: window.average(rows) for field, rows in window.scenarios_of(self.name).items()}
+        forecast = window.scenarios_of(self.name)
+        series = {field: window.average(forecast[field]) for field in ("p_kw", "q_kvar") if field in forecast}
         self.demand_kw = series["p_kw"]
         demand_kvar = series.get("q_kvar", self.demand_kw * kvar_per_kw(spec.power_factor))
         window.draw(self.name, None, self.demand_kw, demand_kvar)
@@ -24,9 +26,12 @@ class LoadBlock(DeviceBlock[LoadSpec]):
             self.name, self.demand_kw, demand_kvar, window.setting.voll_per_kwh(spec), spec.critical
         )
         window.demands.append(self.demand)
+        rates_per_kwh = add_sales(window, self.name)
         self.shifting = Shifting(window, self.block, spec.shift, self.demand) if spec.shift else None
         if self.shifting:
             window.shared[f"shift[{self.name}]"] = self.shifting
+            for term, rate in rates_per_kwh.items():  # what is never made up is not billed
+                window.cost(term, self.block.lapsed_kwh, -rate * self.shifting.lost)
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         shed_kw, pool_kw = self.window.shed_by[self.name]

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from scenarios.devices.base import DeviceSpec
+from scenarios.devices.load_programme import Programme, respond
 from scenarios.devices.load_shift import Shift
 from scenarios.fields import Efficiency, Positive, format_duration
 from scenarios.sampler import Sampler
@@ -40,6 +41,10 @@ class LoadSpec(DeviceSpec):
     """Counted in `critical_unserved_kwh`, and covered by `ems.promise`."""
     shift: Shift | None = None
     """Lets the EMS move part of the demand in time."""
+    tariff_per_kwh: Series | None = None
+    """What its customers pay for the energy that they are supplied: the negative cost term `sales`."""
+    programme: Programme | None = None
+    """A time-of-use price, an emergency programme or both. `p_kw` is the demand without it."""
 
     @model_validator(mode="after")
     def _one_reactive_key(self) -> Self:
@@ -57,7 +62,13 @@ class LoadSpec(DeviceSpec):
         truths = {"p_kw": sampler.series("p_kw", self.p_kw or 0.0, "power", "load")}
         if self.q_kvar is not None:
             truths["q_kvar"] = sampler.series("q_kvar", self.q_kvar, "power", "load")
-        return {key: scaled(truth, scale) for key, truth in truths.items()}
+        rates = {}
+        if self.programme is not None:
+            if response := respond(self.programme, self.tariff_per_kwh, sampler):
+                scale, rates = scaled(scale, response.factor), response.rates
+        elif self.tariff_per_kwh is not None:
+            rates = {"tariff_per_kwh": sampler.series("tariff_per_kwh", self.tariff_per_kwh, "price")}
+        return {key: scaled(truth, scale) for key, truth in truths.items()} | rates
 
 
 def scaled(truth: Truth, factor: Truth) -> Truth:

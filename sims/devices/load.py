@@ -7,6 +7,7 @@ its demand to add (negative: to put off), which holds until `until_s` if that is
 from typing import Any
 
 from scenarios.devices.load import LoadSpec, kvar_per_kw
+from scenarios.devices.load_programme import COST_TERMS
 from scenarios.site import Site
 from sims.devices.base import Offer, Physics, Report, Settled, Step, clip
 from sims.devices.load_shift import Backlog
@@ -55,6 +56,10 @@ class Load(Physics[LoadSpec]):
         if self.backlog:
             shed_kw = self._shift(self.backlog, step, settled, demand_kw, report)
         report.shed_kw = shed_kw
+        # Shifted energy is billed when it was wanted, so that shifting never changes a customer's bill.
+        for key, (term, sign) in COST_TERMS.items():
+            if key in step.inputs:
+                report.costs[term] = sign * step.inputs[key] * (demand_kw - shed_kw) * self.step_h
         if shed_kw > 0:
             shed_kwh = shed_kw * self.step_h
             report.costs["unserved"] = shed_kwh * self.site.setting.voll_per_kwh(self.spec)
