@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.uncertainty import process
-from scenarios.uncertainty.perturb import Perturbation, price_level
+from scenarios.uncertainty.perturb import Perturbation, price_level, trading_starts
 from scenarios.uncertainty.sets import NetDemand, apply_given, product_set, worst_scenario
 from scenarios.uncertainty.spec import Driver, UncertaintySpec
 from scenarios.uncertainty.truth import Truth
@@ -45,7 +45,7 @@ def issue_forecast(
         raise ValueError(f"cannot forecast {scenarios} scenarios of {steps} steps from {start} of {length}")
     window = slice(start, min(start + steps, length))
     errors = _point_errors(truths, spec, seed, window, step_s)
-    point = _point_forecast(truths, errors, window)
+    point = _point_forecast(truths, errors, window, step_s)
 
     probabilities, spread = np.ones(1), {}
     if spec.method == "product":
@@ -83,26 +83,36 @@ def _point_errors(
         return {}
     lead_s = _lead_s(window, step_s)
     scores = process.point_scores(spec, seed, window.start * step_s, lead_s)
-    units: dict[Driver, float | np.ndarray] = {"temp": 1.0}
-    if prices := [truth for truth in truths.values() if truth.driver == "price"]:
-        units["price"] = price_level(prices, window, step_s)
-    return {
-        driver: Perturbation(
-            model, window, row[None], process.growth(model.correlation_time, lead_s), units.get(driver)
-        )
+    errors = {
+        driver: Perturbation(model, window, row[None], process.growth(model.correlation_time, lead_s), None)
         for (driver, model), row in zip(spec.random_models.items(), scores, strict=True)
         if driver in present
     }
+    if "temp" in errors:
+        errors["temp"] = replace(errors["temp"], unit=1.0)
+    if "price" in errors:
+        prices = _prices(truths)
+        errors["price"] = replace(
+            errors["price"],
+            unit=price_level(prices, window, step_s),
+            held=trading_starts(prices, window, step_s),
+        )
+    return errors
+
+
+def _prices(truths: Mapping[str, Truth]) -> list[Truth]:
+    return [truth for truth in truths.values() if truth.driver == "price"]
 
 
 def _point_forecast(
-    truths: Mapping[str, Truth], errors: Mapping[Driver, Perturbation], window: slice
+    truths: Mapping[str, Truth], errors: Mapping[Driver, Perturbation], window: slice, step_s: int
 ) -> dict[str, np.ndarray]:
     point, own_price_errors = {}, []
     for name, truth in truths.items():
         if truth.forecast is not None:
             point[name] = np.append(truth.values[window.start], truth.forecast[window][1:])
             if truth.driver == "price":
+                point[name][trading_starts(_prices(truths), window, step_s) == 0] = point[name][0]
                 own_price_errors.append(point[name] - truth.values[window])
     for name, truth in truths.items():
         values = point.get(name, truth.values[window])

@@ -20,6 +20,7 @@ class Perturbation:
     scores: np.ndarray  # [paths, steps]
     growth: np.ndarray  # [steps]
     unit: float | np.ndarray | None  # what `sd` is counted in, for an error that is added; None if relative
+    held: np.ndarray | slice = field(default_factory=lambda: slice(None))  # whose added error each step takes
     probabilities: np.ndarray | None = None
     _factors: dict[object, np.ndarray] = field(default_factory=dict, init=False)  # many series share one
 
@@ -27,7 +28,7 @@ class Perturbation:
         """[paths, steps] of one series."""
         ceiling = truth.ceiling(self.window)
         if self.unit is not None:
-            paths = centre + (self.model.sd or 0.0) * self.unit * self.growth * self.scores
+            paths = centre + ((self.model.sd or 0.0) * self.unit * self.growth * self.scores)[:, self.held]
         else:
             paths = centre * self._factor(centre, ceiling, truth.is_speed)
         if truth.upper is None or not (cut := (paths > ceiling).any(axis=0)).any():
@@ -59,6 +60,19 @@ class Perturbation:
                 )
             self._factors[key] = factor
         return self._factors[key]
+
+
+def trading_starts(prices: Iterable[Truth], window: slice, step_s: int) -> np.ndarray:
+    """For each step of the window, the first of its trading interval, counted from the window's start.
+
+    An interval lasts until a price changes, and at most an hour. An error that moved within one would offer
+    storage a spread that no market has.
+    """
+    hour = max(3600 // step_s, 1)
+    steps = np.arange(max(window.start // hour - 24, 0) * hour, window.stop)
+    changed = np.any([np.diff(price.values[steps], prepend=np.nan) != 0 for price in prices], axis=0)
+    since = steps - np.maximum.accumulate(steps * changed)
+    return np.maximum(steps - since % hour - window.start, 0)[window.start - steps[0] :]
 
 
 def price_level(prices: Iterable[Truth], window: slice, step_s: int) -> np.ndarray:

@@ -95,6 +95,7 @@ def test_a_full_disk_at_any_write_loses_nothing(case, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(disk, "append_bytes", filling)
+    monkeypatch.setattr("gridloop.report.write_report", lambda folder: None)  # its failure is only a warning
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     assert work(case, "whole").summary["total"] == 6
     for fail_at in range(1, len(writes) + 1):

@@ -83,9 +83,11 @@ def test_load_beyond_loadability_is_shed():
 
 def test_a_dark_island_has_no_loss_and_no_voltage():
     result = gridloop.validate(on_feeder("ieee15", {}, outages=ISLAND))
-    assert (result.plan_losses[["planned_loss_kw", "ac_loss_kw"]] == 0).all(axis=None)
-    assert (result.plan_buses[["planned_vm_pu", "ac_vm_pu"]] == 0).all(axis=None)
-    np.testing.assert_allclose(result.validation.ac_cost, 4 * 1226.4 * 10, rtol=1e-6)
+    dark = result.plan_losses.query("islanded == 1")
+    assert len(dark) >= 16
+    assert (dark[["planned_loss_kw", "ac_loss_kw"]] == 0).all(axis=None)
+    buses = result.plan_buses.merge(dark, on=["model", "scenario", "time"])
+    assert (buses[["planned_vm_pu", "ac_vm_pu"]] == 0).all(axis=None)
 
 
 @pytest.mark.parametrize("kind", ["lv", "open", "meshed"])

@@ -148,7 +148,7 @@ def test_correlation_survives_the_reduction():
     truths, products = {"p": flat("price"), "t": flat("temp")}, []
     for seed in range(30):
         forecast = issue(truths, spec, seed)
-        price, temp = ((forecast.series[name] - forecast.point[name])[:, 40:] for name in truths)
+        price, temp = ((forecast.series[name] - forecast.point[name])[:, 40::4] for name in truths)
         products.append(forecast.probabilities @ (price * temp) / (0.3 * 2))
     assert np.mean(products) == pytest.approx(2 * np.sin(np.pi / 12), abs=0.05)
 
@@ -183,6 +183,17 @@ def test_a_price_of_zero_is_uncertain_by_the_mean_absolute_price_of_the_last_day
     spread = forecast.series["buy"] - forecast.point["buy"]
     assert np.sqrt(forecast.probabilities @ spread**2)[1:] == pytest.approx(0.02)
     assert np.allclose(forecast.series["buy"] - forecast.series["sell"], np.maximum(buy, 0)[30:54])
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_a_price_errs_by_trading_interval_and_the_present_one_is_known(own):
+    buy = np.repeat([0.1, 0.2, 0.2, 0.3], 12)[6:]  # hourly, in a run that starts at half past
+    truths = {"buy": Truth(buy, "price", forecast=buy + 0.05 if own else None)}
+    paths = issue(truths, ALL, step_s=300, start=2, steps=40).series["buy"]
+    assert (paths[:, :4] == 0.1).all()
+    hours = paths[:, 4:].reshape(10, 3, 12)
+    assert np.ptp(hours, axis=2).max() == 0
+    assert (hours[:, 0] != hours[:, 1]).all()
 
 
 def test_an_own_forecast_replaces_the_error_and_scenarios_spread_around_it():
