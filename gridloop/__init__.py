@@ -8,8 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridloop.api import run as run
+    from gridloop.parts import register_kind as register_kind
+    from gridloop.report import figures as figures
+    from gridloop.report import write_report as write_report
     from gridloop.results import Result as Result
     from gridloop.results import load_result as load_result
+    from gridloop.studies.compare import compare as compare
+    from gridloop.studies.pareto import pareto as pareto
+    from gridloop.studies.reproduce import reproduce as reproduce
+    from gridloop.studies.resilience import resilience as resilience
+    from gridloop.studies.schedule import schedule as schedule
+    from gridloop.studies.validate import validate as validate
     from scenarios.case import Case as Case
     from scenarios.errors import InputError as InputError
     from scenarios.loading import built_in_cases as built_in_cases

@@ -10,7 +10,6 @@ import sys
 import traceback
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -72,7 +71,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for name in (name for name in COMMANDS if find_spec(f"{__name__}.{name}")):
+    for name in COMMANDS:
         app.command(name)(getattr(import_module(f"{__name__}.{name}"), name))
     return app
 
