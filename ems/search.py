@@ -116,7 +116,12 @@ class Search:
         )
         low[pinned], high[pinned] = least, most
         self.network.pins = NO_PINS
-        return self._linear(low, high)
+        try:
+            return self._linear(low, high)
+        except NoSolution:
+            if not len(pinned):
+                raise
+            return self._fixed(whole)  # pins only speed the search, and may clash with a new binary
 
     def _completed(self, guess: np.ndarray) -> Solution:
         """The best solution with a guess's decisions. The network's own binaries follow from its flows."""

@@ -14,6 +14,18 @@ _SAMPLED_CARS = 100
 
 
 @dataclass(frozen=True)
+class Ranges:
+    """Envelopes by [visit, node]. `before_kwh` and `after_kwh` are most − least at the node's start and end."""
+
+    weight: np.ndarray
+    plugged_h: np.ndarray
+    rise_kwh: np.ndarray  # of the least
+    before_kwh: np.ndarray
+    after_kwh: np.ndarray
+    stays: np.ndarray  # the car has not left for good by the node's end
+
+
+@dataclass(frozen=True)
 class Envelopes:
     """One row for each visit. Energies are what the battery has gained since now, at each of `edges_s`."""
 
@@ -22,7 +34,44 @@ class Envelopes:
     plugged_h: np.ndarray  # cumulative
     least_kwh: np.ndarray  # below this, the target is out of reach or the battery below soc_min
     most_kwh: np.ndarray
+    come_s: np.ndarray
     gone_s: np.ndarray
+
+    def ranges(self, visits: np.ndarray, first: np.ndarray, last: np.ndarray) -> Ranges:
+        """`first` and `last` are the edges of each node."""
+        plugged_h, least_kwh, gone_s = (
+            self.plugged_h[visits],
+            self.least_kwh[visits],
+            self.gone_s[visits, None],
+        )
+        width_kwh, there = self.most_kwh[visits] - least_kwh, gone_s > self.edges_s[first]
+        return Ranges(
+            self.weight[visits],
+            plugged_h[:, last] - plugged_h[:, first],
+            least_kwh[:, last] - least_kwh[:, first],
+            width_kwh[:, first] * there,
+            width_kwh[:, last] * there,
+            gone_s > self.edges_s[last],
+        )
+
+
+def cohorts(limits: Envelopes, most: int, alike_s: float) -> list[np.ndarray]:
+    """Visits that come and go at about the same time. A sum over cars that do not would let the spare energy of
+    one serve another. The cohort with the widest spread is split at its mean, until there are `most`."""
+    times_s = np.column_stack([limits.come_s, limits.gone_s]).clip(limits.edges_s[0], limits.edges_s[-1])
+    found = [np.arange(len(times_s))] if len(times_s) else []
+    while 0 < len(found) < most:
+        weights = [limits.weight[visits] for visits in found]
+        offsets_s = [times_s[v] - np.average(times_s[v], 0, w) for v, w in zip(found, weights, strict=True)]
+        spreads = np.array(
+            [w @ s**2 * (np.abs(s).max(axis=0) > alike_s) for s, w in zip(offsets_s, weights, strict=True)]
+        )
+        if not spreads.any():
+            break
+        widest, axis = np.unravel_index(spreads.argmax(), spreads.shape)
+        visits, later = found[widest], offsets_s[widest][:, axis] > 0
+        found[widest : widest + 1] = visits[~later], visits[later]
+    return found
 
 
 def known_stays(window: Window, name: str, spec: EvSpec, measured: Mapping[str, Any]) -> np.ndarray:
@@ -70,7 +119,9 @@ def _future_is_known(window: Window, spec: EvSpec) -> bool:
     return window.beliefs.oracle is not None or bool(spec.trips) or (listed and spec.booked)
 
 
-def envelopes(spec: EvSpec, stays: np.ndarray, weights: np.ndarray, edges_s: np.ndarray) -> Envelopes:
+def envelopes(
+    spec: EvSpec, stays: np.ndarray, weights: np.ndarray, edges_s: np.ndarray, pooled: bool
+) -> Envelopes:
     """Stays that are linked by trips form one row, as the car keeps its charge."""
     order = np.lexsort((stays["arrive_s"], stays["car"]))
     stays, weights = stays[order], weights[order]
@@ -95,7 +146,8 @@ def envelopes(spec: EvSpec, stays: np.ndarray, weights: np.ndarray, edges_s: np.
 
     rise_kwh = plugged_h * spec.charge_kw * spec.charge_efficiency
     fall_kwh = plugged_h * spec.discharge_kw / spec.discharge_efficiency * spec.smart
-    if not spec.smart:
+    # Without V2G, charge above one car's target is of no use to the others, though a group's sum would say so.
+    if not spec.smart or (pooled and not spec.discharge_kw and not spec.trips):
         most = np.zeros_like(most)
         np.maximum.at(
             most, row, (stays["target_kwh"] - initial_kwh[row] + used_kwh)[:, None] * (edges_s > arrive_s)
@@ -108,4 +160,6 @@ def envelopes(spec: EvSpec, stays: np.ndarray, weights: np.ndarray, edges_s: np.
     least = np.maximum.accumulate(least + fall_kwh, axis=1) - fall_kwh  # no faster down than V2G can go
     gone_s = np.zeros(rows)
     np.maximum.at(gone_s, row, stays["depart_s"])
-    return Envelopes(edges_s, weights[opens], plugged_h, least, np.maximum(most, least), gone_s)
+    return Envelopes(
+        edges_s, weights[opens], plugged_h, least, np.maximum(most, least), stays["arrive_s"][opens], gone_s
+    )

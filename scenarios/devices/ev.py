@@ -137,6 +137,8 @@ class EvSpec(FleetSpec):
     """A daily timetable, known to the EMS; the cars are plugged in between trips and keep their charge."""
     smart: bool = True
     """False: the EMS cannot steer the cars, which charge to their target on arrival."""
+    cohorts: int = Field(default=4, ge=1, le=100)
+    """The EMS splits a group into at most this many, by when its cars come and go. More is closer, and slower."""
     wear_cost_per_kwh: NonNegative = 0.0
     """Per kWh delivered by V2G."""
     charge_tariff_per_kwh: NonNegative = 0.0

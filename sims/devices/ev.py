@@ -92,7 +92,8 @@ class Cars(Physics[EvSpec]):
             total_kw, staying_kw = self._fleet_kw(step), left_h * _KW_PER_HOUR_LEFT
             lot.raise_to(low_kw, np.inf, lax_in_kw)
             lot.raise_to(target_kw, total_kw, lax_in_kw)
-            lot.raise_to(high_kw, total_kw, lax_in_kw - staying_kw)
+            if spec.discharge_kw or spec.trips:
+                lot.raise_to(high_kw, total_kw, lax_in_kw - staying_kw)
             lot.lower_to(np.maximum(target_kw, low_kw), total_kw, lax_out_kw - staying_kw)
             lot.lower_to(low_kw, total_kw, lax_out_kw)
         self._wanted_kw = lot.p_kw

@@ -214,6 +214,15 @@ def test_a_lot_serves_no_more_cars_than_it_has_chargers():
     assert result.summary["ev_shortfall_kwh"] == 0
 
 
+def test_a_group_does_not_lend_one_cars_charge_to_another_that_comes_later():
+    """The first car could be filled cheaply, but the second has to buy its 10 kWh at 5."""
+    stays = [stay("00:00", "04:00", soc_arrival=0.75), stay("02:00", "03:00")]
+    cars = {**CAR, "count": 2, "stays": stays, "booked": True, "discharge_kw": 10, "wear_cost_per_kwh": 9}
+    result = run(small_case({"cars": cars}, grid=market(1, 1, 5, 5), ems={"group_above": 1}))
+    assert result.summary["cost"] == pytest.approx(50)
+    assert result.solves.objective[0] == pytest.approx(50, abs=0.01)
+
+
 def test_a_group_does_not_count_on_the_charger_of_a_full_car():
     """One car needs two hours. Pooled naively, both chargers would seem to do it in the one cheap hour."""
     stays = [
