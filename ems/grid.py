@@ -6,6 +6,7 @@ import numpy as np
 
 from ems.tree import ROOT
 from ems.window import Expression, Var, Window
+from scenarios.devices import generates
 from scenarios.site import GRID
 
 
@@ -13,6 +14,7 @@ def add_balance(window: Window) -> None:
     """power_balance      import − export + deficit − surplus = Σ p + loss
     reactive_balance   Σ q + reactive loss = 0, in an island whose slack has reactive limits
     grid_formed        nothing produces in an island unless a grid-forming device runs
+    exchange_share     import + export ≤ share × the output of generators, wind, sun and batteries
 
     The network model defines the losses. `deficit` and `surplus` keep every window feasible.
     """
@@ -25,8 +27,9 @@ def add_balance(window: Window) -> None:
     block.import_kw = window.variable(0.0, _lower(grid.import_max_kw, ample_kw), connected)
     block.export_kw = window.variable(0.0, _lower(grid.export_max_kw, ample_kw), connected)
     block.loss_kw = window.variable(0.0, ample_kw * (~window.dark & bool(window.setting.feeder)))
-    block.deficit_kw = window.variable(nodes=window.where(window.islanded | (grid.import_max_kw is not None)))
-    block.surplus_kw = window.variable(nodes=window.where(window.islanded | (grid.export_max_kw is not None)))
+    limited = window.islanded | (grid.exchange_share is not None)
+    block.deficit_kw = window.variable(nodes=window.where(limited | (grid.import_max_kw is not None)))
+    block.surplus_kw = window.variable(nodes=window.where(limited | (grid.export_max_kw is not None)))
     for var, sign in (
         (block.import_kw, -1),
         (block.export_kw, 1),
@@ -51,6 +54,7 @@ def add_balance(window: Window) -> None:
     _balance_reactive_power(window, block)
     _require_forming(window, block)
     _charge_for_demand(window, block)
+    _limit_exchange(window, block)
 
 
 def _lower(limit_kw: float | None, ample_kw: np.ndarray) -> np.ndarray:
@@ -117,6 +121,23 @@ def _require_forming(window: Window, block: Any) -> None:
         return produced_kw - block.surplus_kw[n] <= most_kw * sum(share(n) for share in shares)
 
     block.grid_formed = window.constraint(grid_formed, window.where(window.islanded))
+
+
+def _limit_exchange(window: Window, block: Any) -> None:
+    share, devices = window.setting.case.grid.exchange_share, window.setting.devices
+    if share is None:
+        return
+    outputs = [
+        (draw.var, window.each(-share * draw.p))
+        for draw in window.draws
+        if draw.var is not None and generates(devices[draw.owner]) and (draw.p < 0).any()
+    ]
+
+    def exchange_share(n: int) -> Expression:
+        earned_kw = sum(factor[n] * var[n] for var, factor in outputs if n in var)
+        return block.import_kw[n] + block.export_kw[n] <= earned_kw
+
+    block.exchange_share = window.constraint(exchange_share, block.import_kw.keys())
 
 
 def _charge_for_demand(window: Window, block: Any) -> None:

@@ -18,9 +18,11 @@ from ems.grid import add_balance
 from ems.networks import NETWORKS
 from ems.networks.base import NetworkModel
 from ems.promise import add_promise
+from ems.reserve import Reserve
 from ems.search import Outcome, Search
 from ems.shedding import add_shedding
 from ems.solvers import make_solver
+from ems.surges import with_surges
 from ems.window import SERVICE_ACCOUNTS, Var, Window
 
 _USED = 1e-3  # of a slack, in its own unit
@@ -33,7 +35,9 @@ class Problem:
         self.started = time.perf_counter()
         setting = situation.setting
         with _collector_paused():
-            self.window = window = Window(situation, beliefs)
+            self.window = window = Window(with_surges(situation), beliefs)
+            if setting.case.reserve:
+                window.shared["reserve"] = Reserve(window, setting.case.reserve)
             self.blocks = {
                 name: BLOCKS[spec.kind](window, name, spec)
                 for name, spec in setting.devices.items()
@@ -153,11 +157,17 @@ class Plan:
             for name, block in self.problem.blocks.items()
         }
         loss_kw, (bus_kw, bus_kvar), dark = self.loss_kw, self.bus_powers, window.dark
+        reserve, grid_kw = Reserve.of(window), read(self.grid_kw)
         orders = []
         for k, node in enumerate(nodes):
             plan: dict[str, Any] = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[node])}
             if plan["islanded"]:
                 plan["leader"] = window.leader
+            elif reserve:
+                plan["reserve_kw"] = float(reserve.required_kw[node])
+                plan["loads_reserve_kw"] = float(reserve.of_loads_kw[node])
+                if reserve.spec.hold_schedule:
+                    plan["scheduled_kw"] = float(grid_kw[k])
             if window.setting.feeder and not dark[node]:
                 plan |= {"bus_kw": bus_kw[node].tolist(), "bus_kvar": bus_kvar[node].tolist()}
             setpoints = {name: own[k] for name, own in by_device.items() if own[k]}

@@ -5,7 +5,7 @@ surplus, charges in the cheapest quarter of the horizon if the spread pays for i
 when the price is at or above the median and refilling costs less. A CHP unit counts the heat that the site
 can use in its favour; heat stores, then boilers, cover the rest. Islanded: generators start in merit order
 until they can carry the demand, and batteries take the rest. Cars charge on arrival and thermostats hold
-their set-point.
+their set-point. Bids are accepted below the buying price, or where supply is short.
 """
 
 from collections.abc import Mapping
@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from ems.control import Decision, Order, Situation
+from ems.rules_offers import Offers
+from ems.surges import with_surges
 from scenarios.devices.base import DeviceSpec
 from scenarios.devices.battery import BatterySpec
 from scenarios.devices.boiler import BoilerSpec
@@ -30,42 +32,57 @@ class Rules:
     scenarios = 1
 
     def decide(self, situation: Situation) -> Decision:
-        step_s, net_kw = situation.setting.clock.step_s, _net_demand_kw(situation)
+        situation = with_surges(situation)
+        step_s, (demand_kw, renewable_kw) = situation.setting.clock.step_s, _forecast_kw(situation)
+        net_kw = demand_kw - renewable_kw
         steps = min((situation.until_s - situation.time_s) // step_s, len(net_kw))
         working = {n: spec for n, spec in situation.setting.devices.items() if n not in situation.failed}
         stores = {name: spec for name, spec in working.items() if isinstance(spec, BatterySpec)}
         units = {name: spec for name, spec in working.items() if isinstance(spec, GeneratorSpec)}
         units |= _as_generators(situation, working, steps)
-        running = _commit(situation, units, stores, net_kw[:steps])
+        offers = Offers(situation, working)
+        by_step: list[dict[str, dict[str, Any]]] = [{n: {"on": False} for n in units} for _ in range(steps)]
+        for step, setpoints in enumerate(by_step if not situation.islanded else ()):
+            cut_kw = offers.accept(step, setpoints, situation.buy_per_kwh[step], net_kw[step])
+            demand_kw[step], net_kw[step] = demand_kw[step] - cut_kw, net_kw[step] - cut_kw
+        import_kw, export_kw = _limits_kw(situation, demand_kw[:steps])
+        running = _commit(situation, units, stores, net_kw[:steps], import_kw)
         prices = np.quantile(situation.buy_per_kwh, (0.25, 0.5, 0.75))
         # A battery refills in the cheapest quarter, or from a surplus that would have been sold.
         prices = np.append(prices, situation.sell_per_kwh[net_kw < 0].min(initial=prices[0]))
         orders = []
-        for step in range(steps):
-            setpoints: dict[str, dict[str, Any]] = {name: {"on": False} for name in units}
-            left_kw = _generate(situation, running, step, float(net_kw[step]), setpoints)
+        for step, setpoints in enumerate(by_step):
+            limits_kw = float(import_kw[step]), float(export_kw[step])
+            left_kw = _generate(situation, running, step, float(net_kw[step]), limits_kw, setpoints)
             for name, spec in stores.items():
-                setpoints[name] = {"p_kw": _store_kw(situation, name, spec, step, left_kw, prices)}
+                setpoints[name] = {
+                    "p_kw": _store_kw(situation, name, spec, step, left_kw, limits_kw[0], prices)
+                }
                 left_kw += setpoints[name]["p_kw"]
-            orders.append(Order(situation.time_s + (step + 1) * step_s, setpoints))
+            left_kw -= offers.accept(step, setpoints, np.inf, left_kw - limits_kw[0])
+            if situation.islanded:
+                offers.call(step, setpoints, left_kw)
+            orders.append(
+                Order(situation.time_s + (step + 1) * step_s, setpoints, offers.hold(step, setpoints))
+            )
         return Decision(orders)
 
 
-def _net_demand_kw(situation: Situation) -> np.ndarray:
-    """Loads less renewables as forecast; whatever else the rules do not steer, as last measured."""
-    net_kw = np.zeros(len(situation.buy_per_kwh))
+def _forecast_kw(situation: Situation) -> tuple[np.ndarray, np.ndarray]:
+    """Demand and renewables as forecast. Whatever else the rules do not steer is demand, as last measured."""
+    demand_kw, renewable_kw = np.zeros((2, len(situation.buy_per_kwh)))
     for name, spec in situation.setting.devices.items():
         if name in situation.failed or isinstance(spec, BatterySpec | GeneratorSpec):
             continue
         if isinstance(spec, LoadSpec):
-            net_kw += situation.expected(name, "p_kw")
+            demand_kw += situation.expected(name, "p_kw")
         elif isinstance(spec, RenewableSpec):
-            net_kw -= spec.output_kw(
+            renewable_kw += spec.output_kw(
                 {key: situation.expected(name, key) for key in situation.setting.inputs[name]}
             )
         else:
-            net_kw += situation.measurements[name]["p_kw"]
-    return net_kw
+            demand_kw += situation.measurements[name]["p_kw"]
+    return demand_kw, renewable_kw
 
 
 def _as_generators(
@@ -120,12 +137,17 @@ def _cost_per_kwh(spec: GeneratorSpec) -> float:
     return spec.cost_per_kwh + (spec.no_load_cost_per_h / spec.p_max_kw if spec.p_max_kw else 0.0)
 
 
-def _limits_kw(situation: Situation) -> tuple[float, float]:
-    """Import and export."""
+def _limits_kw(situation: Situation, demand_kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Import and export in each step. As generation = demand − import, a share of it is one of the demand too."""
     grid = situation.setting.case.grid
-    if situation.islanded:
-        return 0.0, 0.0
-    import_kw, export_kw = (np.inf if kw is None else kw for kw in (grid.import_max_kw, grid.export_max_kw))
+    import_kw, export_kw = (
+        np.full(len(demand_kw), 0.0 if situation.islanded else np.inf if kw is None else kw)
+        for kw in (grid.import_max_kw, grid.export_max_kw)
+    )
+    if (share := grid.exchange_share) is not None:
+        import_kw = np.minimum(import_kw, share / (1 + share) * demand_kw.clip(min=0))
+        if share < 1:
+            export_kw = np.minimum(export_kw, share / (1 - share) * demand_kw.clip(min=0))
     return import_kw, export_kw
 
 
@@ -141,13 +163,17 @@ def _usable_kw(situation: Situation, name: str, spec: BatterySpec) -> tuple[floa
 
 
 def _commit(
-    situation: Situation, units: dict[str, GeneratorSpec], stores: dict[str, BatterySpec], net_kw: np.ndarray
+    situation: Situation,
+    units: dict[str, GeneratorSpec],
+    stores: dict[str, BatterySpec],
+    net_kw: np.ndarray,
+    import_kw: np.ndarray,
 ) -> dict[str, GeneratorSpec]:
     """The units that run in this period, cheapest first."""
     buy, sell = (
         float(price[: len(net_kw)].mean()) for price in (situation.buy_per_kwh, situation.sell_per_kwh)
     )
-    lacking_kw, demand_kw = float(net_kw.max()) - _limits_kw(situation)[0], float(net_kw.mean())
+    lacking_kw, demand_kw = float((net_kw - import_kw).max()), float(net_kw.mean())
     unformed = situation.islanded and not any(spec.forming_rank() for spec in stores.values())
     running = {}
     for name, spec in sorted(units.items(), key=lambda unit: _cost_per_kwh(unit[1])):
@@ -167,10 +193,11 @@ def _generate(
     running: dict[str, GeneratorSpec],
     step: int,
     net_kw: float,
+    limits_kw: tuple[float, float],
     setpoints: dict[str, Any],
 ) -> float:
     """Sets the running units' output; returns the demand that is left."""
-    import_kw, export_kw = _limits_kw(situation)
+    import_kw, export_kw = limits_kw
     left_kw = net_kw - sum(spec.p_min_kw for spec in running.values())
     for name, spec in running.items():
         if spec.cost_per_kwh < situation.sell_per_kwh[step]:
@@ -184,10 +211,15 @@ def _generate(
 
 
 def _store_kw(
-    situation: Situation, name: str, spec: BatterySpec, step: int, left_kw: float, prices: np.ndarray
+    situation: Situation,
+    name: str,
+    spec: BatterySpec,
+    step: int,
+    left_kw: float,
+    import_kw: float,
+    prices: np.ndarray,
 ) -> float:
     (cheap, median, dear, refill), price = prices, situation.buy_per_kwh[step]
-    import_kw = _limits_kw(situation)[0]
     round_trip = spec.charge_efficiency * spec.discharge_efficiency
     pays = price >= median and (price - spec.wear_cost_per_kwh) * round_trip > refill
     wanted_kw = min(0.0, import_kw - left_kw) if left_kw > 0 and not pays else -left_kw

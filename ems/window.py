@@ -18,7 +18,7 @@ from scenarios.site import series_key
 Var = Any  # a Pyomo Var indexed by node
 Expression = Any
 
-SERVICE_ACCOUNTS = ("unserved", "ev_shortfall", "discomfort")
+SERVICE_ACCOUNTS = ("unserved", "unserved_heat", "ev_shortfall", "discomfort")
 """Costs that count in full under every objective."""
 
 
@@ -52,6 +52,7 @@ class Demand:
     q_kvar: np.ndarray
     voll_per_kwh: float
     critical: bool
+    alone: bool = False  # never shed in a pool with others
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from sims.recorder import Snapshot
 _ALWAYS = ("loss_kwh", "unserved_kwh", "critical_unserved_kwh", "ev_shortfall_kwh", "discomfort_degree_hours")
 _COUNTS = ("solves", "fallbacks", "solves_at_time_limit", "solves_inexact", "solves_with_slack", "starts")
 _COUNTS += ("failed_starts", "power_flow_failures")  # type: ignore[assignment]
+_LEAST_BASE_KWH = 1e-3  # a percentage of less is one of rounding errors
 _WARNINGS = {
     "fallbacks": "{:g} decisions failed and fell back on the last plan or the rules; see solves.csv",
     "solves_at_time_limit": "{:g} solves stopped at the time limit, so another run may give other results",
@@ -28,6 +29,7 @@ _WARNINGS = {
     "overload_hours": "a line or transformer was overloaded for {:.3g} h",
     "dumped_kwh": "generators burnt {:.4g} kWh that nothing could take",
     "unserved_heat_kwh": "{:.4g} kWh of heat were not served",
+    "reserve_shortfall_kwh": "the reserve was short of its requirement by {:.4g} kW h",
 }
 
 
@@ -39,6 +41,8 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
             totals[name.removesuffix("steps") + "hours"] = amount * clock.step_s / 3600
         else:
             totals[name] = amount + 0.0
+    if totals.get("market_kwh"):
+        totals["clearing_per_kwh"] = totals["market_payments"] / totals["market_kwh"]
     cost_terms = {name: amount + 0.0 for name, amount in sorted(books["costs"].items())}
     cost, losses = math.fsum(cost_terms.values()), books["losses_kwh"]
     gained_kwh, gained_heat_kwh = (
@@ -108,7 +112,7 @@ def _stored_kwh(site: Site, snapshot: Snapshot | None) -> tuple[float, float]:
 
 
 def _percent(losses: dict[str, float], error: str, reference: str) -> float | None:
-    return 100 * losses[error] / losses[reference] if losses.get(reference, 0.0) > 1e-9 else None
+    return 100 * losses[error] / losses[reference] if losses.get(reference, 0.0) >= _LEAST_BASE_KWH else None
 
 
 @cache

@@ -8,8 +8,11 @@ from pydantic import Field, field_validator, model_validator
 from scenarios.clock import to_utc
 from scenarios.devices import Device
 from scenarios.devices.base import Emissions
+from scenarios.devices.load_programme import Programme
 from scenarios.fields import Duration, Moment, NonNegative, Positive, Spec, parse_duration
+from scenarios.market import MarketSpec, Surge
 from scenarios.outages import OutagesSpec
+from scenarios.reserve import ReserveSpec
 from scenarios.series import Series
 from scenarios.settings import EmsSpec
 from scenarios.uncertainty import UncertaintySpec
@@ -56,6 +59,10 @@ class FeederSpec(Spec):
     """Scales the feeder's own generators, which become curtailable devices."""
     voll_per_kwh: Positive | None = None
     """Value of lost load of the feeder's own loads; the default is that of any load."""
+    tariff_per_kwh: Series | None = None
+    """What the feeder's own loads pay, as for any load."""
+    programme: Programme | None = None
+    """A time-of-use or emergency programme for the feeder's own loads, as for any load."""
     slack_vm_pu: PerUnitVoltage | None = None
     """Voltage at the grid connection; the source's own by default."""
     island_vm_pu: PerUnitVoltage = 1.0
@@ -86,6 +93,8 @@ class GridSpec(Spec):
     """No limit by default."""
     export_max_kw: NonNegative | None = None
     """No limit by default."""
+    exchange_share: NonNegative | None = None
+    """Import and export are at most this times the output of generators, wind, sun and batteries."""
     buy_per_kwh: Series = 0.0
     """Price of imported energy."""
     sell_per_kwh: Series = 0.0
@@ -118,7 +127,13 @@ class Case(Spec):
     weather: WeatherSpec | None = None
     devices: dict[str, Device]
     """Devices by name."""
+    reserve: ReserveSpec | None = None
+    """Spare power to hold. Generators, batteries and bidding loads offer it with their own key `reserve`."""
+    market: MarketSpec | None = None
+    """Gives each step a clearing price; `{}` for offers at marginal cost."""
     outages: OutagesSpec = OutagesSpec()
+    surges: tuple[Surge, ...] = ()
+    """Unannounced changes of demand."""
     uncertainty: UncertaintySpec = UncertaintySpec()
     """Forecast errors; none where left out."""
     ems: EmsSpec = EmsSpec()

@@ -1,11 +1,12 @@
 """Checks of a case that span several keys."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 
 from scenarios.case import Case
 from scenarios.clock import Clock
 from scenarios.devices.base import DeviceSpec
+from scenarios.devices.load import LoadSpec
 from scenarios.errors import Fault
 from scenarios.feeders import Feeder
 from scenarios.fields import format_duration
@@ -74,15 +75,44 @@ def failure_faults(case: Case, devices: Mapping[str, DeviceSpec], clock: Clock) 
         for name in devices
         if not name.strip() or ("#" in name and name.rpartition("#")[0] in devices)
     ]
-    for group in ("events", "failures"):
-        for n, event in enumerate(getattr(case.outages, group) or ()):
+    groups = {"outages.events": case.outages.events, "outages.failures": case.outages.failures}
+    for key, events in (*groups.items(), ("surges", case.surges)):
+        for n, event in enumerate(events or ()):
             try:
                 clock.seconds(event.start)
             except ValueError as error:
-                faults.append(Fault(f"outages.{group}.{n}.start", f"is {event.start}; {error}"))
+                faults.append(Fault(f"{key}.{n}.start", f"is {event.start}; {error}"))
     for n, failure in enumerate(case.outages.failures):
-        if failure.device not in devices:
-            near = get_close_matches(failure.device, devices, n=1)
-            hint = f" (did you mean {near[0]}?)" if near else ""
-            faults.append(Fault(f"outages.failures.{n}.device", f"is {failure.device}; name a device{hint}"))
+        faults += _unknown(f"outages.failures.{n}.device", failure.device, devices, "a device")
     return faults
+
+
+def market_faults(case: Case, devices: Mapping[str, DeviceSpec]) -> list[Fault]:
+    loads = [name for name, spec in devices.items() if isinstance(spec, LoadSpec)]
+    sellers = [name for name, spec in devices.items() if spec.electrical and name not in loads]
+    faults = []
+    for n, surge in enumerate(case.surges):
+        faults += _unknown(f"surges.{n}.device", surge.device, loads, "a load")
+    for name in case.market.offers_per_kwh if case.market else ():
+        faults += _unknown(f"market.offers_per_kwh.{name}", name, sellers, "a device that sells power")
+    return faults
+
+
+def reserve_warnings(case: Case, devices: Mapping[str, DeviceSpec]) -> list[str]:
+    offering = {name: spec for name, spec in devices.items() if getattr(spec, "reserve", None)}
+    if case.reserve is None:
+        return [
+            f"devices.{name}.reserve is not used, as the case has no section reserve" for name in offering
+        ]
+    if not offering:
+        return ["reserve cannot be met; give a generator, battery or bidding_load the key reserve"]
+    if case.reserve.demand_part_from_loads and not any(isinstance(s, LoadSpec) for s in offering.values()):
+        return ["reserve.demand_part_from_loads cannot be met; give a bidding_load the key reserve"]
+    return []
+
+
+def _unknown(key: str, name: str, known: Collection[str], wanted: str) -> list[Fault]:
+    if name in known:
+        return []
+    near = get_close_matches(name, known, n=1)
+    return [Fault(key, f"is {name}; name {wanted}" + (f" (did you mean {near[0]}?)" if near else ""))]

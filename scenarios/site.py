@@ -7,14 +7,24 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.case import Case
-from scenarios.checks import bus_faults, failure_faults, size_faults, timing_faults
+from scenarios.checks import (
+    bus_faults,
+    failure_faults,
+    market_faults,
+    reserve_warnings,
+    size_faults,
+    timing_faults,
+)
 from scenarios.clock import Clock, to_utc
 from scenarios.devices.base import DeviceSpec
+from scenarios.devices.chp import ChpSpec
+from scenarios.devices.heat_source import HeatSourceSpec
 from scenarios.devices.load import LoadSpec
 from scenarios.errors import InputError
 from scenarios.feeder_devices import with_feeder_devices
 from scenarios.feeders import Feeder, load_feeder
-from scenarios.outages import draw_outages, hazard_per_h, scripted_outages
+from scenarios.market import offer_field
+from scenarios.outages import OutageEvent, draw_outages, hazard_per_h, scripted_outages
 from scenarios.sampler import Sampler
 from scenarios.series import FileNote
 from scenarios.uncertainty import Truth
@@ -101,6 +111,17 @@ class Site:
         wind = self.values(GRID, "wind_m_s") if random.storm else None
         return hazard_per_h(random, self.values(GRID, "rate_per_day"), wind)
 
+    @cached_property
+    def surges(self) -> dict[str, np.ndarray]:
+        """For each load that has a surge, the factor on its demand in each step. It is not in `truths`."""
+        factors: dict[str, np.ndarray] = {}
+        for surge in self.setting.case.surges:
+            own = factors.setdefault(surge.device, np.ones(self.setting.data_steps))
+            event = OutageEvent.model_construct(start=surge.start, duration=surge.duration)
+            for first, end in scripted_outages([event], self.setting.clock):
+                own[first:end] *= surge.factor
+        return factors
+
     def failed_at(self, step: int) -> list[str]:
         return [name for name, spans in self.failures.items() if covers(spans, step)]
 
@@ -137,7 +158,8 @@ def build_site(case: Case) -> Site:
         sampler.prefix = f"devices.{name}."
         owned[name] = spec.truths(sampler)
     sampler.prefix = ""
-    sampler.faults += failure_faults(case, devices, clock)
+    sampler.faults += failure_faults(case, devices, clock) + market_faults(case, devices)
+    sampler.warnings += reserve_warnings(case, devices)
     if sampler.faults:
         raise InputError(dict.fromkeys(sampler.faults))
 
@@ -145,6 +167,11 @@ def build_site(case: Case) -> Site:
     data_steps = min(len(truth.values) for truth in truths.values())
     truths = {key: _cut(truth, data_steps) for key, truth in truths.items()}
     prices = [np.abs(owned[GRID][key].values[:data_steps]).max() for key in ("buy_per_kwh", "sell_per_kwh")]
+    prices += [
+        _dearest_from_gas_per_kwh(spec, owned[name]["gas_per_kwh"].values[:data_steps].max())
+        for name, spec in devices.items()
+        if isinstance(spec, HeatSourceSpec)
+    ]
     price_scale = float(max(*prices, *(spec.running_cost_per_kwh() for spec in devices.values()))) or 0.1
     inputs = {owner: tuple(own) for owner, own in owned.items()}
     setting = Setting(case, clock, feeder, devices, inputs, data_steps, price_scale)
@@ -163,11 +190,20 @@ def build_site(case: Case) -> Site:
     return replace(site, outages=outages, warnings=tuple(dict.fromkeys(sampler.warnings)))
 
 
+def _dearest_from_gas_per_kwh(spec: HeatSourceSpec, gas_per_kwh: float) -> float:
+    """A CHP unit's electricity, or a boiler's heat."""
+    if isinstance(spec, ChpSpec):
+        return spec.running_cost_per_kwh() + gas_per_kwh / spec.electrical_efficiency
+    return spec.heat_cost_per_kwh(gas_per_kwh)
+
+
 def _grid_truths(case: Case, sampler: Sampler) -> dict[str, Truth]:
     truths = {
         key: sampler.series(f"grid.{key}", getattr(case.grid, key), "price", "price")
         for key in ("buy_per_kwh", "sell_per_kwh")
     }
+    for name, series in case.market.offers_per_kwh.items() if case.market else ():
+        truths[offer_field(name)] = sampler.series(f"market.offers_per_kwh.{name}", series, "price")
     if (random := case.outages.random) is not None:
         truths["rate_per_day"] = sampler.series("outages.random.rate_per_day", random.rate_per_day, "factor")
         if truths["rate_per_day"].values.min() < 0:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scenarios.devices import generates
 from scenarios.site import Setting
 from sims.devices.base import Offer, Settled
 from sims.powerflow import Flow, NotConverged, PowerFlow
@@ -38,16 +39,33 @@ class Network:
         self.unit_bus = np.concatenate([np.zeros(0, int), *positions])
         ranks = {name: spec.forming_rank() for name, spec in setting.devices.items()}
         self.formers = [name for _, name in sorted((rank, name) for name, rank in ranks.items() if rank)]
+        local = np.array([generates(spec) for spec in setting.devices.values()], bool)
+        self.generating = np.repeat(local, np.diff(ends))
 
-    def step(self, offers: Mapping[str, Offer], islanded: bool, preferred: str | None = None) -> NetworkState:
-        """`preferred` is the slack that the controller planned with; it leads if it is able to."""
+    def step(
+        self,
+        offers: Mapping[str, Offer],
+        islanded: bool,
+        preferred: str | None = None,
+        scheduled_kw: float = np.inf,
+    ) -> NetworkState:
+        """`preferred` is the slack that the controller planned with; it leads if it is able to.
+
+        Reserve is deployed against an import above `scheduled_kw`.
+        """
         units = Units.of([offers[name] for name in self.spans], list(self.spans.values()))
         if not islanded:
             grid = self.setting.case.grid
             export_kw, import_kw = (
                 np.inf if kw is None else kw for kw in (grid.export_max_kw, grid.import_max_kw)
             )
-            return self._settle(units, Slack((-export_kw, import_kw)), None) or self._dark()
+            slack = Slack(
+                (-export_kw, import_kw),
+                scheduled_kw=scheduled_kw,
+                share=grid.exchange_share,
+                generating=self.generating,
+            )
+            return self._settle(units, slack, None) or self._dark()
         able = [name for name in self.formers if offers[name].can_form]
         for leader in sorted(able, key=lambda name: name != preferred):
             offer = offers[leader]

@@ -12,6 +12,7 @@ from scenarios.messages import COMMIT_DELAY_S, ENTITY, Inputs, StepSimulator, me
 from scenarios.site import GRID, Site, series_key
 from sims.devices.base import Offer, Physics, Report, Settled, Step
 from sims.heat import settle_heat
+from sims.market import clear
 from sims.meter import Meter
 from sims.network import Network
 from sims.powerflow import NotConverged
@@ -34,6 +35,7 @@ class DeviceSimulator(StepSimulator):
             d.name: [(field, series_key(d.name, field)) for field in fields[d.name]] for d in devices
         }
         self.steps: dict[str, Step] = {}
+        self.surges = site.surges
         self.budgeted = site.setting.case.ems.emission_budget_kg is not None
 
     def create(self, num: int, model: str, **params: Any) -> list[dict[str, Any]]:
@@ -55,10 +57,16 @@ class DeviceSimulator(StepSimulator):
         for device in self.devices:
             name = device.name
             own = {field: values[key] for field, key in self.keys[name]}
+            if name in self.surges:
+                factor = self._surge(name, time_s)
+                own |= {field: factor * own[field] for field in ("p_kw", "q_kvar") if field in own}
             step = Step(time_s, own, setpoints.get(name, {}), breaker["islanded"], name in breaker["failed"])
             offer = device.offer(step)
             self.steps[name], offers[name] = step, Offer() if step.failed else offer
         return {"offers": offers}
+
+    def _surge(self, name: str, time_s: float) -> float:
+        return self.surges[name].item(int(time_s // self.step_s))
 
     def _commit(self, settled: Mapping[str, Settled]) -> dict[str, Any]:
         reports, measurements = {}, {}
@@ -67,11 +75,22 @@ class DeviceSimulator(StepSimulator):
             reports[device.name] = device.commit(
                 step, Settled(own.p_kw, own.q_kvar, True) if step.failed else own
             )
+            if device.name in self.surges:
+                device.state = _with_surge(device.state, before, self._surge(device.name, step.time_s))
             if self.budgeted:
                 device.state = _with_emissions(device.state, before, reports[device.name])
             p_kw = own.p_kw if isinstance(own.p_kw, float) else float(own.p_kw.sum())
             measurements[device.name] = {**device.state, "p_kw": p_kw}
         return {"reports": reports, "measurements": measurements}
+
+
+def _with_surge(state: Mapping[str, Any], before: Mapping[str, Any], factor: float) -> dict[str, Any]:
+    """The controller measures a surge, and its end, one step late; each makes it decide again."""
+    return {
+        **state,
+        "surge": factor,
+        "alarms": before.get("alarms", 0) + (factor != before.get("surge", 1.0)),
+    }
 
 
 def _with_emissions(state: Mapping[str, Any], before: Mapping[str, Any], report: Report) -> dict[str, Any]:
@@ -104,7 +123,7 @@ class FeederSimulator(StepSimulator):
         plan, values = only(inputs, "plan"), merged(inputs, "values")
         islanded = only(inputs, "breaker")["islanded"]
         offers = merged(inputs, "offers")
-        state = self.network.step(offers, islanded, plan.get("leader"))
+        state = self.network.step(offers, islanded, plan.get("leader"), plan.get("scheduled_kw", np.inf))
         state = replace(state, settled=settle_heat(offers, state.settled))
         buy, sell = (values[series_key(GRID, key)] for key in ("buy_per_kwh", "sell_per_kwh"))
         if plan != self.checked[0]:
@@ -121,7 +140,13 @@ class FeederSimulator(StepSimulator):
             "plan_ac_loss_kw": self.checked[1],
             "report": report,
             "meter": self.meter.state,
+            "required_reserve_kw": None if islanded else plan.get("reserve_kw"),
+            "loads_reserve_kw": plan.get("loads_reserve_kw", 0.0),
         }
+        if self.network.setting.case.market:
+            reading["clearing_per_kwh"], reading["bought_kw"] = clear(
+                self.network.setting, offers, state, values
+            )
         return {"network": state, "meter": self.meter.state, "reading": reading}
 
     def _loss_of_plan_kw(self, plan: Mapping[str, Any]) -> float | None:

@@ -1,11 +1,13 @@
 """The mosaik simulator that keeps the books: running totals, the state at each period's end, and table rows."""
 
 import copy
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 
+from scenarios.devices.load import LoadSpec
 from scenarios.messages import COMMIT_DELAY_S, Inputs, StepSimulator, merged, only
 from scenarios.site import Setting
 from sims.devices.base import Report
@@ -18,6 +20,7 @@ OnPeriod = Callable[[dict[str, pd.DataFrame], Snapshot], None]
 
 _VOLTAGE_TOLERANCE_PU = 1e-4
 _OVERLOAD_PCT = 100.1
+_RESERVE_TOLERANCE_KW = 1e-5
 
 
 class Recorder(StepSimulator):
@@ -40,6 +43,11 @@ class Recorder(StepSimulator):
             self._book(report) for report in (reading["report"], *map(reports.get, self.setting.devices))
         )
         self._book_network(network, reading)
+        if reading["required_reserve_kw"] is not None:
+            self._book_reserve(reports, reading)
+        if (price := reading.get("clearing_per_kwh")) is not None:
+            bought_kwh = reading["bought_kw"] * self.setting.clock.step_h
+            self._add({"market_kwh": bought_kwh, "market_payments": price * bought_kwh})
         if solve := record["solve"]:
             self._add({"solves": 1, "fallbacks": bool(solve["fallback"])})
             self._add({"solves_at_time_limit": solve["status"] == "time_limit"})
@@ -70,6 +78,19 @@ class Recorder(StepSimulator):
         self._add(report.totals)
         self._add(report.emissions_kg, "emissions_kg")
         return sum(report.costs.values())
+
+    def _book_reserve(self, reports: Mapping[str, Report], reading: Mapping[str, Any]) -> None:
+        """What the devices really held, against what the controller worked out from its forecast."""
+        held_kw = {name: report.reserve_kw or 0.0 for name, report in reports.items()}
+        by_loads_kw = math.fsum(
+            kw for name, kw in held_kw.items() if isinstance(self.setting.devices[name], LoadSpec)
+        )
+        required_kw, step_h = reading["required_reserve_kw"], self.setting.clock.step_h
+        missing_kw = max(required_kw - math.fsum(held_kw.values()), reading["loads_reserve_kw"] - by_loads_kw)
+        missing_kw = missing_kw if missing_kw > _RESERVE_TOLERANCE_KW else 0.0
+        self._add(
+            {"reserve_required_kwh": required_kw * step_h, "reserve_shortfall_kwh": missing_kw * step_h}
+        )
 
     def _book_network(self, network: NetworkState, reading: Mapping[str, Any]) -> None:
         step_h, flow, limits = self.setting.clock.step_h, network.flow, self.setting.case.feeder

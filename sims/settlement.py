@@ -1,18 +1,22 @@
 """Who gives way when the slack (the grid, or an island's grid-forming device) is at its limit.
 
-Too little power: curtailed renewables come back, dispatchable units share the rest in proportion to their
-headroom, and then demand is cut in order of value. Too much: dispatchable units back off, cut demand comes
-back, renewables are curtailed, and last of all generators burn their minimum output in a load bank.
+Too little power: curtailed renewables come back; dispatchable units deploy the reserve that they hold, and share
+the rest in proportion to their headroom; loads deploy their reserve, the cheapest first; and then demand is cut in
+order of value. Too much: dispatchable units back off, cut demand comes back, renewables are curtailed, and last of
+all generators burn their minimum output in a load bank.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from sims.devices.base import Offer, Role
 
 TOLERANCE_KW = 1e-9
+_OFF_SCHEDULE_KW = 1e-6  # a solver's rounding deploys nothing
+Stage = tuple[np.ndarray, np.ndarray]  # which units move, and how far they can
 
 
 @dataclass(frozen=True)
@@ -28,14 +32,16 @@ class Units:
     kvar_per_kw: np.ndarray
     q_min_kvar: np.ndarray
     q_max_kvar: np.ndarray
+    reserve_kw: np.ndarray
+    call_per_kwh: np.ndarray
 
     @classmethod
     def of(cls, offers: Sequence[Offer], spans: Sequence[slice]) -> "Units":
-        table = np.empty((spans[-1].stop if spans else 0, 9))
+        table = np.empty((spans[-1].stop if spans else 0, 11))
         for offer, span in zip(offers, spans, strict=True):
             q_range = offer.q_range_kvar or (offer.q_kvar, offer.q_kvar)
             row = (offer.p_kw, offer.p_min_kw, offer.p_max_kw, offer.role, offer.value_per_kwh)
-            entries = (*row, offer.q_kvar, offer.kvar_per_kw, *q_range)
+            entries = (*row, offer.q_kvar, offer.kvar_per_kw, *q_range, offer.reserve_kw, offer.call_per_kwh)
             if any(isinstance(entry, np.ndarray) for entry in entries):
                 for column, entry in enumerate(entries):
                     table[span, column] = entry
@@ -54,6 +60,7 @@ class Units:
             p_min_kw=np.where(backing, self.p_min_kw, low),
             p_max_kw=np.where(backing, np.maximum(self.p_max_kw, low), high),
             q_kvar=q_kvar,
+            reserve_kw=self.reserve_kw * share,
         )
 
 
@@ -64,6 +71,11 @@ class Slack:
     p_range_kw: tuple[float, float]
     q_range_kvar: tuple[float, float] = (-np.inf, np.inf)
     unit: int | None = None
+    scheduled_kw: float = np.inf  # reserve is deployed to keep its supply down to this
+    share: float | None = (
+        None  # its power either way is at most this times the output of the `generating` units
+    )
+    generating: np.ndarray | None = None
 
 
 def allocate(units: Units, slack: Slack, loss_kw: float, loss_kvar: float) -> tuple[np.ndarray, np.ndarray]:
@@ -72,6 +84,8 @@ def allocate(units: Units, slack: Slack, loss_kw: float, loss_kvar: float) -> tu
     if slack.unit is not None:
         others[slack.unit] = False
     p_kw, p_max_kw = units.p_kw * others, units.p_max_kw.copy()
+    if slack.share is not None:
+        slack = _within_share(units, slack, slack.share, loss_kw)
     _balance(units, others, p_kw, p_max_kw, slack, loss_kw)
     q_kvar = units.q_kvar * others
     if slack.unit is None:
@@ -94,22 +108,64 @@ def allocate(units: Units, slack: Slack, loss_kw: float, loss_kvar: float) -> tu
     return p_kw, q_kvar + units.kvar_per_kw * p_kw
 
 
+def _within_share(units: Units, slack: Slack, share: float, loss_kw: float) -> Slack:
+    """The grid with the limit that the generation earns. That depends on the limit, so it is a fixed point."""
+    everyone = np.ones(len(units.p_kw), bool)
+
+    def limited(limit_kw: float) -> Slack:
+        low_kw, high_kw = slack.p_range_kw
+        return replace(slack, p_range_kw=(max(low_kw, -limit_kw), min(high_kw, limit_kw)))
+
+    def balanced_kw(limit_kw: float) -> np.ndarray:
+        p_kw = units.p_kw.copy()
+        _balance(units, everyone, p_kw, units.p_max_kw, limited(limit_kw), loss_kw)
+        return p_kw
+
+    def unused_kw(limit_kw: float) -> float:
+        return share * float(np.maximum(-balanced_kw(limit_kw)[slack.generating], 0.0).sum()) - limit_kw
+
+    free_kw = abs(float(balanced_kw(np.inf).sum()) + loss_kw)
+    if unused_kw(free_kw) >= -TOLERANCE_KW:
+        return slack
+    # Without generation a limit of zero is a root too, but it need not be the largest.
+    least_kw = 1e-7 * free_kw
+    return limited(brentq(unused_kw, least_kw, free_kw, xtol=1e-12) if unused_kw(least_kw) > 0 else 0.0)
+
+
 def _balance(
     units: Units, others: np.ndarray, p_kw: np.ndarray, p_max_kw: np.ndarray, slack: Slack, loss_kw: float
 ) -> None:
     needed_kw = p_kw.sum() + loss_kw
     change_kw = min(max(needed_kw, slack.p_range_kw[0]), slack.p_range_kw[1]) - needed_kw
-    if abs(change_kw) <= TOLERANCE_KW:
+    over_kw = needed_kw - max(slack.scheduled_kw, slack.p_range_kw[0])
+    if abs(change_kw) <= TOLERANCE_KW and over_kw <= _OFF_SCHEDULE_KW:
         return
     renewable, dispatchable = (others & (units.role == role) for role in (Role.RENEWABLE, Role.DISPATCHABLE))
     demand = list(_by_value(units, others))
-    if change_kw < 0:
-        stages = [(group, units.p_min_kw) for group in (renewable, dispatchable, *demand)]
+    held, called = _reserves(units, others, p_kw)
+    if change_kw <= 0:
+        stages = [(renewable, units.p_min_kw), *held, (dispatchable, units.p_min_kw), *called]
+        stages += [(group, units.p_min_kw) for group in demand]
     else:
         stages = [(group, p_max_kw) for group in (dispatchable, *demand[::-1], renewable)]
         stages.append((dispatchable, np.maximum(p_max_kw, 0.0)))
     for group, limit_kw in stages:
         change_kw -= _share(p_kw, limit_kw, group, change_kw)
+    if over_kw > _OFF_SCHEDULE_KW:
+        over_kw += p_kw.sum() + loss_kw - needed_kw
+        for group, limit_kw in (*held, *called):
+            over_kw += _share(p_kw, np.minimum(limit_kw, p_kw), group, -max(over_kw, 0.0))
+
+
+def _reserves(units: Units, among: np.ndarray, p_kw: np.ndarray) -> tuple[list[Stage], list[Stage]]:
+    """The stages that deploy the reserve of generators and batteries, and that of loads."""
+    holding = among & (units.reserve_kw > 0)
+    if not holding.any():
+        return [], []
+    limit_kw = np.minimum(np.maximum(units.p_kw - units.reserve_kw, units.p_min_kw), p_kw)
+    loads = holding & (units.role == Role.DEMAND)
+    by_price = [loads & (units.call_per_kwh == price) for price in np.unique(units.call_per_kwh[loads])]
+    return [(holding & ~loads, limit_kw)], [(group, limit_kw) for group in by_price]
 
 
 def _by_value(units: Units, among: np.ndarray) -> Iterator[np.ndarray]:

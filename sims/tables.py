@@ -1,5 +1,6 @@
 """The rows of the run files."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,6 +25,7 @@ SOLVE_COLUMNS = (
 SOLVE_COLUMNS += ("fallback_to", "intervals", "rounds", "solver_seconds", "slacks")  # type: ignore[assignment]
 PLAN_COLUMNS = ("solved_at", "time", "hours", "islanded", "grid_kw", "loss_kw", "stored_kwh")
 _REPORTED = ("setpoint_kw", "energy_kwh", "temp_c", "shed_kw", "heat_kw", "heat_shed_kw")
+_OFFERED = ("bid_kw", "reserve_kw", "deployed_kw")  # only in a case that has bids or reserve
 _SHED = 2 + _REPORTED.index("shed_kw")
 
 
@@ -39,6 +41,10 @@ class Tables:
             self.spans[name] = slice(len(units), len(units) + len(buses))
             units += [(unit, spec.kind, bus) for unit, bus in zip(spec.unit_names(name), buses, strict=True)]
         self.units = pd.DataFrame(units, columns=["device", "kind", "bus"])
+        offers = (
+            getattr(spec, key, None) for spec in setting.devices.values() for key in ("bids", "reserve")
+        )
+        self.reported = _REPORTED + (_OFFERED if any(offers) else ())
         self.lines = setting.feeder.admittance.branch_names if setting.feeder else ()
         self._rows: dict[str, list[Any]] = {}
         self.take()
@@ -54,10 +60,10 @@ class Tables:
     ) -> None:
         clock, flow, rows = self.setting.clock, network.flow, self._rows
         time = clock.iso(step * clock.step_s)
-        devices = np.full((2 + len(_REPORTED), len(self.units)), np.nan)
+        devices = np.full((2 + len(self.reported), len(self.units)), np.nan)
         for name, span in self.spans.items():
             devices[0, span], devices[1, span] = network.settled[name].p_kw, network.settled[name].q_kvar
-            for row, column in enumerate(_REPORTED, 2):
+            for row, column in enumerate(self.reported, 2):
                 if (value := getattr(reports[name], column)) is not None:
                     devices[row, span] = value
         rows["devices"].append(devices)
@@ -79,6 +85,14 @@ class Tables:
                 "slack": network.leader or ("" if network.dark else "grid"),
             }
         )
+        if self.setting.case.reserve:
+            rows["system"][-1] |= {
+                "required_reserve_kw": _number(reading["required_reserve_kw"]),
+                "reserve_kw": math.fsum(report.reserve_kw or 0.0 for report in reports.values()),
+                "deployed_kw": math.fsum(report.deployed_kw or 0.0 for report in reports.values()),
+            }
+        if self.setting.case.market:
+            rows["system"][-1]["clearing_per_kwh"] = _number(reading["clearing_per_kwh"])
         if solve:
             rows["solves"].append(
                 {**solve, "time": time, **{key: _number(solve[key]) for key in ("objective", "gap")}}
@@ -99,7 +113,7 @@ class Tables:
         buses, lines = pd.DataFrame({"bus": self.setting.buses}), pd.DataFrame({"line": self.lines})
         return {
             "system": pd.DataFrame(rows["system"]),
-            "devices": _long(times, self.units, rows["devices"], ("p_kw", "q_kvar", *_REPORTED)),
+            "devices": _long(times, self.units, rows["devices"], ("p_kw", "q_kvar", *self.reported)),
             "buses": _long(times, buses, rows["buses"], ("p_kw", "q_kvar", "vm_pu")),
             "lines": _long(times, lines, rows["lines"], ("p_kw", "loss_kw", "loading_pct")),
             "solves": pd.DataFrame(rows["solves"], columns=SOLVE_COLUMNS),

@@ -2,6 +2,7 @@
 
 from ems.devices.base import DeviceBlock
 from ems.devices.battery import BatteryBlock
+from ems.devices.bidding_load import BiddingLoadBlock
 from ems.devices.boiler import BoilerBlock
 from ems.devices.chp import ChpBlock
 from ems.devices.ev import CarsBlock
@@ -14,6 +15,7 @@ from ems.devices.renewable import RenewableBlock
 
 BLOCKS: dict[str, type[DeviceBlock]] = {
     "load": LoadBlock,
+    "bidding_load": BiddingLoadBlock,
     "pv": RenewableBlock,
     "wind": RenewableBlock,
     "battery": BatteryBlock,

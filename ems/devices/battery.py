@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import DeviceBlock, Values, rows
+from ems.reserve import Reserve
 from ems.window import Expression, ReactiveSource
 from scenarios.devices.battery import BatterySpec
 
@@ -15,6 +16,8 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
 
     energy_balance   E = k E_before + (η_c charge − discharge / η_d) Δt (k − 1) / ln k
     final_energy     E + missing ≥ soc_final × capacity, at the horizon
+    spare_power      discharge − charge + reserve ≤ discharge_kw
+    spare_energy     reserve × sustain ≤ η_d (E − floor), at both ends of the interval
     """
 
     def build(self) -> None:
@@ -67,13 +70,39 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
             window.reactive.append(ReactiveSource(self.name, block.q_kvar))
         if spec.forming_rank():
             window.forming[self.name] = None
+        self._hold_reserve()
+
+    def _hold_reserve(self) -> None:
+        window, block, spec = self.window, self.block, self.spec
+        self.reserve = reserve = Reserve.of(window) if spec.reserve else None
+        if not (reserve and spec.reserve):
+            return
+        reserve.hold(block, spec.reserve, spec.discharge_kw + spec.charge_kw)
+        hours = reserve.spec.sustain / 3600 / spec.discharge_efficiency
+
+        def spare_energy(at_start: bool) -> Any:
+            def rule(n: int) -> Expression:
+                stored = window.before(block.energy_kwh, n, self.measured["energy_kwh"])
+                return hours * block.reserve_kw[n] + self.floor_kwh[n] <= (
+                    stored if at_start else block.energy_kwh[n]
+                )
+
+            return window.constraint(rule, reserve.nodes)
+
+        block.spare_energy_before, block.spare_energy = spare_energy(True), spare_energy(False)
+        block.spare_power = window.constraint(
+            lambda n: block.discharge_kw[n] - block.charge_kw[n] + block.reserve_kw[n] <= spec.discharge_kw,
+            reserve.nodes,
+        )
 
     def _backup_kwh(self, node: int, hours: float) -> list[Expression]:
         usable_kwh = (self.block.energy_kwh[node] - self.floor_kwh[node]) * self.spec.discharge_efficiency
         return [usable_kwh, self.spec.discharge_kw * hours]
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
-        p_kw = values(self.block.charge_kw) - values(self.block.discharge_kw)
-        if self.spec.reactive_kvar is None:
-            return rows(p_kw=p_kw)
-        return rows(p_kw=p_kw, q_kvar=values(self.block.q_kvar))
+        columns = {"p_kw": values(self.block.charge_kw) - values(self.block.discharge_kw)}
+        if self.spec.reactive_kvar is not None:
+            columns["q_kvar"] = values(self.block.q_kvar)
+        if self.reserve:
+            columns["reserve_kw"] = values(self.block.reserve_kw)
+        return rows(**columns)

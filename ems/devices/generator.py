@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import DeviceBlock, Values, rows
+from ems.reserve import Reserve
 from ems.tree import ROOT
 from ems.window import Expression, ReactiveSource
 from scenarios.devices.generator import GeneratorSpec
@@ -20,6 +21,8 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
     minimum_down_time    Σ stop over the last min_down ≤ 1 − on
     minimum_output, …    p_min × running ≤ output ≤ p_max × running, and likewise for reactive power
     ramp_up, ramp_down   |output − output_before| ≤ ramp × Δt, or p_min when it starts or stops
+    headroom             output + reserve ≤ p_max × running
+    reserve_ramp         reserve ≤ ramp × response × running
 
     `running` is the share of an interval in which the unit delivers: `on`, less what a recent start's delay takes.
     """
@@ -42,6 +45,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         if spec.ramp_kw_per_h:
             self._limit_ramps(spec.ramp_kw_per_h)
         self._limit_reactive_power()
+        self._hold_reserve()
 
         window.draw(self.name, block.output_kw, -1.0)
         window.cost("fuel", block.output_kw, spec.cost_per_kwh * window.hours)
@@ -142,6 +146,22 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             window.constraint(ramp_down, binding),
         )
 
+    def _hold_reserve(self) -> None:
+        window, block, spec = self.window, self.block, self.spec
+        self.reserve = reserve = Reserve.of(window) if spec.reserve else None
+        if not (reserve and spec.reserve):
+            return
+        reach_kw = (spec.ramp_kw_per_h or math.inf) * reserve.spec.response / 3600
+        most_kw = min(reach_kw, spec.reserve.limit_kw, spec.p_max_kw - spec.p_min_kw)
+        reserve.hold(block, spec.reserve, most_kw)
+        block.headroom = window.constraint(
+            lambda n: block.output_kw[n] + block.reserve_kw[n] <= spec.p_max_kw * self.running[n],
+            reserve.nodes,
+        )
+        block.reserve_ramp = window.constraint(
+            lambda n: block.reserve_kw[n] <= most_kw * self.running[n], reserve.nodes
+        )
+
     def _limit_reactive_power(self) -> None:
         window, block, limits = self.window, self.block, self.spec.reactive_range_kvar
         if limits is None:
@@ -185,4 +205,6 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         columns = {"on": values(self.block.on) > 0.5, "p_kw": -values(self.block.output_kw) * per_running}
         if self.spec.reactive_range_kvar is not None:
             columns["q_kvar"] = values(self.block.q_kvar) * per_running
+        if self.reserve:
+            columns["reserve_kw"] = values(self.block.reserve_kw) * per_running
         return rows(**columns)

@@ -18,6 +18,7 @@ class Look:
 # In the order of stacking, from the axis outwards: steady kinds first, so that they keep their shape.
 KINDS = {
     "load": Look("Loads", "#cfd6dd"),
+    "bidding_load": Look("Bidding loads", "#a9b8d0"),
     "heat_load": Look("Heat demand", "#d9c7ae"),
     "chp": Look("CHP", "#882255"),
     "generator": Look("Generators", "#d55e00"),

@@ -8,7 +8,18 @@ from gridloop.report.page import Chart, amount, in_words
 from gridloop.report.reading import currency_of
 from gridloop.results import Result
 
-_TERMS = {"start_stop": "Starts and stops", "unserved": "Unserved load", "refill": "Refill after an outage"}
+_TERMS = {
+    "start_stop": "Starts and stops",
+    "unserved": "Unserved load",
+    "refill": "Refill after an outage",
+    "sales": "Sales to loads",
+    "dr_shift": "Load shifting",
+    "dr_incentive": "DR incentives",
+    "dr_penalty": "DR penalties",
+    "dr_bids": "Demand bids",
+    "reserve": "Reserve held",
+    "reserve_calls": "Reserve called from loads",
+}
 
 
 def term_in_words(key: str) -> str:

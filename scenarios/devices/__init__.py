@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 from scenarios.devices.base import DeviceSpec
 from scenarios.devices.battery import BatterySpec
+from scenarios.devices.bidding_load import BiddingLoadSpec
 from scenarios.devices.boiler import BoilerSpec
 from scenarios.devices.chp import ChpSpec
 from scenarios.devices.ev import EvSpec
@@ -17,10 +18,12 @@ from scenarios.devices.house import HouseSpec
 from scenarios.devices.load import LoadSpec
 from scenarios.devices.parking_lot import ParkingLotSpec
 from scenarios.devices.pv import PvSpec
+from scenarios.devices.renewable import RenewableSpec
 from scenarios.devices.wind import WindSpec
 
 SPECS: dict[str, type[DeviceSpec]] = {
     "load": LoadSpec,
+    "bidding_load": BiddingLoadSpec,
     "pv": PvSpec,
     "wind": WindSpec,
     "battery": BatterySpec,
@@ -33,6 +36,11 @@ SPECS: dict[str, type[DeviceSpec]] = {
     "heat_store": HeatStoreSpec,
     "heat_load": HeatLoadSpec,
 }
+
+
+def generates(spec: DeviceSpec) -> bool:
+    """Whether its output is local generation, as `grid.exchange_share` counts it."""
+    return isinstance(spec, GeneratorSpec | RenewableSpec | BatterySpec)
 
 
 def _by_kind(value: Any) -> DeviceSpec:

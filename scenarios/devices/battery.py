@@ -6,12 +6,13 @@ from pydantic import Field, model_validator
 
 from scenarios.devices.base import DeviceSpec, require_order
 from scenarios.fields import Efficiency, Fraction, NonNegative
+from scenarios.reserve import ReserveOffer
 
 
 class BatterySpec(DeviceSpec):
     """A battery. Power limits hold at the AC terminal."""
 
-    setpoint_keys = ("p_kw", "q_kvar")
+    setpoint_keys = ("p_kw", "q_kvar", "reserve_kw")
 
     kind: str = "battery"
     capacity_kwh: NonNegative
@@ -40,6 +41,8 @@ class BatterySpec(DeviceSpec):
     """Reactive power that the EMS may dispatch either way. Unset: none, but no limit as an island's slack."""
     grid_forming: bool = False
     """It can be an island's slack."""
+    reserve: ReserveOffer | None = None
+    """Its offer to the case's `reserve`: spare power that its stored energy can keep up."""
 
     @model_validator(mode="after")
     def _band(self) -> Self:

@@ -6,12 +6,13 @@ from pydantic import Field, model_validator
 
 from scenarios.devices.base import DeviceSpec, Emissions, require_order
 from scenarios.fields import Duration, Fraction, NonNegative, Positive, parse_duration
+from scenarios.reserve import ReserveOffer
 
 
 class GeneratorSpec(DeviceSpec):
     """A generator. Its limits are stated as output, so they are positive."""
 
-    setpoint_keys = ("on", "p_kw", "q_kvar")
+    setpoint_keys = ("on", "p_kw", "q_kvar", "reserve_kw")
 
     kind: str = "generator"
     p_min_kw: NonNegative = 0.0
@@ -48,6 +49,8 @@ class GeneratorSpec(DeviceSpec):
     """It can be an island's slack while running."""
     emissions_kg_per_kwh: Emissions = Emissions()
     """Of its output."""
+    reserve: ReserveOffer | None = None
+    """Its offer to the case's `reserve`: headroom while it runs, within its ramp."""
 
     @model_validator(mode="after")
     def _limits(self) -> Self:

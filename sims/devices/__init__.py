@@ -2,6 +2,7 @@
 
 from sims.devices.base import Physics
 from sims.devices.battery import Battery
+from sims.devices.bidding_load import BiddingLoad
 from sims.devices.boiler import Boiler
 from sims.devices.chp import Chp
 from sims.devices.ev import Cars
@@ -14,6 +15,7 @@ from sims.devices.renewable import Renewable
 
 PHYSICS: dict[str, type[Physics]] = {
     "load": Load,
+    "bidding_load": BiddingLoad,
     "pv": Renewable,
     "wind": Renewable,
     "battery": Battery,

@@ -66,6 +66,9 @@ class Offer:
     q_range_kvar: tuple[float, float] | None = None  # None: fixed, but unlimited as the slack
     can_form: bool = False
     heat: HeatOffer | None = None
+    reserve_kw: float = 0.0  # how much of the range below p_kw is held as reserve
+    call_per_kwh: float = 0.0  # what a load is paid when its reserve is deployed
+    bid_per_kwh: float = 0.0  # of a load's dearest reduction that is already in p_kw
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +92,9 @@ class Report:
     emissions_kg: dict[str, float] = field(default_factory=dict)
     heat_kw: float | None = None
     heat_shed_kw: float | None = None
+    reserve_kw: float | None = None
+    deployed_kw: float | None = None
+    bid_kw: float | None = None
 
 
 class Physics(Generic[S]):

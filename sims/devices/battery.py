@@ -1,9 +1,10 @@
-"""A battery. Setpoints: `p_kw` and `q_kvar`; without them it is idle."""
+"""A battery. Setpoints: `p_kw`, `q_kvar` and `reserve_kw`; without them it is idle."""
 
 import math
 from typing import Any
 
 from scenarios.devices.battery import BatterySpec
+from sims import reserve
 from sims.devices.base import Offer, Physics, Report, Role, Settled, Step, clip
 
 
@@ -25,7 +26,7 @@ class Battery(Physics[BatterySpec]):
         high_kw = clip(room_kwh / hours / spec.charge_efficiency, 0.0, spec.charge_kw)
         low_kw = -clip(usable_kwh / hours * spec.discharge_efficiency, 0.0, spec.discharge_kw)
         limit_kvar = spec.reactive_kvar or 0.0
-        return Offer(
+        self._offer = offer = Offer(
             clip(step.setpoint.get("p_kw", 0.0), low_kw, high_kw),
             low_kw,
             high_kw,
@@ -34,6 +35,11 @@ class Battery(Physics[BatterySpec]):
             q_range_kvar=None if spec.reactive_kvar is None else (-limit_kvar, limit_kvar),
             can_form=spec.grid_forming,
         )
+        if spec.reserve and (required := self.site.setting.case.reserve):
+            left_kwh = usable_kwh * spec.discharge_efficiency + min(offer.p_kw, 0.0) * hours
+            spare_kw = min(spec.discharge_kw + offer.p_kw, left_kwh * 3600 / required.sustain)
+            offer.reserve_kw = reserve.held_kw(spec.reserve, step, spare_kw)
+        return offer
 
     def commit(self, step: Step, settled: Settled) -> Report:
         spec, p_kw = self.spec, settled.p_kw
@@ -41,7 +47,10 @@ class Battery(Physics[BatterySpec]):
         cells_kw = p_kw * spec.charge_efficiency if p_kw > 0 else p_kw / spec.discharge_efficiency
         self.state = {"energy_kwh": clip(idle_kwh + cells_kw * hours, 0.0, spec.capacity_kwh)}
         wear = spec.wear_cost_per_kwh * max(-p_kw, 0.0) * self.step_h
-        return Report(step.setpoint.get("p_kw"), self.state["energy_kwh"], costs={"wear": wear})
+        report = Report(step.setpoint.get("p_kw"), self.state["energy_kwh"], costs={"wear": wear})
+        if spec.reserve:
+            reserve.book(report, spec.reserve, self._offer, settled, self.step_h)
+        return report
 
     def stored_kwh(self) -> float:
         return self.state["energy_kwh"] * self.spec.discharge_efficiency

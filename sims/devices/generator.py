@@ -1,10 +1,11 @@
-"""A generator. Setpoints: `on` (by default whether `p_kw` asks for output), `p_kw` and `q_kvar`."""
+"""A generator. Setpoints: `on` (by default whether `p_kw` asks for output), `p_kw`, `q_kvar` and `reserve_kw`."""
 
 import math
 from typing import Any
 
 from scenarios.devices.generator import GeneratorSpec
 from scenarios.streams import stream
+from sims import reserve
 from sims.devices.base import Offer, Physics, Report, Role, Settled, Step, clip
 
 _TOLERANCE_KW = 1e-6
@@ -31,12 +32,13 @@ class Generator(Physics[GeneratorSpec]):
         ramp_kw = (spec.ramp_kw_per_h or math.inf) * self.step_h
         self._next = self._switch(step, ramp_kw)
         if self._next["status"] != "on":
-            return Offer()
+            self._offer = Offer()
+            return self._offer
         last_kw = self.state["output_kw"]
         self._lowest_kw = max(spec.p_min_kw, last_kw - ramp_kw)
         highest_kw = clip(last_kw + ramp_kw, spec.p_min_kw, spec.p_max_kw)
         wanted_kw = -step.setpoint.get("p_kw", 0.0) if _wants_on(step) else 0.0
-        return Offer(
+        self._offer = offer = Offer(
             -clip(wanted_kw, self._lowest_kw, highest_kw),
             -highest_kw,
             -self._lowest_kw,
@@ -45,6 +47,10 @@ class Generator(Physics[GeneratorSpec]):
             q_range_kvar=spec.reactive_range_kvar,
             can_form=spec.grid_forming,
         )
+        if spec.reserve and (required := self.site.setting.case.reserve):
+            reach_kw = (spec.ramp_kw_per_h or math.inf) * required.response / 3600
+            offer.reserve_kw = reserve.held_kw(spec.reserve, step, min(spec.p_max_kw + offer.p_kw, reach_kw))
+        return offer
 
     def _switch(self, step: Step, ramp_kw: float) -> dict[str, Any]:
         spec, state, now_s = self.spec, dict(self.state), step.time_s
@@ -80,7 +86,7 @@ class Generator(Physics[GeneratorSpec]):
         self.state = {**state, "output_kw": output_kw}
         output_kwh = output_kw * self.step_h
         running_h = self.step_h * (state["status"] != "off")
-        return Report(
+        report = Report(
             setpoint_kw=step.setpoint.get("p_kw"),
             costs={
                 "fuel": spec.cost_per_kwh * output_kwh + spec.no_load_cost_per_h * running_h,
@@ -94,6 +100,9 @@ class Generator(Physics[GeneratorSpec]):
             },
             emissions_kg=spec.emissions_kg_per_kwh.of(output_kwh),
         )
+        if spec.reserve:
+            reserve.book(report, spec.reserve, self._offer, settled, self.step_h)
+        return report
 
 
 def _wants_on(step: Step) -> bool:

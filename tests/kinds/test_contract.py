@@ -32,6 +32,12 @@ HEATED = {
 }
 SAMPLES = {
     "load": {"p_kw": hourly(5, 30, 12), "power_factor": 0.9, "voll_per_kwh": 0.35},
+    "bidding_load": {
+        "p_kw": hourly(5, 30, 12),
+        "power_factor": 0.9,
+        "tariff_per_kwh": 0.05,
+        "bids": [{"size_kw": 8, "price_per_kwh": hourly(0.1, 0.3)}, {"share": 0.2, "price_per_kwh": 0.22}],
+    },
     "pv": {"rated_kw": 40, "cost_per_kwh": 0.02},
     "wind": {"rated_kw": 40},
     "battery": {
