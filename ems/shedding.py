@@ -9,13 +9,14 @@ def add_shedding(window: Window, by_load: bool) -> None:
     """0 ≤ shed ≤ demand, at the value of lost load.
 
     Loads of equal value share one variable and are cut in proportion, as the plant does. That keeps the model
-    small, but cannot relieve one line or one voltage: `by_load` gives each load its own.
+    small, but cannot relieve one line or one voltage: `by_load` gives each load its own. Shiftable loads are
+    pooled apart, or shedding the others in full would shed the part that can wait too.
     """
     pools: dict[object, list[Demand]] = {}
     for demand in window.demands:
-        pools.setdefault(demand.owner if by_load else (demand.voll_per_kwh, demand.critical), []).append(
-            demand
-        )
+        shift = getattr(window.setting.devices.get(demand.owner), "shift", None)
+        alike = demand.voll_per_kwh, demand.critical, shift and shift.down
+        pools.setdefault(demand.owner if by_load or demand.alone else alike, []).append(demand)
     for number, pool in enumerate(pools.values()):
         block = window.block(f"shedding[{number}]")
         pool_kw = sum((np.maximum(demand.p_kw, 0.0) for demand in pool), np.zeros(len(window.nodes)))

@@ -30,8 +30,7 @@ class LoadBlock(DeviceBlock[LoadSpec]):
         self.shifting = Shifting(window, self.block, spec.shift, self.demand) if spec.shift else None
         if self.shifting:
             window.shared[f"shift[{self.name}]"] = self.shifting
-            for term, rate in rates_per_kwh.items():  # what is never made up is not billed
-                window.cost(term, self.block.lapsed_kwh, -rate * self.shifting.lost)
+            self.shifting.refund(rates_per_kwh)
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         shed_kw, pool_kw = self.window.shed_by[self.name]

@@ -1,6 +1,6 @@
 """Energy-neutral shifting of a load."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,14 @@ class Shifting:
             return block.owed_kwh[n] == window.before(block.owed_kwh, n, measured_kwh) + change
 
         block.energy_owed = window.constraint(energy_owed)
+
+    def refund(self, rates_per_kwh: Mapping[str, np.ndarray]) -> None:
+        """What lapses is not billed. A low tariff at that hour must not make lapsing cheaper than shedding."""
+        for term, rate in rates_per_kwh.items():
+            self.window.cost(term, self.block.lapsed_kwh, -rate * self.lost)
+        if rates_per_kwh:
+            net = np.sum(list(rates_per_kwh.values()), axis=0)
+            self.window.penalty("shift_balance", self.block.lapsed_kwh, (net - net.min()) * self.lost)
 
     def finish(self) -> None:
         """Shedding is added after the devices."""

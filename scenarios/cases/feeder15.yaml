@@ -11,6 +11,27 @@ feeder:
   v_min_pu: 0.95                           # paper
   v_max_pu: 1.05                           # paper
   load_scale: {file: "builtin:profiles.csv", column: commercial, unit: pu, repeat: true}   # SimBench; the peak is Das's load
+  tariff_per_kwh: 0.12                     # assumed
+  programme:                               # periods and elasticities: paper; prices and the contract: assumed
+    periods:
+      peak: [10:00-15:00, 18:00-21:00]
+      mid: [06:00-10:00, 15:00-18:00]
+      off_peak: [21:00-06:00]
+    elasticity:
+      peak: {peak: -0.1, mid: 0.016, off_peak: 0.012}
+      mid: {peak: 0.016, mid: -0.1, off_peak: 0.01}
+      off_peak: {peak: 0.012, mid: 0.01, off_peak: -0.1}
+    price_per_kwh:
+      default: 0.12
+      periods:
+        - {from: "10:00", to: "15:00", value: 0.16}
+        - {from: "18:00", to: "21:00", value: 0.16}
+        - {from: "21:00", to: "06:00", value: 0.08}
+    incentive_per_kwh:
+      {default: 0, periods: [{from: "10:00", to: "15:00", value: 0.04}, {from: "18:00", to: "21:00", value: 0.04}]}
+    penalty_per_kwh:
+      {default: 0, periods: [{from: "10:00", to: "15:00", value: 0.02}, {from: "18:00", to: "21:00", value: 0.02}]}
+    contract: 0.15
 grid:
   export_max_kw: 0                         # paper: its profit has no term for export
   buy_per_kwh: {file: "builtin:prices.csv", repeat: true}   # German day-ahead prices
@@ -75,4 +96,4 @@ uncertainty:                               # the laws are the paper's; their wid
   sun: {sd: 0.2, distribution: beta}
   wind: {sd: 0.4, distribution: rayleigh}
   rank_correlation: {sun: {wind: -0.3}}
-ems: {horizon: 24h, period: 1h, scenarios: 10, stop_at_end: true, commitment: fixed, voltage_margin_pu: 0.002}
+ems: {horizon: 24h, period: 1h, scenarios: 10, objective: profit, stop_at_end: true, commitment: fixed, voltage_margin_pu: 0.002}

@@ -26,6 +26,7 @@ weather:                                                     # NREL's typical ye
   longitude: -80.267
 devices:
   # Buses are the paper's. It gives sizes and prices only in figures, so those are assumed.
+  # So are the efficiencies, which it sets to 1, and the battery's initial charge.
   turbine_2: &turbine
     kind: generator
     bus: 2

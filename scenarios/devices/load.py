@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -23,7 +23,7 @@ def kvar_per_kw(power_factor: float) -> float:
 class LoadSpec(DeviceSpec):
     """A load. One named `load_<bus>` without `p_kw` amends the feeder's own load at that bus."""
 
-    setpoint_keys = ("served", "shift", "until_s")
+    setpoint_keys: ClassVar[tuple[str, ...]] = ("served", "shift", "until_s")
 
     kind: str = "load"
     p_kw: Series | None = None

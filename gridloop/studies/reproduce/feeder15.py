@@ -29,6 +29,7 @@ class Outcome:
     profit: float
     charging_price: float  # the mean wholesale price of what the cars draw
     discharging_price: float
+    sold_kwh: float  # to the loads
     seconds: float
 
 
@@ -52,14 +53,15 @@ def plan_outcome(overrides: dict[str, Any]) -> Outcome:
         costs.get("dr_incentive", 0.0) + costs.get("dr_penalty", 0.0),
     )
     paid, fetched = (expected_kwh(plan, kw * price) / (expected_kwh(plan, kw) or np.nan) for kw in flows_kw)
-    return Outcome(terms, profit(costs), paid, fetched, plan.seconds)
+    sold_kwh = sum(expected_kwh(plan, plan.device_kw(demand.owner)) for demand in window.demands)
+    return Outcome(terms, profit(costs), paid, fetched, sold_kwh, plan.seconds)
 
 
 def findings() -> Iterator[Finding]:
     bare = plan_outcome(NO_RESPONSE | with_cars(0))
     sweep = {count: plan_outcome(with_cars(count)) for count in SWEEP}
     yield from _scenarios(bare, sweep[0], sweep[300])
-    yield from _sweep(sweep)
+    yield from _sweep(sweep, plan_outcome(with_cars(SWEEP[-1]) | {"feeder.v_min_pu": 0.5}))
     before, after = (closed_loop(PAPER, changes)["profit"] for changes in (NO_RESPONSE | with_cars(0), {}))
     yield Finding(
         PAPER,
@@ -116,8 +118,9 @@ def _scenarios(bare: Outcome, responding: Outcome, full: Outcome) -> Iterator[Fi
         30.72,
         round(fall, 2),
         fall > 0,
-        "The paper gives no time-of-use prices. The assumed ones lie evenly around the flat tariff, and these loads "
-        "draw most in the dear hours, so the elasticities of its Table 1 cannot make up for the higher price.",
+        f"The loads take {saving_pct(bare.sold_kwh, full.sold_kwh):.1f} % less energy, at a mean price of "
+        f"{full.terms[1] / full.sold_kwh:.4f} against {bare.terms[1] / bare.sold_kwh:.4f} EUR/kWh. The paper gives no "
+        "time-of-use prices; the assumed ones lie evenly around the flat tariff.",
     )
     yield Finding(
         PAPER,
@@ -129,7 +132,9 @@ def _scenarios(bare: Outcome, responding: Outcome, full: Outcome) -> Iterator[Fi
     )
 
 
-def _sweep(sweep: dict[int, Outcome]) -> Iterator[Finding]:
+def _sweep(sweep: dict[int, Outcome], unlimited: Outcome) -> Iterator[Finding]:
+    """`unlimited` has the most cars and no lower voltage limit, to show what the feeder holds back."""
+
     def rises(values: list[float]) -> bool:
         return all(after > before for before, after in pairwise(values))
 
@@ -143,7 +148,12 @@ def _sweep(sweep: dict[int, Outcome]) -> Iterator[Finding]:
         rises(profits),
         "; ".join(f"{count} cars: {outcome.profit:.2f}" for count, outcome in sweep.items()),
     )
-    for number, name in ((1, "Sales to cars"), (3, "Purchases"), (4, "Payments to cars"), (5, "Wear payments")):
+    for number, name in (
+        (1, "Sales to cars"),
+        (3, "Purchases"),
+        (4, "Payments to cars"),
+        (5, "Wear payments"),
+    ):
         amounts = [outcome.terms[number - 1] for outcome in sweep.values()]
         yield Finding(
             PAPER,
@@ -151,14 +161,15 @@ def _sweep(sweep: dict[int, Outcome]) -> Iterator[Finding]:
             "rise",
             f"{amounts[0]:.0f} to {amounts[-1]:.0f}",
             rises(amounts),
-            "At each step of the sweep: " + ", ".join(f"{amount:.0f}" for amount in amounts),
+            f"At each step of the sweep: {', '.join(f'{amount:.0f}' for amount in amounts)}. The lower voltage limit "
+            f"caps the lot's charging: without it, {SWEEP[-1]} cars give {unlimited.terms[number - 1]:.0f}.",
         )
     first = next((count for count, outcome in sweep.items() if outcome.profit > 0), None)
     yield Finding(
         PAPER,
         "The operator breaks even at (cars)",
         "210 or 300",
-        f"over {SWEEP[-1]}" if first is None else first,
+        f"over {SWEEP[-1]}" if first is None else first or "no loss without cars",
         first is not None and 210 <= first <= 300,
         _ASSUMED_LEVEL,
     )

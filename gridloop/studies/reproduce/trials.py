@@ -1,12 +1,17 @@
 """The two ways to try a variant of a paper's case: one day-ahead plan, or a day in closed loop."""
 
+from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any
+
+import pandas as pd
 
 from ems.controllers import Deterministic, Stochastic, make_controller
 from ems.planning import Plan
 from gridloop.summary import summarise
 from gridloop.world import first_situation, simulate
 from scenarios.loading import Overrides, Source, load_site
+from sims.recorder import OnPeriod
 
 
 def day_ahead(case: Source, overrides: Overrides = (), *, deterministic: bool = False) -> Plan:
@@ -27,14 +32,37 @@ def expected_kwh(plan: Plan, power_kw: Any) -> float:
     return float((tree.weight * tree.hours) @ power_kw)
 
 
+@dataclass(frozen=True)
+class Day:
+    """A run's summary, and its rows of devices.csv."""
+
+    summary: dict[str, Any]
+    devices: pd.DataFrame
+
+    def mean(self, names: Collection[str], column: str) -> float:
+        """The mean over the run of a column's sum over these devices and their units."""
+        own = self.devices[self.devices["device"].str.partition("#")[0].isin(names)]
+        return float(own[column].sum() / own["time"].nunique())
+
+
 def closed_loop(
-    case: Source, overrides: Overrides = (), *, controller: str = "stochastic", seed: int | None = None
+    case: Source,
+    overrides: Overrides = (),
+    *,
+    controller: str = "stochastic",
+    seed: int | None = None,
+    on_period: OnPeriod | None = None,
 ) -> dict[str, Any]:
     """The summary of a run."""
     site = load_site(case, overrides, seed=seed, controller=controller)
-    summary = summarise(
-        site, controller, simulate(site, make_controller(controller, site), tables=False), 0.0
-    )
+    end = simulate(site, make_controller(controller, site), on_period=on_period, tables=on_period is not None)
+    summary = summarise(site, controller, end, 0.0)
     if summary["fallbacks"]:
         raise RuntimeError(f"a run of {case} fell back on the rules, so its figures cannot be compared")
     return summary
+
+
+def closed_day(case: Source, overrides: Overrides = ()) -> Day:
+    parts: list[pd.DataFrame] = []
+    summary = closed_loop(case, overrides, on_period=lambda tables, _: parts.append(tables["devices"]))
+    return Day(summary, pd.concat(parts))
