@@ -63,6 +63,8 @@ def _show_setting(site: "Site") -> None:
 
 
 def _show_devices(site: "Site") -> None:
+    from scenarios.devices.load import LoadSpec
+
     devices, clock = site.setting.devices, site.setting.clock
     kinds = defaultdict(list)
     for name, spec in devices.items():
@@ -75,7 +77,7 @@ def _show_devices(site: "Site") -> None:
     ]
     show_table(rows, ("kind", "units", "names") if rows else ())
     series = {f"grid.{key}": site.values("", key)[: clock.steps] for key in ("buy_per_kwh", "sell_per_kwh")}
-    if loads := kinds.get("load"):
+    if loads := [name for name, spec in devices.items() if isinstance(spec, LoadSpec)]:
         series["all loads, kW"] = sum(site.values(name, "p_kw")[: clock.steps] for name in loads)  # type: ignore[assignment]
     say()
     say("During the run")

@@ -61,6 +61,7 @@ def dispatch(run: RunData) -> Chart | None:
     for name, column, dash in (
         ("Buying price", "buy_per_kwh", "solid"),
         ("Selling price", "sell_per_kwh", "dot"),
+        ("Clearing price", "clearing_per_kwh", "dash"),
     ):
         if (np.abs(price := run.series(column)) > 0).any():
             data.append(timeline.stairs(name, price, INK, width=1.5, dash=dash, yaxis="y2"))

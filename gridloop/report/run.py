@@ -16,6 +16,10 @@ _EXTRAS = (
     ("discomfort_degree_hours", "Discomfort", "K·h", True),
     ("unserved_heat_kwh", "Unserved heat", "kWh", True),
     ("overload_hours", "Overloaded", "h", True),
+    ("shifted_kwh", "Load shifted", "kWh", False),
+    ("bid_kwh", "Demand bids", "kWh", False),
+    ("reserve_deployed_kwh", "Reserve deployed", "kWh", False),
+    ("reserve_shortfall_kwh", "Reserve short", "kW·h", True),
 )
 
 

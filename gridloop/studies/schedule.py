@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ems.controllers import Stochastic, make_controller
+from ems.devices.load_shift import Shifting
 from ems.networks import check_network
 from ems.planning import Plan
 from ems.solvers import NoSolution, write_lp
@@ -81,7 +82,6 @@ def _lp_path(lp: str | Path, out: str | Path | None) -> Path:
 
 def _summary(site: Site, plan: Plan) -> dict[str, Any]:
     case, window, terms = site.setting.case, plan.problem.window, plan.accounts()
-    shed = {id(var): var for var, _ in window.shed_by.values()}
     return {
         "case": case.name,
         "controller": case.controller,
@@ -97,7 +97,7 @@ def _summary(site: Site, plan: Plan) -> dict[str, Any]:
         "gap": plan.outcome.gap,
         "emissions_kg": sum(plan.accounts("emissions").values()),
         "loss_kwh": expected_kwh(plan, plan.loss_kw),
-        "unserved_kwh": sum(expected_kwh(plan, plan.values(var)) for var in shed.values()),
+        "unserved_kwh": _unserved_kwh(plan),
         "scenarios": len(window.tree.paths),
         "outage_branches": len(window.tree.branches),
         **size_of(plan),
@@ -105,6 +105,15 @@ def _summary(site: Site, plan: Plan) -> dict[str, Any]:
         "solver_seconds": plan.solver_seconds,
         "warnings": list(site.warnings),
     }
+
+
+def _unserved_kwh(plan: Plan) -> float:
+    """What is shed, and what is shifted and never made up."""
+    window = plan.problem.window
+    shed = {id(var): var for var, _ in window.shed_by.values()}
+    shifts = (part for part in window.shared.values() if isinstance(part, Shifting))
+    lapsed_kwh = sum(window.tree.weight @ (plan.values(s.block.lapsed_kwh) * s.lost) for s in shifts)
+    return float(lapsed_kwh + sum(expected_kwh(plan, plan.values(var)) for var in shed.values()))
 
 
 def _tables(plan: Plan) -> dict[str, pd.DataFrame]:

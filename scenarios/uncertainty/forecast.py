@@ -66,7 +66,9 @@ def issue_forecast(
         worst = worst_scenario(truths, series | spread, net_demand_kw)
         series |= {name: paths[[worst]] for name, paths in spread.items()}
     elif spread and scenarios > 1:
-        return Forecast(start, probabilities, series | spread, point)
+        # One memory layout, or an EMS in another process would round its sums differently.
+        series |= {name: np.ascontiguousarray(paths) for name, paths in spread.items()}
+        return Forecast(start, probabilities, series, point)
     return Forecast(start, np.ones(1), series, point)
 
 

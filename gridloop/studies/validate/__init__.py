@@ -52,7 +52,9 @@ def validate(
         raise InputError(f"segments apply to {' and '.join(_SEGMENTED)}; add one of them to the models")
     site = site_for(case, overrides, seed, None)
     if site.setting.feeder is None:
-        raise InputError(f"{site.setting.case.name} has no `feeder`, so there is no network model to validate")
+        raise InputError(
+            f"{site.setting.case.name} has no `feeder`, so there is no network model to validate"
+        )
     resolved, first = site.setting.case, first_situation(site)
     planner = planner_of(site)
     trials = [
@@ -92,7 +94,10 @@ def validate(
 def _trial(planner: Stochastic, situation: Situation) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     ems = situation.setting.case.ems
     label = {"model": ems.network, "segments": ems.segments if ems.network in _SEGMENTED else None}
-    nothing = {"plan_losses": pd.DataFrame(columns=PLAN_LOSSES), "plan_buses": pd.DataFrame(columns=PLAN_BUSES)}
+    nothing = {
+        "plan_losses": pd.DataFrame(columns=PLAN_LOSSES),
+        "plan_buses": pd.DataFrame(columns=PLAN_BUSES),
+    }
     try:
         check_network(situation.setting)
     except InputError as error:
@@ -103,7 +108,12 @@ def _trial(planner: Stochastic, situation: Situation) -> tuple[dict[str, Any], d
         plan = planner.plan(situation)
     except NoSolution as failure:
         note = "no plan" + (" within ems.time_limit" if "time" in str(failure).lower() else "")
-        return {**label, "status": str(failure), "seconds": time.perf_counter() - started, "note": note}, nothing
+        return {
+            **label,
+            "status": str(failure),
+            "seconds": time.perf_counter() - started,
+            "note": note,
+        }, nothing
     row, losses, buses = judge(plan)
     return label | row, {
         "plan_losses": losses.assign(**label)[PLAN_LOSSES],

@@ -13,8 +13,23 @@ from gridloop.studies.validate.replay import RATING_TOLERANCE, VOLTAGE_TOLERANCE
 from gridloop.studies.validate.settle import settle
 
 COLUMNS = [
-    *("model", "segments", "status", "planned_loss_kwh", "ac_loss_kwh", "loss_error_pct", "invented_loss_kwh"),
-    *("max_voltage_error_pu", "planned_cost", "ac_cost", "ac_penalty", "keeps_limits", "voltage_violation_pu"),
+    *(
+        "model",
+        "segments",
+        "status",
+        "planned_loss_kwh",
+        "ac_loss_kwh",
+        "loss_error_pct",
+        "invented_loss_kwh",
+    ),
+    *(
+        "max_voltage_error_pu",
+        "planned_cost",
+        "ac_cost",
+        "ac_penalty",
+        "keeps_limits",
+        "voltage_violation_pu",
+    ),
     *("overload_pct", "grid_excess_kw", "ac_failures", "gap", "seconds", "solver_seconds", "intervals"),
     *("columns", "rows", "binaries", "note"),
 ]
@@ -58,7 +73,10 @@ def judge(plan: Plan) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
         **size_of(plan),
     }
     if failures:
-        row |= {"keeps_limits": 0, "note": f"AC power flow has no solution in {failures} intervals of the plan"}
+        row |= {
+            "keeps_limits": 0,
+            "note": f"AC power flow has no solution in {failures} intervals of the plan",
+        }
     else:
         row |= _under_ac(plan, ac)
     return row, losses, buses
@@ -89,7 +107,9 @@ def _under_ac(plan: Plan, ac: Replay) -> dict[str, Any]:
         settled = settle(plan, ac)
     except NoSolution as failure:
         return row | {"note": f"its cost under AC could not be settled ({failure})"}
-    beyond_grid = expected_kwh(plan, (over_kw + under_kw - tolerance_kw).clip(min=0.0)) * window.hard_price_per_kwh
+    beyond_grid = (
+        expected_kwh(plan, (over_kw + under_kw - tolerance_kw).clip(min=0.0)) * window.hard_price_per_kwh
+    )
     return row | {
         "ac_cost": sum(settled.accounts().values()),
         "ac_penalty": sum(settled.accounts("penalty").values()) + beyond_grid,

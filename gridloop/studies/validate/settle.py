@@ -53,12 +53,19 @@ def settle(plan: Plan, ac: Replay) -> Plan:
         high[columns] = np.where(direction[nodes] > 0, high[columns], np.minimum(high[columns], ceiling))
     nodes, columns = program.locate(grid.loss_kvar)
     low[columns] = ac.loss_kvar[nodes]  # a floor only, as shedding also frees reactive power
-    for var in (grid.deficit_kw, grid.surplus_kw):  # the grid takes it all; what passes its limits is reported apart
+    for var in (
+        grid.deficit_kw,
+        grid.surplus_kw,
+    ):  # the grid takes it all; what passes its limits is reported apart
         nodes, columns = program.locate(var)
         low[columns[~planned.islanded[nodes]]] = 0.0
     grid_kw = plan.grid_kw + extra_kw + plan.values(planned.model.grid.deficit_kw)
     grid_kw -= plan.values(planned.model.grid.surplus_kw)
-    fixed = [(grid.loss_kw, ac.loss_kw), (grid.import_kw, grid_kw.clip(0)), (grid.export_kw, (-grid_kw).clip(0))]
+    fixed = [
+        (grid.loss_kw, ac.loss_kw),
+        (grid.import_kw, grid_kw.clip(0)),
+        (grid.export_kw, (-grid_kw).clip(0)),
+    ]
     if isinstance(network := problem.network, FeederModel):
         fixed += [
             (network.block.too_low_kw, (ac.too_low_pu - VOLTAGE_TOLERANCE_PU).clip(0) / network.pu_per_kw),
@@ -69,7 +76,9 @@ def settle(plan: Plan, ac: Replay) -> Plan:
         nodes, columns = program.locate(var)
         low[columns] = high[columns] = values[nodes]
     solution = Highs(program, time.perf_counter() + 3600).linear(low, high)
-    return Plan(problem, Outcome(solution.x, solution.objective * problem.compiled.unit, 0, "optimal", 1), 0, 0)
+    return Plan(
+        problem, Outcome(solution.x, solution.objective * problem.compiled.unit, 0, "optimal", 1), 0, 0
+    )
 
 
 def _variables(window: Window) -> list[Var]:
@@ -78,7 +87,9 @@ def _variables(window: Window) -> list[Var]:
     return [var for var in window.model.component_objects(pyo.Var) if id(var) not in network]
 
 
-def _freedom(window: Window, extra_kw: np.ndarray, extra_kvar: np.ndarray) -> Iterator[tuple[Var, np.ndarray]]:
+def _freedom(
+    window: Window, extra_kw: np.ndarray, extra_kvar: np.ndarray
+) -> Iterator[tuple[Var, np.ndarray]]:
     """Each variable that draws power, and by node whether it may rise (1), fall (−1) or neither."""
     shedding = {id(var) for var, _ in window.shed_by.values()}
     more_kw, more_kvar = (-np.sign(extra) * window.islanded for extra in (extra_kw, extra_kvar))
