@@ -15,6 +15,11 @@ from scenarios.site import GRID
 PAPER = "feeder15"
 SWEEP = (0, 60, 120, 180, 240, 300, 360)
 NO_RESPONSE: dict[str, Any] = {"feeder.programme": None}
+_UNLIMITED: dict[str, Any] = {
+    "feeder.v_min_pu": 0.5,
+    "grid.export_max_kw": 1e4,
+    "grid.sell_per_kwh": {"file": "builtin:prices.csv", "repeat": True},
+}
 _ASSUMED_LEVEL = (
     "The sign of the profit follows from the retail tariff against the wholesale price. The paper gives no tariff and "
     "its price curve is lost; with the assumed tariff the margin on the loads covers the heat, which earns nothing."
@@ -61,7 +66,7 @@ def findings() -> Iterator[Finding]:
     bare = plan_outcome(NO_RESPONSE | with_cars(0))
     sweep = {count: plan_outcome(with_cars(count)) for count in SWEEP}
     yield from _scenarios(bare, sweep[0], sweep[300])
-    yield from _sweep(sweep, plan_outcome(with_cars(SWEEP[-1]) | {"feeder.v_min_pu": 0.5}))
+    yield from _sweep(sweep, plan_outcome(with_cars(SWEEP[-1]) | _UNLIMITED))
     before, after = (closed_loop(PAPER, changes)["profit"] for changes in (NO_RESPONSE | with_cars(0), {}))
     yield Finding(
         PAPER,
@@ -118,7 +123,7 @@ def _scenarios(bare: Outcome, responding: Outcome, full: Outcome) -> Iterator[Fi
         30.72,
         round(fall, 2),
         fall > 0,
-        f"The loads take {saving_pct(bare.sold_kwh, full.sold_kwh):.1f} % less energy, at a mean price of "
+        f"The loads take {full.sold_kwh:.0f} against {bare.sold_kwh:.0f} kWh, at a mean price of "
         f"{full.terms[1] / full.sold_kwh:.4f} against {bare.terms[1] / bare.sold_kwh:.4f} EUR/kWh. The paper gives no "
         "time-of-use prices; the assumed ones lie evenly around the flat tariff.",
     )
@@ -133,7 +138,7 @@ def _scenarios(bare: Outcome, responding: Outcome, full: Outcome) -> Iterator[Fi
 
 
 def _sweep(sweep: dict[int, Outcome], unlimited: Outcome) -> Iterator[Finding]:
-    """`unlimited` has the most cars and no lower voltage limit, to show what the feeder holds back."""
+    """`unlimited` has the most cars, no lower voltage limit, and a market for exports."""
 
     def rises(values: list[float]) -> bool:
         return all(after > before for before, after in pairwise(values))
@@ -162,7 +167,8 @@ def _sweep(sweep: dict[int, Outcome], unlimited: Outcome) -> Iterator[Finding]:
             f"{amounts[0]:.0f} to {amounts[-1]:.0f}",
             rises(amounts),
             f"At each step of the sweep: {', '.join(f'{amount:.0f}' for amount in amounts)}. The lower voltage limit "
-            f"caps the lot's charging: without it, {SWEEP[-1]} cars give {unlimited.terms[number - 1]:.0f}.",
+            "caps the lot's charging, and without exports it can discharge only into the loads. "
+            f"Free of both, {SWEEP[-1]} cars give {unlimited.terms[number - 1]:.0f}.",
         )
     first = next((count for count, outcome in sweep.items() if outcome.profit > 0), None)
     yield Finding(
