@@ -55,8 +55,10 @@ class Offers:
 
     def call(self, step: int, setpoints: Setpoints, wanted_kw: float) -> None:
         """In an island, the loads' reserve covers what is still lacking."""
+        if self.reserve is None or wanted_kw <= 0:
+            return
         offers = [(spec.reserve.call_per_kwh, name) for name, spec in self.loads.items() if spec.reserve]
-        for _, name in sorted(offers) if self.reserve and wanted_kw > 0 else ():
+        for _, name in sorted(offers):
             called_kw = min(self._spare_kw(name, step, setpoints, self.reserve), wanted_kw)
             setpoints.setdefault(name, {})["call_kw"] = called_kw
             wanted_kw -= called_kw

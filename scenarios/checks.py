@@ -1,6 +1,6 @@
 """Checks of a case that span several keys."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 
 from scenarios.case import Case
@@ -10,6 +10,8 @@ from scenarios.devices.load import LoadSpec
 from scenarios.errors import Fault
 from scenarios.feeders import Feeder
 from scenarios.fields import format_duration
+from scenarios.market import Surge
+from scenarios.outages import OutageEvent
 
 MAX_STEPS = 2_000_000
 MAX_UNITS = 100_000
@@ -75,9 +77,13 @@ def failure_faults(case: Case, devices: Mapping[str, DeviceSpec], clock: Clock) 
         for name in devices
         if not name.strip() or ("#" in name and name.rpartition("#")[0] in devices)
     ]
-    groups = {"outages.events": case.outages.events, "outages.failures": case.outages.failures}
-    for key, events in (*groups.items(), ("surges", case.surges)):
-        for n, event in enumerate(events or ()):
+    groups: dict[str, Sequence[OutageEvent | Surge]] = {
+        "outages.events": case.outages.events or (),
+        "outages.failures": case.outages.failures,
+        "surges": case.surges,
+    }
+    for key, events in groups.items():
+        for n, event in enumerate(events):
             try:
                 clock.seconds(event.start)
             except ValueError as error:
