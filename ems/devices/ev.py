@@ -44,16 +44,19 @@ class CarsBlock(DeviceBlock[EvSpec]):
                 ]
             )
         if spec.active_limit < spec.count:
-            self.block.chargers = window.constraint(
-                lambda n: sum(self._in_use(part, n) for part, _ in self.parts[0]) <= spec.active_limit,
-                window.where(sum(present for _, present in self.parts[0]) > spec.active_limit)
-                if spec.charge_kw or self.discharge_kw
-                else (),
-            )
+            self._share_chargers()
 
-    def _in_use(self, part: Any, node: int) -> Expression:
-        ratings = (part.charge_kw, self.spec.charge_kw), (part.discharge_kw, self.discharge_kw)
-        return sum(var[node] * (1 / rating_kw) for var, rating_kw in ratings if rating_kw and node in var)
+    def _share_chargers(self) -> None:
+        window, spec, parts = self.window, self.spec, self.parts[0]
+        in_use: dict[int, list[Expression]] = {}
+        for part, _ in parts:
+            for var, rating_kw in ((part.charge_kw, spec.charge_kw), (part.discharge_kw, self.discharge_kw)):
+                for n, entry in var.items():
+                    in_use.setdefault(n, []).append(entry * (1 / rating_kw))
+        crowded = window.where(sum(present for _, present in parts) > spec.active_limit)
+        self.block.chargers = window.constraint(
+            lambda n: sum(in_use[n]) <= spec.active_limit, (n for n in crowded if n in in_use)
+        )
 
     def _build_cohort(self, cars: list[int], number: int, ranges: Ranges) -> tuple[Any, np.ndarray]:
         window, spec, hours, weight = self.window, self.spec, self.window.hours, ranges.weight

@@ -38,6 +38,17 @@ def load(dice):
     return {"p_kw": dice.pick(dice.size(80), dice.series(0, 90), dice.series(-10, 40)), **keys}
 
 
+def flexible_load(dice):
+    shift = {"down": dice.pick(0, 0.3, 1), "up": dice.pick(0, 0.5, 2), "span": dice.pick("1h", "2h", "24h")}
+    programme = {"incentive_per_kwh": dice.series(0, 0.2), "elasticity": {"day": {"day": -0.1}}}
+    return load(dice) | {"shift": shift, "tariff_per_kwh": 0.2} | dice.some(programme=programme)
+
+
+def bidding_load(dice):
+    bids = [{"share": 0.3, "price_per_kwh": dice.size(0.3)}, {"size_kw": dice.size(50), "price_per_kwh": 0.2}]
+    return load(dice) | dice.some(bids=bids, whole_bids=True, reserve={"share": 0.5, "call_per_kwh": 0.4})
+
+
 def battery(dice):
     ratings = {key: dice.size(100) for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
     band = dice.some(soc_min=0.2, soc_max=0.9, soc_initial=dice.pick(0, 0.5, 1), soc_final=0.8)
@@ -85,6 +96,16 @@ def house(dice):
     } | keys
 
 
+def chp(dice):
+    efficiencies = {"electrical_efficiency": 0.35, "thermal_efficiency": 0.45}
+    return generator(dice) | efficiencies | {"gas_per_kwh": dice.size(0.1)} | dice.some(may_vent=False)
+
+
+def heat_store(dice):
+    keys = dice.some(charge_kw=dice.size(50), loss_per_h=0.1, soc_initial=dice.pick(0, 1), soc_final=0.9)
+    return {"capacity_kwh": dice.size(100)} | keys
+
+
 KINDS = {
     "load": load,
     "pv": lambda dice: {"rated_kw": dice.size(200)},
@@ -94,6 +115,14 @@ KINDS = {
     "ev": cars,
     "parking_lot": lambda dice: cars(dice) | {"chargers": dice.pick(0, 1, 4)},
     "house": house,
+}
+FURTHER_KINDS = {
+    "load": flexible_load,
+    "bidding_load": bidding_load,
+    "chp": chp,
+    "boiler": lambda dice: {"heat_max_kw": dice.size(80), "gas_per_kwh": dice.series(0, 0.1)},
+    "heat_store": heat_store,
+    "heat_load": lambda dice: {"heat_kw": dice.series(0, 90)},
 }
 
 
@@ -162,6 +191,27 @@ def random_case(seed):
     }
 
 
+def with_further_parts(case, dice):
+    """Heat, demand response, reserve and the market."""
+    devices = case["devices"]
+    for number in range(dice.pick(2, 4, 6)):
+        kind = dice.pick(*FURTHER_KINDS)
+        bus = {} if kind.startswith(("heat", "boiler")) else {"bus": dice.pick(2, 5)}
+        devices[f"{kind}_{number}y"] = {"kind": kind, **bus, **FURTHER_KINDS[kind](dice)}
+    reserve = {"fixed_kw": 5} | dice.some(demand_share=0.1, renewable_error=1, hold_schedule=True)
+    case |= dice.some(reserve=reserve, market={})
+    case["grid"] |= dice.some(exchange_share=dice.pick(0, 0.5, 3))
+    for name, device in devices.items():
+        if device["kind"] in ("generator", "battery", "chp"):
+            device |= dice.some(reserve={"price_per_kw_h": 0.01})
+        if "reserve" not in case:
+            device.pop("reserve", None)
+        if device["kind"] in ("load", "bidding_load"):
+            surge = {"device": name, "start": START.isoformat(), "duration": "80min", "factor": dice.size(3)}
+            case |= dice.some(surges=[surge])
+    return case
+
+
 def assert_physical(result):
     """Energy balances, and every state is within what its device can do."""
     case, summary = result.case, result.summary
@@ -197,9 +247,11 @@ def assert_physical(result):
             np.testing.assert_allclose(
                 np.diff(energy_kwh, prepend=spec.initial_kwh), cells_kw * step_h, atol=tolerance
             )
-        if kind == "generator":
+        if kind in ("generator", "chp"):
             assert -spec.p_max_kw - tolerance <= p_kw.min() <= p_kw.max() <= tolerance, unit
             assert spec.q_max_kvar is None or rows.q_kvar.abs().max() <= spec.q_max_kvar + tolerance, unit
+        if kind == "heat_store":
+            assert -tolerance <= energy_kwh.min() <= energy_kwh.max() <= spec.capacity_kwh + tolerance, unit
         if kind == "house":
             assert 0 <= p_kw.min() <= p_kw.max() <= spec.rated_kw + tolerance, unit
             assert rows.temp_c.between(10, 60).all(), unit
@@ -208,6 +260,7 @@ def assert_physical(result):
 
 
 def check_seed(seed):
-    result = gridloop.run(random_case(seed))
+    case = random_case(seed)
+    result = gridloop.run(with_further_parts(case, Dice([seed, 1])) if seed % 3 == 2 else case)
     assert_physical(result)
     return result
