@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gridloop.report import control, energy, network
+from gridloop.report import control, energy, network, reserve
 from gridloop.report.costs import costs
 from gridloop.report.page import Contents, Parts, Tile, amount, counted
 from gridloop.report.reading import currency_of, figure_of
@@ -28,6 +28,7 @@ def contents(result: Result) -> Contents:
     parts: Parts = {
         "dispatch": partial(energy.dispatch, run),
         "heat": partial(energy.heat, run),
+        "reserve": partial(reserve.reserve, run),
         "costs": partial(costs, result),
         "stored_energy": partial(energy.stored_energy, run),
         "temperatures": partial(energy.temperatures, run),

@@ -47,7 +47,9 @@ def _described(site: Site, draws: Sequence[Draw]) -> list[dict[str, Any]]:
     demand_kw = np.zeros((2, clock.steps))
     for name, spec in site.setting.devices.items():
         if isinstance(spec, LoadSpec):
-            demand_kw += np.outer([1, spec.critical], site.values(name, "p_kw")[: clock.steps].clip(0))
+            own_kw = site.values(name, "p_kw")[: clock.steps].clip(0)
+            surge = site.surges[name][: clock.steps] if name in site.surges else 1.0
+            demand_kw += np.outer([1, spec.critical], own_kw * surge)
     rows = []
     for draw in draws:
         row: dict[str, Any] = {
