@@ -14,6 +14,8 @@ def add_shedding(window: Window, by_load: bool) -> None:
     """
     pools: dict[object, list[Demand]] = {}
     for demand in window.demands:
+        if (cut_off := window.dark & (demand.p_kw < 0)).any():  # a net meter cannot feed a dark island
+            window.draw(demand.owner, None, -demand.p_kw * cut_off, -demand.q_kvar * cut_off)
         shift = getattr(window.setting.devices.get(demand.owner), "shift", None)
         alike = demand.voll_per_kwh, demand.critical, shift and shift.down
         pools.setdefault(demand.owner if by_load or demand.alone else alike, []).append(demand)

@@ -77,7 +77,7 @@ class Load(Physics[LoadSpec]):
         A cut by the feeder falls first on the part that can wait. Shedding that was ordered stays shedding.
         """
         drawn_kw = max(settled.p_kw, 0.0)
-        ordered_kw = 0.0 if settled.dead else demand_kw + self._added_kw - self._offered_kw
+        ordered_kw = 0.0 if step.failed else demand_kw + self._added_kw - self._offered_kw
         if drawn_kw > self._offered_kw:  # a surplus brings shed load back first
             ordered_kw = max(ordered_kw - (drawn_kw - self._offered_kw), 0.0)
         added_kw = max(drawn_kw + ordered_kw - demand_kw, -backlog.shift.down * demand_kw)

@@ -130,6 +130,13 @@ def test_in_the_dark_only_what_can_be_made_up_waits(controller, start, unserved_
     assert summary["cost"] == pytest.approx((400 - unserved_kwh) * (0.1 - 0.3) + unserved_kwh * 5)
 
 
+def test_no_plan_counts_on_an_exporting_load_in_the_dark():
+    others = {"roof": {"kind": "load", "p_kw": -30}}
+    case = shiftable([0.1], others=others, outages={"events": [outage("00:00", "1h")]})
+    result = run(case, controller="perfect")
+    assert (result.solves.objective[0], result.summary["cost"]) == pytest.approx((500, 500), rel=1e-4)
+
+
 @pytest.mark.parametrize("controller", ["rules", "deterministic"])
 def test_an_island_that_is_short_shifts_before_it_sheds(controller):
     events = {"events": [outage("00:00", "1h")]}
