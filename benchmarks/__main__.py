@@ -151,7 +151,8 @@ def piecewise(options: argparse.Namespace) -> None:
 def reuse(options: argparse.Namespace) -> None:
     from ems.controllers import Stochastic
 
-    carried, fresh = ([Stochastic().plan(replace(s, memory=s.memory if keep else {})).details() for s in town_situations()] for keep in (True, False))  # fmt: skip
+    carried = [Stochastic().plan(s).details() for s in town_situations()]
+    fresh = [Stochastic().plan(replace(s, memory={})).details() for s in town_situations()]
     worst = max(abs(a["objective"] / b["objective"] - 1) for a, b in zip(carried, fresh, strict=True))
     rounds = [sum(details["rounds"] for details in plans) for plans in (carried, fresh)]
     measured = f"{rounds[0]} rounds against {rounds[1]}"
@@ -190,7 +191,8 @@ def scaling(options: argparse.Namespace) -> None:
         ("buses", cases.town(feeder={"source": cases.split_feeder(330, FOLDER)})),
     ):
         run = whole_run(case)
-        ratio = f"{run['loop_s'] / usual['loop_s']:.1f} times the time, {run['peak_mb'] / usual['peak_mb']:.2f} the memory"
+        longer, larger = (run[key] / usual[key] for key in ("loop_s", "peak_mb"))
+        ratio = f"{longer:.1f} times the time, {larger:.2f} the memory"
         row(f"10 times the {what}", f"{run['loop_s']:.0f} s, {run['peak_mb']:.0f} MB", ratio, "at most 12")
 
 

@@ -13,7 +13,10 @@ from typing import Any
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
 _NEGATIVE = {"step": "1h", "values": [0.12] * 9 + [-0.05] * 6 + [0.15] * 3 + [0.25] * 3 + [0.12] * 3}
-_SUN = {"step": "1h", "values": [round(max(2500 * math.sin(math.pi * (hour - 5.5) / 13), 0)) for hour in range(24)]}
+_SUN = {
+    "step": "1h",
+    "values": [round(max(2500 * math.sin(math.pi * (hour - 5.5) / 13), 0)) for hour in range(24)],
+}
 _PV = {"kind": "pv", "rated_kw": 2500, "available_kw": _SUN}
 SITUATIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "feeder5": ("feeder5", {}),
@@ -22,7 +25,11 @@ SITUATIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "negative_prices": ("feeder33", {"grid.buy_per_kwh": _NEGATIVE, "grid.sell_per_kwh": _NEGATIVE}),
     "reverse_flow": (
         "feeder33",
-        {"devices.pv_18": {**_PV, "bus": 18}, "devices.pv_33": {**_PV, "bus": 33}, "grid.export_max_kw": 5000},
+        {
+            "devices.pv_18": {**_PV, "bus": 18},
+            "devices.pv_33": {**_PV, "bus": 33},
+            "grid.export_max_kw": 5000,
+        },
     ),
     "island": ("feeder33", {"outages.events": [{"start": "2024-07-18 00:00", "duration": "6h"}]}),
 }
@@ -62,7 +69,10 @@ def main() -> None:
             cells = [
                 name if model == "adaptive" else "",
                 f"`{model}`" + ("" if row["status"] == "optimal" else f" ({row['status']})"),
-                *("–" if math.isnan(row[key]) else format(row[key], form) for key, (_, form) in _FIGURES.items()),
+                *(
+                    "–" if math.isnan(row[key]) else format(row[key], form)
+                    for key, (_, form) in _FIGURES.items()
+                ),
                 {0: "broken", 1: "kept"}.get(row["keeps_limits"], "–"),
                 f"{row['seconds']:.2f}",
                 f"{rows['piecewise']['seconds'] / row['seconds']:.1f}",

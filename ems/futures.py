@@ -10,6 +10,7 @@ import numpy as np
 
 from ems.control import Situation
 from ems.tree import MEAN, ROOT, Tree
+from scenarios.devices.load import LoadSpec
 from scenarios.fields import Seconds
 from scenarios.outages import RandomOutages, hazard_per_h, mean_remaining_s, survival
 from scenarios.site import GRID, Site, covers, series_key
@@ -34,7 +35,11 @@ def build_tree(situation: Situation, beliefs: Beliefs) -> Tree:
     edges = _edges(situation, tree.period_end, end)
     if beliefs.oracle is not None and beliefs.outages == "known":
         spans = beliefs.oracle.outages
-        edges = sorted({*edges, *(edge for span in spans for edge in span if now < edge < end)})
+        onsets = [max(first, now) for first, last in spans if last > now]
+        known = {edge for span in spans for edge in span}
+        known |= {onset + delay for onset in onsets for delay in _delays(situation)}
+        known |= {edge for edge in _next_period_edges(situation, tree.period_end) if covers(spans, edge)}
+        edges = sorted({*edges, *(edge for edge in known if now < edge < end)})
         tree.paths = [tree.grow(ROOT, edges, MEAN, [covers(spans, edge) for edge in edges[:-1]])]
         tree.add_outcome(1.0, tree.paths[0])
     elif situation.islanded:
@@ -50,16 +55,11 @@ def _delays(situation: Situation) -> set[int]:
 
 
 def _edges(situation: Situation, period_end: int, end: int) -> list[int]:
-    setting, now, forecast = situation.setting, situation.step, situation.forecast
+    setting, now = situation.setting, situation.step
     ems, step_s = setting.case.ems, setting.clock.step_s
     period_start = now - now % setting.period_steps
     edges = {now, period_end}
-    coming = slice(now - forecast.start, period_end - forecast.start)
-    if any(spec.needs_short_intervals() for spec in setting.devices.values()) or any(
-        np.ptp(values[coming]) > 1e-9 for values in forecast.point.values()
-    ):
-        near = max(1, round(ems.near_interval / step_s))
-        edges.update(edge for edge in range(period_start, period_end, near) if edge > now)
+    edges |= _near_edges(situation, period_start, period_end)
     if situation.islanded:  # until a unit has started, the others must carry the island
         edges.update(now + delay for delay in _delays(situation) if now + delay < end)
         ready = (
@@ -68,6 +68,8 @@ def _edges(situation: Situation, period_end: int, end: int) -> list[int]:
             if "held_until_s" in m
         )
         edges.update(edge for edge in ready if now < edge < period_end)
+    if situation.islanded or _grid_is_short(situation, period_end):
+        edges.update(edge for edge in _next_period_edges(situation, period_end) if edge < end)
     edge = period_end
     while edge < end:
         lead_s = (edge - period_start) * step_s
@@ -75,6 +77,38 @@ def _edges(situation: Situation, period_end: int, end: int) -> list[int]:
         edge = min(edge + round(length_s / step_s), end)
         edges.add(edge)
     return sorted(edges)
+
+
+def _near_edges(situation: Situation, first: int, last: int) -> set[int]:
+    """Short intervals within one period, if a forecast varies in it or a device needs them."""
+    setting, now, forecast = situation.setting, situation.step, situation.forecast
+    own = slice(max(first, now) - forecast.start, last - forecast.start)
+    if any(spec.needs_short_intervals() for spec in setting.devices.values()) or any(
+        len(values[own]) and np.ptp(values[own]) > 1e-9 for values in forecast.point.values()
+    ):
+        near = max(1, round(setting.case.ems.near_interval / setting.clock.step_s))
+        return {edge for edge in range(first, last, near) if edge > now}
+    return set()
+
+
+def _next_period_edges(situation: Situation, period_end: int) -> set[int]:
+    """A period's mean would hide the minutes before a unit has started, and so put its start off too long."""
+    if not (delays := _delays(situation)):
+        return set()
+    near = _near_edges(situation, period_end, period_end + situation.setting.period_steps)
+    return near | {period_end + delay for delay in delays}
+
+
+def _grid_is_short(situation: Situation, period_end: int) -> bool:
+    """Whether the loads alone may pass the import limit in the next period."""
+    setting, forecast = situation.setting, situation.forecast
+    limit_kw, first = setting.case.grid.import_max_kw, period_end - forecast.start
+    demand_kw = sum(
+        forecast.point[series_key(name, "p_kw")][first : first + setting.period_steps]
+        for name, spec in setting.devices.items()
+        if isinstance(spec, LoadSpec)
+    )
+    return limit_kw is not None and bool(np.any(demand_kw > limit_kw))
 
 
 def _grow_connected(tree: Tree, situation: Situation, edges: list[int], hedge: bool) -> None:

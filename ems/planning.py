@@ -15,6 +15,7 @@ from ems.control import Order, Situation
 from ems.devices import BLOCKS
 from ems.futures import Beliefs
 from ems.grid import add_balance
+from ems.island_margin import add_island_margin
 from ems.networks import NETWORKS
 from ems.networks.base import NetworkModel
 from ems.promise import add_promise
@@ -47,6 +48,7 @@ class Problem:
             for part in window.shared.values():
                 part.finish()
             add_promise(window)
+            add_island_margin(window)
             add_balance(window)
             self.network = (NETWORKS[window.ems.network] if setting.feeder else NetworkModel)(window)
             self.compiled = Compiled(window)
@@ -134,16 +136,31 @@ class Plan:
 
     @property
     def sheds_for_network(self) -> bool:
-        """Whether it breaks a limit that shedding could keep, or sheds while the grid could supply more."""
+        """Whether it matters which loads go: it breaks a limit that shedding could keep, or it sheds while the
+        grid could supply more, or in an island that has run out of reactive power."""
         window, limit_kw = self.problem.window, self.problem.window.setting.case.grid.import_max_kw
-        if window.setting.feeder is None or len(window.shed_by) < 2:
+        if len(window.shed_by) < 2:
             return False
-        shed_kw = sum(
-            self.values(var) for var in {id(var): var for var, _ in window.shed_by.values()}.values()
-        )
+        pools = {id(var): var for var, _ in window.shed_by.values()}
+        sheds = sum(self.values(var) for var in pools.values()) > _USED
+        if (sheds & self._lacks_kvar()).any():
+            return True
         room = ~window.islanded & (self.grid_kw < (np.inf if limit_kw is None else limit_kw - _USED))
         hard = {"overload", "low_voltage"} if window.ems.shed_for_voltage else {"overload"}
-        return bool((room & (shed_kw > _USED)).any() or hard.intersection(self.slacks_used))
+        return bool(window.setting.feeder and ((room & sheds).any() or hard.intersection(self.slacks_used)))
+
+    def _lacks_kvar(self) -> np.ndarray:
+        window = self.problem.window
+        island = window.islanded & ~window.hypothetical & ~window.dark
+        if not island.any() or window.leader in window.unlimited_kvar:
+            return np.zeros(len(window.nodes), bool)
+        compiled, made_kvar, most_kvar = self.problem.compiled, *np.zeros((2, len(island)))
+        for source in window.reactive:
+            made_kvar -= self.values(source.var)
+            most_kvar -= compiled.values(source.var, compiled.program.low) * np.asarray(
+                source.running(self.values), float
+            )
+        return island & (made_kvar >= 0.99 * most_kvar)
 
     def orders(self, nodes: Sequence[int], mix: np.ndarray | None = None) -> list[Order]:
         """The setpoints along `nodes`. With `mix` [len(nodes), node], each is that mean over several nodes."""

@@ -18,7 +18,7 @@ from pyomo.core.expr import (
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-_NUMBERS = frozenset((float, int, np.float64))
+_NUMBERS: frozenset[Any] = frozenset((float, int, np.float64))
 
 
 class Program:
@@ -127,7 +127,7 @@ def _collect(expression: Any, scale: float, factors: list[float], variables: lis
 
     Sums and multiples, which are nearly all that blocks write, take a third of the time of Pyomo's general walker.
     """
-    kind = expression.__class__
+    kind: Any = type(expression)
     if kind is LinearExpression or kind is SumExpression:
         constant = 0.0
         for term in expression.args:
@@ -148,9 +148,7 @@ def _collect(expression: Any, scale: float, factors: list[float], variables: lis
         return 0.0
     if kind is NegationExpression:
         return _collect(expression.args[0], -scale, factors, variables)
-    if (kind is MonomialTermExpression or kind is ProductExpression) and expression.args[
-        0
-    ].__class__ in _NUMBERS:
+    if kind in (MonomialTermExpression, ProductExpression) and type(expression.args[0]) in _NUMBERS:
         return _collect(expression.args[1], scale * expression.args[0], factors, variables)
     general = generate_standard_repn(expression, quadratic=False)
     if not general.is_linear():

@@ -62,7 +62,9 @@ class Search:
                 break
             best, bound, timed_out = polished, whole.bound, whole.timed_out
             # Rows added while polishing may have made another choice of integers better.
-            if timed_out or polished.objective <= max(whole.objective + (1 - _INTEGER_SHARE) * slack, bound + slack):
+            if timed_out or polished.objective <= max(
+                whole.objective + (1 - _INTEGER_SHARE) * slack, bound + slack
+            ):
                 break
         assert best is not None
         gap = max(best.objective - bound, 0.0) / max(abs(best.objective), floor, 1e-6)
@@ -207,7 +209,7 @@ class Search:
         )
 
     def _guesses(self, x: np.ndarray, earlier: Solution | None) -> Iterator[np.ndarray]:
-        """The relaxation rounded, then rounded up, then the last window's commitment. A guess may well be infeasible."""
+        """The relaxation rounded, then rounded up, then the last window's commitment. Any may be infeasible."""
         window, program = self.compiled.window, self.program
         if earlier is not None:
             yield np.append(earlier.x, x[len(earlier.x) :])

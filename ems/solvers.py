@@ -134,7 +134,11 @@ class Highs(Solver):
 _STATUS = highspy.HighsModelStatus
 _STATUS_NAMES = {_STATUS.kTimeLimit: "time_limit_no_solution", _STATUS.kInfeasible: "infeasible"}
 # Devex pricing has no weights to rebuild after each round's new rows.
-_LP_OPTIONS: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 1, "simplex_dual_edge_weight_strategy": 1}
+_LP_OPTIONS: dict[str, Any] = {
+    "solver": "simplex",
+    "simplex_strategy": 1,
+    "simplex_dual_edge_weight_strategy": 1,
+}
 # A warm dual simplex can run into numerical trouble. Then: a cold one, the primal simplex, the interior point method.
 _RESCUES: tuple[dict[str, Any], ...] = (
     {"simplex_dual_edge_weight_strategy": -1},

@@ -62,6 +62,11 @@ class ReactiveSource:
     owner: str
     var: Var
     running: Callable[[Callable[[Var], np.ndarray]], ArrayLike] = lambda values: 1.0
+    running_at: Callable[[int], Expression] = lambda node: 1.0  # the same, in the model
+
+    def spare_kvar(self, node: int) -> Expression:
+        """What it could produce on top."""
+        return self.var[node] - self.var[node].lb * self.running_at(node)
 
 
 class SharedPart(Protocol):
@@ -90,6 +95,8 @@ class Window:
         """Devices that can form a grid: the share of a node in which they can, or None for always."""
         self.backups: list[Callable[[int, float], Sequence[Expression]]] = []
         """Each gives upper bounds on the kWh that a device could deliver in so many hours after a node."""
+        self.spare_kw: list[Callable[[Sequence[int]], Sequence[Expression]]] = []
+        """Given a node and the rest of its period, each gives upper bounds on what a device could add there."""
         self.backup_spans_h: set[float] = set()
         self.reactive: list[ReactiveSource] = []
         self.unlimited_kvar: set[str] = set()

@@ -13,8 +13,10 @@ _STAY_COLUMNS = ("device", "arrive", "depart", "arrival_kwh", "target_kwh", "dep
 
 def fixed_tables(setting: Setting) -> dict[str, pd.DataFrame]:
     units = [
-        (unit, spec.kind, setting.buses[position], int(getattr(spec, "critical", False)))
-        + tuple(float(getattr(spec, fact, np.nan)) for fact in _UNIT_FACTS)
+        (
+            *(unit, spec.kind, setting.buses[position], int(getattr(spec, "critical", False))),
+            *(float(getattr(spec, fact, np.nan)) for fact in _UNIT_FACTS),
+        )
         for name, spec in setting.devices.items()
         for unit, position in zip(spec.unit_names(name), setting.positions[name], strict=True)
     ]

@@ -4,13 +4,13 @@ import asyncio
 import os
 import sys
 import threading
-from contextlib import ExitStack
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mosaik
@@ -21,8 +21,8 @@ from ems.control import Controller, Situation
 from ems.simulator import EmsSimulator
 from gridloop.ems_process import COMMAND, forecast_as_json
 from gridloop.parts import adopt_kinds
-from scenarios.loading import dump_case
 from scenarios.errors import InputError
+from scenarios.loading import dump_case
 from scenarios.site import Site, series_key
 from sims.devices import PHYSICS
 from sims.devices.base import Physics

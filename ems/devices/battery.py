@@ -62,6 +62,7 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         window.exclusive.append((block.charge_kw, block.discharge_kw))
         window.stored.append(block.energy_kwh)
         window.backups.append(self._backup_kwh)
+        window.spare_kw.append(self._spare_kw)
         if spec.reactive_kvar is None:
             window.unlimited_kvar.add(self.name)
         else:
@@ -98,6 +99,11 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
     def _backup_kwh(self, node: int, hours: float) -> list[Expression]:
         usable_kwh = (self.block.energy_kwh[node] - self.floor_kwh[node]) * self.spec.discharge_efficiency
         return [usable_kwh, self.spec.discharge_kw * hours]
+
+    def _spare_kw(self, nodes: Sequence[int]) -> list[Expression]:
+        block, period_h = self.block, self.window.ems.period / 3600
+        unused_kw = self.spec.discharge_kw - block.discharge_kw[nodes[0]] + block.charge_kw[nodes[0]]
+        return [unused_kw, *(self._backup_kwh(n, period_h)[0] * (1 / period_h) for n in nodes)]
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         columns = {"p_kw": values(self.block.charge_kw) - values(self.block.discharge_kw)}

@@ -36,7 +36,7 @@ class CarsBlock(DeviceBlock[EvSpec]):
             stays, weights = np.concatenate([own, expected]), np.concatenate([np.ones(len(own)), weights])
             limits = envelopes(spec, stays, weights, steps * tree.step_s, self.pooled)
             # A lone car's cohorts are the stay that is known, and those that may come.
-            split = cohorts(limits, spec.cohorts if self.pooled else 2, window.ems.period / 2)
+            split = cohorts(limits, spec.cohorts if self.pooled else 2, window.ems.period / 5)
             self.parts.append(
                 [
                     self._build_cohort(cars, n, limits.ranges(chosen, *places.reshape(2, -1)))

@@ -56,6 +56,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         window.emit(block.output_kw, spec.emissions_kg_per_kwh.total * window.hours)
         window.commitments[self.name] = block.on
         window.backups.append(self._backup_kwh)
+        window.spare_kw.append(lambda n: [spec.p_max_kw * self.running[n[0]] - block.output_kw[n[0]]])
         self.cold_h = (self.delay_s + spec.retry_after * (spec.start_failure_probability > 0)) / 3600
         window.backup_spans_h |= {self.cold_h, self.cold_h + spec.min_down / 3600}
         if spec.forming_rank():
@@ -177,7 +178,12 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         )
         window.draw(self.name, block.q_kvar, 0.0, 1.0)
         window.reactive.append(
-            ReactiveSource(self.name, block.q_kvar, lambda values: self._solved_running(values, window.nodes))
+            ReactiveSource(
+                self.name,
+                block.q_kvar,
+                lambda values: self._solved_running(values, window.nodes),
+                self.running.__getitem__,
+            )
         )
 
     def _solved_running(self, values: Values, nodes: Sequence[int]) -> np.ndarray:

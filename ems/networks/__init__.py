@@ -54,7 +54,9 @@ def _intervals(setting: Setting) -> int:
     """Roughly, in the first window and over all scenarios."""
     case, lead_s, count = setting.case, 0.0, 0
     while lead_s < setting.window_end(0) * setting.clock.step_s:
-        lead_s += max([case.ems.period, *(rule.interval for rule in case.ems.coarsen if rule.after <= lead_s)])
+        lead_s += max(
+            [case.ems.period, *(rule.interval for rule in case.ems.coarsen if rule.after <= lead_s)]
+        )
         count += 1
     uncertain = case.uncertainty != type(case.uncertainty)()
     return count * (case.ems.scenarios if uncertain and case.controller in ("stochastic", "day_ahead") else 1)

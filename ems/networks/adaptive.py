@@ -72,7 +72,9 @@ class Adaptive(FeederModel):
             unsettled.append(
                 saving_kw > 0.002 * self.window.tree.weight[self.live] @ solved.loss_kva.real + 1e-6
             )
-        if not any(unsettled) and not (self.calm >= _CALM_ROUNDS and progress < -_CALM):  # hemmed in at a cost
+        if not any(unsettled) and not (
+            self.calm >= _CALM_ROUNDS and progress < -_CALM
+        ):  # hemmed in at a cost
             self.calm = 0
             return False
         self.point = point
@@ -82,7 +84,9 @@ class Adaptive(FeederModel):
         self._charge()
         return True
 
-    def _pins(self, x: np.ndarray, guided: np.ndarray, progress: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _pins(
+        self, x: np.ndarray, guided: np.ndarray, progress: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The best reactive dispatch; and, once the objective has come to rest, ever shorter steps.
 
         Among many plans of nearly one cost, each round would jump to another that no cut has yet seen.

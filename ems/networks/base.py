@@ -91,7 +91,9 @@ class FeederModel(NetworkModel):
             # Even so, load goes before the voltage nears its collapse, past which no operating point exists.
             sag_kw = max(self.v_min_pu - _COLLAPSE_PU, 0.0) / self.pu_per_kw
             block.collapse_kw = window.variable()
-            block.no_collapse = window.constraint(lambda n: block.too_low_kw[n] - block.collapse_kw[n] <= sag_kw)
+            block.no_collapse = window.constraint(
+                lambda n: block.too_low_kw[n] - block.collapse_kw[n] <= sag_kw
+            )
             window.penalty("low_voltage", block.collapse_kw, 10 * window.hard_price_per_kwh * hours)
         window.penalty("high_voltage", block.too_high_kw, 50 * window.setting.price_scale * hours)
         window.penalty("overload", block.overload_kva, window.hard_price_per_kwh * hours)

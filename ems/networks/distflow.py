@@ -124,7 +124,7 @@ class DistFlow(FeederModel):
             low, high = group.low[:, j], group.high[:, j]
             corners = [p.real + 1j * q.imag for p in (low, high) for q in (low, high)]
             most_kva = np.max([self.loss_kva(group, j, corner) for corner in corners], axis=0)
-            group.most_loss_kva[:, j] = most_kva = np.minimum(most_kva, ceiling_kva[:, j])  # type: ignore[index]
+            group.most_loss_kva[:, j] = most_kva = np.minimum(most_kva, ceiling_kva[:, j])
             rise, fall = _signed_parts(feeder.direction[j])
             group.low[:, feeder.parent[j]] += low + fall * most_kva
             group.high[:, feeder.parent[j]] += high + rise * most_kva
@@ -151,9 +151,12 @@ class DistFlow(FeederModel):
         n, feeder, block, grid = group.nodes[k], group.feeder, self.block, self.window.model.grid
         reach_kva2 = np.maximum(group.low[k].real ** 2, group.high[k].real ** 2)
         reach_kva2 += np.maximum(group.low[k].imag ** 2, group.high[k].imag ** 2)
-        hot = reach_kva2 * group.loss_per_kva2[k] > np.abs(feeder.impedance) * np.minimum(
-            feeder.limit_kva, 1e30
-        ) ** 2 * cos(pi / _POLYGON_SIDES) ** 2
+        hot = (
+            reach_kva2 * group.loss_per_kva2[k]
+            > np.abs(feeder.impedance)
+            * np.minimum(feeder.limit_kva, 1e30) ** 2
+            * cos(pi / _POLYGON_SIDES) ** 2
+        )
         branches: dict[int, tuple[Expression, ...]] = {}
         if self.has_losses or hot.any() or too_low.any() or too_high.any():
             branches = {j: self.branch(group, k, j) for j in feeder.order}
@@ -162,7 +165,11 @@ class DistFlow(FeederModel):
             (0, np.real, block.active_flow, block.total_loss, grid.loss_kw),
             (1, np.imag, block.reactive_flow, block.total_reactive_loss, grid.loss_kvar),
         ):
-            share, fixed, terms = take(feeder.direction).tolist(), take(drawn).tolist(), self.powers.terms[part]
+            share, fixed, terms = (
+                take(feeder.direction).tolist(),
+                take(drawn).tolist(),
+                self.powers.terms[part],
+            )
             for j, own in branches.items():
                 onward = [branches[c][part] + share[c] * branches[c][2] for c in feeder.children[j]]
                 _require(flow, (n, j), own[part] - pyo.quicksum(terms[n][j] + onward), fixed[j])

@@ -69,7 +69,9 @@ class Sweep:
         for network, cases in self._groups(np.arange(len(powers))):
             no_load = slack_vm_pu[cases, None] * network.no_load
             injected = everywhere[cases]
-            self.v[cases], failed = _fixed_point(network, no_load, injected, near.v[cases] if near else no_load)
+            self.v[cases], failed = _fixed_point(
+                network, no_load, injected, near.v[cases] if near else no_load
+            )
             if failed.any():
                 beyond = cases[failed]
                 self.v[beyond], scale = _most_carried(network, no_load[failed], injected[failed])
@@ -154,13 +156,19 @@ def _fixed_point(
     return v, failed
 
 
-def _most_carried(network: Reference, no_load: np.ndarray, injected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _most_carried(
+    network: Reference, no_load: np.ndarray, injected: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The voltages at the largest share of the powers that has a solution, and that share, by bisection."""
     v, low, high = no_load.copy(), np.zeros((len(no_load), 1)), np.ones((len(no_load), 1))
     while len(own := np.flatnonzero((high - low > _CARRIED_TOLERANCE * high) & (high > 1e-12))):
         middle = (low[own] + high[own]) / 2
         trial, failed = _fixed_point(network, no_load[own], middle * injected[own], v[own])
-        high[own[failed]], low[own[~failed]], v[own[~failed]] = middle[failed], middle[~failed], trial[~failed]
+        high[own[failed]], low[own[~failed]], v[own[~failed]] = (
+            middle[failed],
+            middle[~failed],
+            trial[~failed],
+        )
     return v, low
 
 

@@ -14,7 +14,9 @@ _CONTROLLERS = "stochastic, deterministic, day_ahead or perfect."
 def schedule(
     case: CaseArgument,
     controller: Annotated[str | None, typer.Option(metavar="NAME", help=_CONTROLLERS)] = None,
-    lp: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the programme to FILE.lp.")] = None,
+    lp: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the programme to FILE.lp.")
+    ] = None,
     seed: Seed = None,
     sets: Sets = None,
     out: Out = None,

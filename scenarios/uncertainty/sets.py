@@ -36,10 +36,8 @@ def _step_means(hourly: np.ndarray, edges_s: np.ndarray) -> np.ndarray:
 
 def apply_given(centre: np.ndarray, change: np.ndarray, truth: Truth, window: slice) -> np.ndarray:
     """[scenarios, steps] of one series under its driver's given factors or offsets."""
-    if truth.driver == "temp":
-        paths = centre + change
-    else:
-        paths = centre * (np.cbrt(change) if truth.is_speed else change)
+    change = np.cbrt(change) if truth.is_speed else change
+    paths = centre + change if truth.driver == "temp" else centre * change
     paths[:, 0] = centre[0]
     return np.clip(paths, truth.floor, truth.ceiling(window))
 

@@ -167,3 +167,42 @@ def test_after_a_failed_start_the_next_unit_is_started():
     assert result.summary["failed_starts"] == 1
     assert result.summary["unserved_kwh"] == pytest.approx(10 / 4)
     assert np.count_nonzero(column(result, "second")) == 7
+
+
+def test_a_slow_unit_starts_before_the_store_runs_out():
+    """The store lasts until 01:00. Over the hour after it, a unit that starts then would seem to be enough."""
+    engine = {**ENGINE, "p_max_kw": 40, "start_delay": "15min", "no_load_cost_per_h": 1}
+    store = {**STORE, "soc_initial": 0.5, "soc_final": 0}
+    case = islanded({"clinic": CLINIC, "store": store, "engine": engine}, "00:00", "4h")
+    for controller in ("stochastic", "deterministic", "perfect"):
+        assert run(case, controller=controller).summary["unserved_kwh"] == pytest.approx(0, abs=1e-4)
+
+
+def test_a_slow_unit_starts_before_the_load_passes_the_import_limit():
+    devices = {
+        "works": {**CLINIC, "p_kw": hourly(10, 20)},
+        "engine": {**ENGINE, "start_delay": "15min", "no_load_cost_per_h": 1},
+    }
+    result = run(small_case(devices, hours=2, grid={"import_max_kw": 10}))
+    assert result.summary["unserved_kwh"] == pytest.approx(0, abs=1e-4)
+
+
+def test_an_island_runs_a_unit_against_the_forecast_s_error():
+    """The store alone just carries the expected load. A second source costs 0.1 an hour, and lost load 10 a kWh."""
+    store = {**STORE, "capacity_kwh": 200, "discharge_kw": 10.5, "soc_final": 0}
+    devices = {"clinic": CLINIC, "store": store, "engine": {**ENGINE, "no_load_cost_per_h": 0.1}}
+    sets = [{"probability": 0.5, "factor": factor} for factor in (0.7, 1.3)]
+    case = islanded(devices, "00:00", "4h", uncertainty={"method": "product", "load": {"scenarios": sets}})
+    hedged, bold = (run(case, controller=name).summary["cost"] for name in ("stochastic", "deterministic"))
+    assert (hedged, bold) == pytest.approx((4 * 0.1, 0), abs=1e-4)
+
+
+def test_an_island_short_of_reactive_power_sheds_the_load_that_draws_most():
+    """6 kvar too many cost 3 kW of the motor. Cutting both loads alike would cost 6 kW."""
+    devices = {
+        "motor": {"kind": "load", "p_kw": 10, "q_kvar": 20},
+        "lamps": {"kind": "load", "p_kw": 10},
+        "store": {**STORE, "capacity_kwh": 200, "reactive_kvar": 14, "soc_final": 0},
+    }
+    result = run(islanded(devices))
+    assert [by_hour(result, name)[1] for name in ("motor", "lamps")] == pytest.approx([7, 10])

@@ -20,7 +20,9 @@ def chain(buses=2, r_ohm=2.0, x_ohm=1.0, max_i_ka=99.0):
 
 def battery(bus, kw, **more):
     sizes = {"capacity_kwh": 2 * kw, "charge_kw": kw, "discharge_kw": kw}
-    return {"kind": "battery", "bus": bus, "charge_efficiency": 0.9, "discharge_efficiency": 0.9} | sizes | more
+    return (
+        {"kind": "battery", "bus": bus, "charge_efficiency": 0.9, "discharge_efficiency": 0.9} | sizes | more
+    )
 
 
 def engine(bus, kw, cost_per_kwh=0.3, **more):

@@ -5,8 +5,8 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 from building import hourly, run
-from scipy.optimize import minimize
 from networks.small_feeders import ISLAND, battery, chain, engine, figures, on_feeder
+from scipy.optimize import minimize
 
 import gridloop
 
@@ -107,7 +107,9 @@ def test_the_optimum_is_that_of_a_nonlinear_solver():
     """SLSQP over pandapower's own `runpp`, with a voltage limit that binds."""
     net, costs = chain(4), np.array([0.12, 0.13])
     pp.create_loads(net, [1, 2, 3], 0.7, 0.3)
-    devices = {f"g{bus}": engine(bus, 1000, cost, q_max_kvar=200) for bus, cost in zip((2, 3), costs, strict=True)}
+    devices = {
+        f"g{bus}": engine(bus, 1000, cost, q_max_kvar=200) for bus, cost in zip((2, 3), costs, strict=True)
+    }
     ours = figures(on_feeder(net, devices, (0.1,), {"v_min_pu": 0.97}, {"mip_gap": 1e-6}), "adaptive").iloc[0]
     pp.create_sgens(net, [2, 3], 0.0)
     solved = {}
@@ -116,7 +118,10 @@ def test_the_optimum_is_that_of_a_nonlinear_solver():
         if (key := x.tobytes()) not in solved:
             net.sgen["p_mw"], net.sgen["q_mvar"] = x[:2], x[2:]
             pp.runpp(net, numba=False, tolerance_mva=1e-11)
-            solved[key] = 0.1 * net.res_ext_grid.p_mw[0] + costs @ x[:2], net.res_bus.vm_pu.to_numpy()[1:] - 0.97
+            solved[key] = (
+                0.1 * net.res_ext_grid.p_mw[0] + costs @ x[:2],
+                net.res_bus.vm_pu.to_numpy()[1:] - 0.97,
+            )
         return solved[key]
 
     best = minimize(

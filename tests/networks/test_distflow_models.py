@@ -92,7 +92,9 @@ def test_lossless_leaves_reactive_power_alone_until_a_limit_needs_it():
     devices = {**LOAD, "store": battery(1, 1e-3, reactive_kvar=500)}
     for v_min_pu, q_kvar in ((0.9, 300), (0.982**0.5, 100)):
         case = on_feeder(chain(), devices, (0.1,), {"v_min_pu": v_min_pu})
-        assert gridloop.validate(case, models="lossless").plan_buses.q_kvar[1] == pytest.approx(q_kvar, abs=0.01)
+        assert gridloop.validate(case, models="lossless").plan_buses.q_kvar[1] == pytest.approx(
+            q_kvar, abs=0.01
+        )
 
 
 @pytest.mark.parametrize("study", ["run", "schedule"])

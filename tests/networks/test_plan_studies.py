@@ -28,9 +28,13 @@ def test_the_grid_pays_for_the_real_loss():
     assert rows.planned_cost["lossless"] == pytest.approx(400 * 2.9)
 
 
-@pytest.mark.parametrize(("rating_kw", "cost"), [(900, 0.3 * (400 + LOSS_KW)), (400, 0.3 * 400 + 7 * LOSS_KW)])
+@pytest.mark.parametrize(
+    ("rating_kw", "cost"), [(900, 0.3 * (400 + LOSS_KW)), (400, 0.3 * 400 + 7 * LOSS_KW)]
+)
 def test_in_an_island_the_source_pays_or_load_is_shed(rating_kw, cost):
-    case = on_feeder(chain(), {**LOAD, "engine": engine(0, rating_kw, grid_forming=True)}, (0.1,), outages=ISLAND)
+    case = on_feeder(
+        chain(), {**LOAD, "engine": engine(0, rating_kw, grid_forming=True)}, (0.1,), outages=ISLAND
+    )
     assert figures(case, "lossless").ac_cost["lossless"] == pytest.approx(cost, rel=1e-6)
 
 

@@ -13,7 +13,12 @@ def commitment_case(seed, **ems):
     rng = np.random.default_rng(seed)
     devices = {
         f"unit_{k}": engine(
-            None, 100, rng.uniform(0.1, 0.2), p_min_kw=rng.uniform(30, 80), start_cost=rng.uniform(1, 9), min_up="2h"
+            None,
+            100,
+            rng.uniform(0.1, 0.2),
+            p_min_kw=rng.uniform(30, 80),
+            start_cost=rng.uniform(1, 9),
+            min_up="2h",
         )
         for k in range(3)
     }
@@ -41,7 +46,9 @@ def test_the_reported_gap_covers_the_optimum(seed):
 def test_another_solver_through_pyomo():
     devices = {"engine": engine(13, 500, 0.15, p_min_kw=400, start_cost=9), "store": battery(7, 100)}
     case = on_feeder("ieee15", devices, (-0.1, 0.3, 0.14))
-    direct, other = (gridloop.schedule(case, overrides={"ems.solver": s}).summary for s in ("highs", "appsi_highs"))
+    direct, other = (
+        gridloop.schedule(case, overrides={"ems.solver": s}).summary for s in ("highs", "appsi_highs")
+    )
     assert other["status"] == "optimal"
     assert other["cost"] == pytest.approx(direct["cost"], rel=2e-4)
 

@@ -65,7 +65,7 @@ def validate(
     for situation in trials if models is not None else ():
         check_network(situation.setting)
     with claim(out, "validate", resolved, source=case) as folder:
-        rows = []
+        rows: list[dict[str, Any]] = []
         with reporting(progress, "Models") as report:
             for situation in trials:
                 report(len(rows), len(trials))
