@@ -28,7 +28,8 @@ def _cell(value: Any) -> str:
 
 def _cells(column: pd.Series) -> list[str]:
     """Formats each distinct value once; most cells of a result table repeat."""
-    codes, distinct = pd.factorize(column)
+    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiO"  # these need no pandas Index
+    codes, distinct = pd.factorize(column.to_numpy() if plain else column)
     if column.dtype != np.float64:
         texts = [_cell(value) for value in distinct.tolist()]
     else:
@@ -43,8 +44,10 @@ def header(frame: pd.DataFrame) -> bytes:
 
 
 def rows(frame: pd.DataFrame) -> bytes:
+    if not len(frame):
+        return b""
     lines = map(",".join, zip(*(_cells(column) for _, column in frame.items()), strict=True))
-    return ("\n".join(lines) + "\n").encode() if len(frame) else b""
+    return ("\n".join(lines) + "\n").encode()
 
 
 def _original(text: Any) -> Any:

@@ -16,8 +16,10 @@ from scenarios.site import GRID, Site
 from sims.recorder import Snapshot
 
 _ALWAYS = ("loss_kwh", "unserved_kwh", "critical_unserved_kwh", "ev_shortfall_kwh", "discomfort_degree_hours")
-_COUNTS = ("solves", "fallbacks", "solves_at_time_limit", "solves_inexact", "solves_with_slack", "starts")
-_COUNTS += ("failed_starts", "power_flow_failures")  # type: ignore[assignment]
+_COUNTS = (
+    *("solves", "fallbacks", "solves_at_time_limit", "solves_inexact", "solves_with_slack"),
+    *("starts", "failed_starts", "power_flow_failures"),
+)
 _LEAST_BASE_KWH = 1e-3  # a percentage of less is one of rounding errors
 _WARNINGS = {
     "fallbacks": "{:g} decisions failed and fell back on the last plan or the rules; see solves.csv",

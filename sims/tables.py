@@ -12,17 +12,9 @@ from sims.devices.base import Report
 from sims.network import NetworkState
 
 SOLVE_COLUMNS = (
-    "time",
-    "reason",
-    "status",
-    "scenarios",
-    "binaries",
-    "objective",
-    "gap",
-    "seconds",
-    "fallback",
+    *("time", "reason", "status", "scenarios", "binaries", "objective", "gap", "seconds", "fallback"),
+    *("fallback_to", "intervals", "rounds", "solver_seconds", "slacks"),
 )
-SOLVE_COLUMNS += ("fallback_to", "intervals", "rounds", "solver_seconds", "slacks")  # type: ignore[assignment]
 PLAN_COLUMNS = ("solved_at", "time", "hours", "islanded", "grid_kw", "loss_kw", "stored_kwh")
 _REPORTED = ("setpoint_kw", "energy_kwh", "temp_c", "shed_kw", "heat_kw", "heat_shed_kw")
 _OFFERED = ("bid_kw", "reserve_kw", "deployed_kw")  # only in a case that has bids or reserve
@@ -45,7 +37,8 @@ class Tables:
             getattr(spec, key, None) for spec in setting.devices.values() for key in ("bids", "reserve")
         )
         self.reported = _REPORTED + (_OFFERED if any(offers) else ())
-        self.lines = setting.feeder.admittance.branch_names if setting.feeder else ()
+        self.buses = pd.DataFrame({"bus": setting.buses})
+        self.lines = pd.DataFrame({"line": setting.feeder.admittance.branch_names if setting.feeder else ()})
         self._rows: dict[str, list[Any]] = {}
         self.take()
 
@@ -110,12 +103,11 @@ class Tables:
         if not rows:
             return {}
         times = [row["time"] for row in rows["system"]]
-        buses, lines = pd.DataFrame({"bus": self.setting.buses}), pd.DataFrame({"line": self.lines})
         return {
             "system": pd.DataFrame(rows["system"]),
             "devices": _long(times, self.units, rows["devices"], ("p_kw", "q_kvar", *self.reported)),
-            "buses": _long(times, buses, rows["buses"], ("p_kw", "q_kvar", "vm_pu")),
-            "lines": _long(times, lines, rows["lines"], ("p_kw", "loss_kw", "loading_pct")),
+            "buses": _long(times, self.buses, rows["buses"], ("p_kw", "q_kvar", "vm_pu")),
+            "lines": _long(times, self.lines, rows["lines"], ("p_kw", "loss_kw", "loading_pct")),
             "solves": pd.DataFrame(rows["solves"], columns=SOLVE_COLUMNS),
             "plans": pd.DataFrame(rows["plans"], columns=PLAN_COLUMNS),
         }
