@@ -1,0 +1,60 @@
+"""What each released format stored. The folders beside this file are never edited."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from building import assert_balanced, column
+
+import gridloop
+from gridloop.report import write_report
+from gridloop.results import FORMAT
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(Path(__file__).parent / str(request.param), tmp_path / "stored")
+
+
+def assert_holds(result, file):
+    """The table begins with the file's rows."""
+    written = pd.read_csv(file)
+    table = result.tables[file.stem].head(len(written))
+    assert set(written) <= set(table) and len(table) == len(written)
+    numbers = written.select_dtypes("number").dropna(axis=1, how="all")
+    pd.testing.assert_frame_equal(table[numbers.columns].astype(float), numbers.astype(float))
+
+
+def test_a_result_folder_opens_whole_and_is_drawn(stored):
+    folder = stored / "finished"
+    result = gridloop.load_result(folder)
+    for key, value in json.loads((folder / "summary.json").read_text()).items():
+        assert key == "format" or result.summary[key] == value
+    for file in folder.glob("*.csv"):
+        assert_holds(result, file)
+    assert result.case.devices["store"].capacity_kwh == 200
+    write_report(folder)
+    assert "workshop" in (folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize("file", ["case.yaml", "finished/case.yaml"])
+def test_a_case_file_keeps_its_meaning(stored, file):
+    result = gridloop.run(stored / file, controller="rules")
+    assert_balanced(result)
+    assert list(column(result, "mill")) == pytest.approx([30, 30, 40, 40, 50, 50, 40, 40])
+    assert list(result.system.islanded) == [0, 0, 0, 1, 1, 0, 0, 0]
+    assert result.summary["served_heat_kwh"] == pytest.approx(80)
+
+
+def test_a_stopped_run_resumes(stored, tmp_path):
+    before = shutil.copytree(stored / "stopped", tmp_path / "before")
+    result = gridloop.run(stored / "case.yaml", out=stored / "stopped", resume=True)
+    assert_balanced(result)
+    assert len(result.system) == 8 and result.summary["fallbacks"] == 0
+    for name in ("system", "devices", "solves"):
+        assert_holds(result, before / f"{name}.csv")
+    # Another solver version may choose another of several equally cheap plans.
+    unbroken = gridloop.load_result(stored / "finished")
+    assert result.summary["adjusted_cost"] == pytest.approx(unbroken.summary["adjusted_cost"], rel=0.01)
