@@ -203,6 +203,8 @@ def large(options: argparse.Namespace) -> None:
     devices = cases.fleets(1000, 300)
     for fleet in devices.values():
         fleet["bus"] = list(range(2, 142))
+    if options.feeder_141:  # it need not have loads where the town's shiftable ones are
+        devices |= {f"load_{bus}": None for bus in (10, 13, 15, 17, 18)}
     run = whole_run(cases.town(feeder={"source": source}, devices=devices, grid={"import_max_kw": None}))
     measured = f"{run['process_s']:.0f} s, {run['peak_mb']:.0f} MB"
     row("141 buses, 1,000 houses, 300 cars, 10 scenarios", measured, "", "300 s, 2 GB")

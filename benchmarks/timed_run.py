@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import gridloop
@@ -42,6 +43,13 @@ def clock(owner: Any, name: str, part: str) -> None:
     setattr(owner, name, timed)
 
 
+def peak_mb() -> float:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2
+    # On Linux ru_maxrss starts at the parent's size, which would hide a smaller peak.
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
 def main(case: str, out: str) -> None:
     for owner, name, part in (
         (world, "simulate", "mosaik"),
@@ -55,10 +63,7 @@ def main(case: str, out: str) -> None:
     ):
         clock(owner, name, part)
     summary = gridloop.run(case, out=out).summary
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1024**2 if sys.platform == "darwin" else 1024
-    )
-    print(json.dumps({"summary": summary, "parts": SECONDS, "peak_mb": peak_mb}))
+    print(json.dumps({"summary": summary, "parts": SECONDS, "peak_mb": peak_mb()}))
 
 
 if __name__ == "__main__":
