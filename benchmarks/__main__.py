@@ -18,8 +18,9 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import cases
+from gridloop.threads import ONE_THREAD
 
-os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+os.environ.update(ONE_THREAD)
 ROOT = Path(__file__).parents[1]
 SCRATCH = tempfile.TemporaryDirectory()
 FOLDER = Path(SCRATCH.name)

@@ -10,7 +10,9 @@ import os
 import time
 from typing import Any
 
-os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+from gridloop.threads import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
 
 _NEGATIVE = {"step": "1h", "values": [0.12] * 9 + [-0.05] * 6 + [0.15] * 3 + [0.25] * 3 + [0.12] * 3}
 _SUN = {

@@ -1,8 +1,9 @@
 import gc
 import os
 
-# The matrices are small, so more threads only spin against the other test process. This precedes numpy's import.
-os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+from gridloop.threads import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
 
 
 def pytest_collection_finish():

@@ -16,6 +16,7 @@ import typer
 
 from gridloop import __version__
 from gridloop.cli.terminal import printable
+from gridloop.threads import ONE_THREAD
 from scenarios.errors import InputError
 
 COMMANDS = (
@@ -32,7 +33,6 @@ COMMANDS = (
     "report",
     "schema",
 )
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def _show_version(asked: bool) -> None:
@@ -78,9 +78,8 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits 0 when done, 2 on bad input and 1 on any other failure."""
-    # The matrices are small: more threads only spin. This must precede numpy's import.
-    if not any(name in os.environ for name in _THREAD_SETTINGS):
-        os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
+    if not any(name in os.environ for name in ONE_THREAD):
+        os.environ.update(ONE_THREAD)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal's code page lacks is no failure
             stream.reconfigure(errors="backslashreplace")

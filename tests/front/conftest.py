@@ -43,9 +43,7 @@ def meter(write):
 
 
 @pytest.fixture
-def cli(capsys, monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-
+def cli(capsys):
     def cli(*words):
         with pytest.raises(SystemExit) as stop:
             main(words)

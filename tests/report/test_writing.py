@@ -34,8 +34,7 @@ def test_a_result_in_memory_needs_a_path(shop, tmp_path):
             gridloop.write_report(result, path)
 
 
-def test_the_command_draws_the_same_page_again(night, copy, capsys, monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+def test_the_command_draws_the_same_page_again(night, copy, capsys):
     (copy / "report.html").unlink()
     with pytest.raises(SystemExit) as stop:
         main(["report", str(copy)])

@@ -9,12 +9,12 @@ from numbers import Integral
 from typing import Any, Protocol
 
 from gridloop.studies.resilience.tasks import Outcome, failure, perform
+from gridloop.threads import ONE_THREAD
 from scenarios.errors import InputError
 
 Task = Callable[[Outcome], None]
 _ATTEMPTS = 3
 _IDLE_S = 300  # after which a worker ends, so that none outlives a killed study for long
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class Pool(Protocol):
@@ -83,8 +83,7 @@ class _Processes:
         if self.idle:
             executor = self.idle.pop()
         else:
-            threads = dict.fromkeys(_THREADS, "1")
-            executor = ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_prepare_worker, env=threads)
+            executor = ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_prepare_worker, env=ONE_THREAD)
         try:
             self.running[executor.submit(perform, task)] = executor, key, task, attempt
         except BrokenExecutor:  # killed while it was idle
