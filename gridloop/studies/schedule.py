@@ -8,9 +8,10 @@ import pandas as pd
 
 from ems.controllers import Stochastic, make_controller
 from ems.devices.load_shift import Shifting
+from ems.export import write_lp
 from ems.networks import check_network
 from ems.planning import Plan
-from ems.solvers import NoSolution, write_lp
+from ems.solvers import NoSolution
 from gridloop.api import site_for
 from gridloop.folder import claim
 from gridloop.progress import Report, reporting
