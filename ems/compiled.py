@@ -110,18 +110,19 @@ class Compiled:
     def _add_cvar(self, by_node: sparse.csr_array, weight: float, confidence: float) -> None:
         """Rockafellar and Uryasev: CVaR = min over η of η + E[(cost − η)⁺] / (1 − confidence)."""
         program, tree = self.program, self.window.tree
+        probabilities, outcomes = tree.outcome_table()
         program.drop_rows(self._risk_rows)
         node_cost = program.add_columns(len(tree.nodes), -np.inf, np.inf)
         threshold = program.add_columns(1, -np.inf, np.inf)
-        excess = program.add_columns(len(tree.probabilities), 0.0, np.inf)
+        excess = program.add_columns(len(probabilities), 0.0, np.inf)
         of_nodes = program.rows_of((node_cost, 1.0))
         beyond = program.rows_of((excess, 1.0), (np.repeat(threshold, len(excess)), 1.0))
         self._risk_rows = np.append(
             program.add_rows(of_nodes - program.widened(by_node), 0.0, 0.0),
-            program.add_rows(beyond - tree.outcomes @ of_nodes, 0.0, np.inf),
+            program.add_rows(beyond - outcomes @ of_nodes, 0.0, np.inf),
         )
         program.cost[threshold] = weight
-        program.cost[excess] = weight * tree.probabilities / (1 - confidence)
+        program.cost[excess] = weight * probabilities / (1 - confidence)
 
     @cached_property
     def injections(self) -> tuple[np.ndarray, sparse.csr_array]:

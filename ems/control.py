@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from scenarios.site import GRID, Setting, series_key
+from scenarios.site import GRID, Setting, Site, Spans, series_key
 from scenarios.uncertainty import Forecast
 
 Setpoints = Mapping[str, Mapping[str, Any]]
@@ -52,6 +53,60 @@ class Situation:
         """The mean forecast of a device's series, for each step from now to the horizon."""
         return self.forecast.point[series_key(device, series)][self.step - self.forecast.start :]
 
+    @property
+    def demand_kw(self) -> np.ndarray:
+        """Of all working loads, [scenario, step from now]; one row where it is certain."""
+        return self._demand_and_renewables_kw[0]
+
+    @property
+    def renewable_kw(self) -> np.ndarray:
+        """The available wind and sun, likewise."""
+        return self._demand_and_renewables_kw[1]
+
+    @cached_property
+    def _demand_and_renewables_kw(self) -> list[np.ndarray]:
+        both = self.setting.demand_and_renewables_kw(self.forecast.series, self.failed)
+        return [kw[:, self.step - self.forecast.start :] for kw in both]
+
+
+@dataclass(frozen=True)
+class Beliefs:
+    """How a controller sees the future."""
+
+    outages: Literal["hazard", "none", "known"] = "hazard"
+    oracle: Site | None = None  # the truth, for `perfect`
+    fixed_commitment: bool = False
+
+    @property
+    def known_outages(self) -> Spans:
+        return self.oracle.outages if self.oracle and self.outages == "known" else ()
+
+
+class Merit(NamedTuple):
+    """What a kWh is worth to a device while it consumes, and what one costs while it produces.
+
+    The fast layer does not move the device on a side that has None.
+    """
+
+    consuming_per_kwh: float | None = None
+    producing_per_kwh: float | None = None
+
+
+class Policy(NamedTuple):
+    """Lets the fast layer correct an order's setpoints in each step; see docs/control.md."""
+
+    merits: Mapping[str, Merit]
+    """The devices that it may move."""
+    grid_kw: float = 0.0
+    """The exchange that the setpoints are meant to give."""
+    buy_per_kwh: float | None = None
+    sell_per_kwh: float | None = None
+    """What the grid counts for in the merit order; by default its prices as forecast."""
+    peak_kw: float | None = None
+    """Hold the metered import at this, or at the month's peak so far if that is higher."""
+    exchange_max_kw: float | None = None
+    """A limit both ways, beside the grid's own."""
+
 
 @dataclass
 class Order:
@@ -60,6 +115,7 @@ class Order:
     until_s: float
     setpoints: Setpoints
     plan: dict[str, Any] = field(default_factory=dict)  # islanded, loss_kw, bus_kw, bus_kvar, leader
+    policy: Policy | None = None  # without one, the setpoints are obeyed as they stand
 
 
 @dataclass

@@ -1,11 +1,12 @@
 """The built-in controllers."""
 
+import json
 from dataclasses import asdict, replace
 
 import numpy as np
+from scipy import sparse
 
-from ems.control import Controller, Decision, Order, Situation
-from ems.futures import Beliefs
+from ems.control import Beliefs, Controller, Decision, Order, Policy, Situation
 from ems.networks import check_network
 from ems.planning import Plan, plan_window
 from ems.rules import Rules
@@ -72,12 +73,12 @@ class DayAhead(Stochastic):
 
     def decide(self, situation: Situation) -> Decision:
         kept = [
-            Order(**order)
+            Order(**order | {"policy": order.get("policy") and Policy(*order["policy"])})
             for order in situation.memory.get("orders", ())
             if order["until_s"] > situation.time_s
         ]
         decision = Decision(kept, "day_ahead") if kept else super().decide(situation)
-        situation.memory["orders"] = [asdict(order) for order in decision.orders]
+        situation.memory["orders"] = json.loads(json.dumps([asdict(order) for order in decision.orders]))
         if situation.islanded and decision.orders:
             decision.orders = Rules().decide(situation).orders
         return decision
@@ -87,7 +88,7 @@ class DayAhead(Stochastic):
         mix = np.zeros((len(tree.paths[0]), len(tree.nodes)))
         for path in tree.paths:
             mix[np.arange(len(path)), path] = tree.weight[path]
-        return plan.orders(tree.paths[0], mix / mix.sum(axis=1, keepdims=True))
+        return plan.orders(tree.paths[0], sparse.csr_array(mix / mix.sum(axis=1, keepdims=True)))
 
 
 def _certain(situation: Situation, start: int, series: dict[str, np.ndarray]) -> Situation:

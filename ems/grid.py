@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ems.tree import ROOT
+from ems.demand_charge import add_demand_charge
+from ems.recourse import Recourse
 from ems.window import Expression, Var, Window
 from scenarios.devices import generates
 from scenarios.site import GRID
@@ -53,8 +54,14 @@ def add_balance(window: Window) -> None:
     window.penalty("surplus", block.surplus_kw, surplus_price * hours)
     _balance_reactive_power(window, block)
     _require_forming(window, block)
-    _charge_for_demand(window, block)
     _limit_exchange(window, block)
+    recourse = Recourse.of(window)
+    recourse.vary(GRID, block.export_kw, 1.0, high=lambda _: grid.export_max_kw)
+    add_demand_charge(
+        window, block, recourse.vary(GRID, block.import_kw, -1.0, high=lambda _: grid.import_max_kw)
+    )
+    recourse.vary(GRID, block.deficit_kw, -1.0)
+    recourse.vary(GRID, block.surplus_kw, 1.0)
 
 
 def _lower(limit_kw: float | None, ample_kw: np.ndarray) -> np.ndarray:
@@ -133,28 +140,11 @@ def _limit_exchange(window: Window, block: Any) -> None:
         if draw.var is not None and generates(devices[draw.owner]) and (draw.p < 0).any()
     ]
 
-    def exchange_share(n: int) -> Expression:
-        earned_kw = sum(factor[n] * var[n] for var, factor in outputs if n in var)
-        return block.import_kw[n] + block.export_kw[n] <= earned_kw
-
-    block.exchange_share = window.constraint(exchange_share, block.import_kw.keys())
-
-
-def _charge_for_demand(window: Window, block: Any) -> None:
-    """peak = peak_before + rise ≥ import; the rise is paid for. A new month starts from no peak."""
-    charge, tree, clock = window.setting.case.grid.demand_charge, window.tree, window.setting.clock
-    if charge is None:
-        return
-    months = [clock.day(step * clock.step_s).month for step in tree.start]
-    block.peak_kw, block.peak_rise_kw = window.variable(), window.variable()
-
-    def peak_so_far(n: int) -> Expression:
-        new_month = tree.parent[n] != ROOT and months[n] != months[tree.parent[n]]
-        before_kw = 0.0 if new_month else window.before(block.peak_kw, n, window.situation.meter["peak_kw"])
-        return block.peak_kw[n] == before_kw + block.peak_rise_kw[n]
-
-    block.peak_so_far = window.constraint(peak_so_far)
-    block.within_peak = window.constraint(
-        lambda n: block.import_kw[n] <= block.peak_kw[n], block.import_kw.keys()
+    nodes = list(block.import_kw)
+    block.earned_kw = window.variable(nodes=nodes)
+    block.earned = window.constraint(
+        lambda n: block.earned_kw[n] == sum(factor[n] * var[n] for var, factor in outputs if n in var), nodes
     )
-    window.cost("demand_charge", block.peak_rise_kw, charge.per_kw)
+    block.exchange_share = window.constraint(
+        lambda n: block.import_kw[n] + block.export_kw[n] <= block.earned_kw[n], nodes
+    )

@@ -9,22 +9,24 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ems.compiled import Compiled
-from ems.control import Order, Situation
+from ems.control import Beliefs, Order, Policy, Situation
 from ems.devices import BLOCKS
-from ems.futures import Beliefs
 from ems.grid import add_balance
-from ems.island_margin import add_island_margin
 from ems.networks import NETWORKS
 from ems.networks.base import NetworkModel
+from ems.plan_policy import Prices
 from ems.promise import add_promise
+from ems.recourse import Recourse
 from ems.reserve import Reserve
 from ems.search import Outcome, Search
 from ems.shedding import add_shedding
 from ems.solvers import make_solver
 from ems.surges import with_surges
 from ems.window import SERVICE_ACCOUNTS, Var, Window
+from scenarios.devices.renewable import RenewableSpec
 
 _USED = 1e-3  # of a slack, in its own unit
 
@@ -37,6 +39,7 @@ class Problem:
         setting = situation.setting
         with _collector_paused():
             self.window = window = Window(with_surges(situation), beliefs)
+            window.recourse = Recourse(window)
             if setting.case.reserve:
                 window.shared["reserve"] = Reserve(window, setting.case.reserve)
             self.blocks = {
@@ -48,8 +51,8 @@ class Problem:
             for part in window.shared.values():
                 part.finish()
             add_promise(window)
-            add_island_margin(window)
             add_balance(window)
+            window.recourse.finish()
             self.network = (NETWORKS[window.ems.network] if setting.feeder else NetworkModel)(window)
             self.compiled = Compiled(window)
         self.compiled.set_case_objective()
@@ -107,6 +110,11 @@ class Plan:
         grid = self.problem.window.model.grid
         return self.values(grid.import_kw) - self.values(grid.export_kw)
 
+    @property
+    def shed_kw(self) -> np.ndarray:
+        pools = {id(var): var for var, _ in self.problem.window.shed_by.values()}
+        return sum(map(self.values, pools.values()), np.zeros(len(self.problem.window.nodes)))
+
     @cached_property
     def bus_powers(self) -> list[np.ndarray]:
         """kW and kvar, each [node, bus position]."""
@@ -132,7 +140,13 @@ class Plan:
         window = self.problem.window
         soft = (e for e in window.entries if e.kind == "penalty" or e.account in SERVICE_ACCOUNTS)
         real = ~window.hypothetical
-        return sorted({e.account for e in soft if (self.values(e.var) * real * (e.rate != 0)).max() > _USED})
+        return sorted(
+            {
+                e.account
+                for e in soft
+                if not e.hedge and (self.values(e.var) * real * (e.rate != 0)).max() > _USED
+            }
+        )
 
     @property
     def sheds_for_network(self) -> bool:
@@ -141,8 +155,7 @@ class Plan:
         window, limit_kw = self.problem.window, self.problem.window.setting.case.grid.import_max_kw
         if len(window.shed_by) < 2:
             return False
-        pools = {id(var): var for var, _ in window.shed_by.values()}
-        sheds = sum(self.values(var) for var in pools.values()) > _USED
+        sheds = self.shed_kw > _USED
         if (sheds & self._lacks_kvar()).any():
             return True
         room = ~window.islanded & (self.grid_kw < (np.inf if limit_kw is None else limit_kw - _USED))
@@ -162,20 +175,28 @@ class Plan:
             )
         return island & (made_kvar >= 0.99 * most_kvar)
 
-    def orders(self, nodes: Sequence[int], mix: np.ndarray | None = None) -> list[Order]:
+    def orders(self, nodes: Sequence[int], mix: sparse.csr_array | None = None) -> list[Order]:
         """The setpoints along `nodes`. With `mix` [len(nodes), node], each is that mean over several nodes."""
         window, nodes = self.problem.window, list(nodes)
 
         def read(values: np.ndarray) -> np.ndarray:
             return values[nodes] if mix is None else mix @ values
 
-        by_device = {
-            name: block.setpoints(lambda var: read(self.values(var)), nodes)
-            for name, block in self.problem.blocks.items()
-        }
+        def values(var: Var) -> np.ndarray:
+            return read(var if isinstance(var, np.ndarray) else self.values(var))
+
+        by_device = {name: block.setpoints(values, nodes) for name, block in self.problem.blocks.items()}
         loss_kw, (bus_kw, bus_kvar), dark = self.loss_kw, self.bus_powers, window.dark
         reserve, grid_kw = Reserve.of(window), read(self.grid_kw)
-        orders = []
+        policies: Sequence[Policy | None] = [None] * len(nodes)
+        congested = np.zeros(len(window.nodes), bool)
+        if self.outcome.duals is not None:
+            prices = Prices(self.problem.compiled, self.outcome)
+            congested = prices.congested
+            if window.ems.fast_control:
+                policies = prices.policies(nodes, read, grid_kw)
+        sheds, orders = read(self.shed_kw) > 0, []
+        free = self._free_renewables()
         for k, node in enumerate(nodes):
             plan: dict[str, Any] = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[node])}
             if plan["islanded"]:
@@ -187,9 +208,21 @@ class Plan:
                     plan["scheduled_kw"] = float(grid_kw[k])
             if window.setting.feeder and not dark[node]:
                 plan |= {"bus_kw": bus_kw[node].tolist(), "bus_kvar": bus_kvar[node].tolist()}
-            setpoints = {name: own[k] for name, own in by_device.items() if own[k]}
-            orders.append(Order(window.tree.end[node] * window.tree.step_s, setpoints, plan))
+            if sheds[k]:
+                plan["sheds_for"] = "network" if congested[node] else "price"
+            policy = policies[k]
+            uncapped = free & policy.merits.keys() if policy else ()
+            setpoints = {name: own[k] for name, own in by_device.items() if own[k] and name not in uncapped}
+            orders.append(Order(window.tree.end[node] * window.tree.step_s, setpoints, plan, policy))
         return orders
+
+    def _free_renewables(self) -> set[str]:
+        """Those that need no cap beside a policy, as no harm can come of storing more of them than planned."""
+        window = self.problem.window
+        if any(prices.min() < 0 for prices in (window.situation.buy_per_kwh, window.situation.sell_per_kwh)):
+            return set()
+        devices = window.setting.devices.items()
+        return {name for name, spec in devices if isinstance(spec, RenewableSpec) and spec.cost_per_kwh <= 0}
 
     def details(self) -> dict[str, Any]:
         """For solves.csv and plans.csv."""

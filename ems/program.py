@@ -43,6 +43,8 @@ class Program:
         self._constraints = [
             row for c in model.component_objects(pyo.Constraint, active=True) for row in c.values()
         ]
+        self.model_rows = len(self._constraints)
+        """Rows after these were added later."""
         self._compile_rows()
 
     def _compile_rows(self) -> None:
@@ -78,6 +80,11 @@ class Program:
             first = self._column[id(next(iter(var.values())))] if len(var) else 0
             self._indexed[id(var)] = np.fromiter(var.keys(), int, len(var)), first + np.arange(len(var))
         return self._indexed[id(var)]
+
+    def rows(self, constraint: Any) -> np.ndarray:
+        """Of an indexed constraint that is not empty."""
+        first = next(iter(constraint.values()))
+        return next(k for k, row in enumerate(self._constraints) if row is first) + np.arange(len(constraint))
 
     def add_rows(self, matrix: Any, low: ArrayLike, high: ArrayLike) -> np.ndarray:
         count, first = matrix.shape[0], len(self.row_low)

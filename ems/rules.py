@@ -2,10 +2,11 @@
 
 Connected: a generator runs when it is cheaper than the grid or the import limit needs it. A battery stores
 surplus, charges in the cheapest quarter of the horizon if the spread pays for its losses, and covers demand
-when the price is at or above the median and refilling costs less. A CHP unit counts the heat that the site
-can use in its favour; heat stores, then boilers, cover the rest. Islanded: generators start in merit order
-until they can carry the demand, and batteries take the rest. Cars charge on arrival and thermostats hold
-their set-point. Bids are accepted below the buying price, or where supply is short.
+when the price is at or above the median and refilling costs less. Under a demand charge it holds the
+lowest peak that it could on the forecast, and stays full for it. A CHP unit counts the heat that the site can
+use in its favour; heat stores, then boilers, cover the rest. Islanded: batteries come first, and generators
+start in merit order for the rest. Cars charge on arrival and thermostats hold their set-point. Bids are
+accepted below the buying price, or where supply is short.
 """
 
 from collections.abc import Mapping
@@ -13,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ems.control import Decision, Order, Situation
+from ems.control import Decision, Merit, Order, Policy, Situation
 from ems.rules_offers import Offers
+from ems.rules_stores import Stores
 from ems.surges import with_surges
 from scenarios.devices.base import DeviceSpec
 from scenarios.devices.battery import BatterySpec
@@ -46,25 +48,31 @@ class Rules:
             cut_kw = offers.accept(step, setpoints, situation.buy_per_kwh[step], net_kw[step])
             demand_kw[step], net_kw[step] = demand_kw[step] - cut_kw, net_kw[step] - cut_kw
         import_kw, export_kw = _limits_kw(situation, demand_kw[:steps])
-        running = _commit(situation, units, stores, net_kw[:steps], import_kw)
-        prices = np.quantile(situation.buy_per_kwh, (0.25, 0.5, 0.75))
-        # A battery refills in the cheapest quarter, or from a surplus that would have been sold.
-        prices = np.append(prices, situation.sell_per_kwh[net_kw < 0].min(initial=prices[0]))
+        batteries, first_kw = Stores(situation, stores, net_kw), 0.0
+        lacking_kw = float((net_kw[:steps] - import_kw).max())
+        if situation.islanded:
+            first_kw, lacking_kw = batteries.island_kw(units, renewable_kw)
+        running = _commit(situation, units, stores, net_kw[:steps], lacking_kw)
+        # A CHP unit follows its heat, so it takes no part in the fast layer.
+        merits = {n: Merit(None, s.cost_per_kwh) for n, s in running.items() if not isinstance(s, ChpSpec)}
+        shared = situation.setting.case.grid.exchange_share is not None
         orders = []
         for step, setpoints in enumerate(by_step):
             limits_kw = float(import_kw[step]), float(export_kw[step])
-            left_kw = _generate(situation, running, step, float(net_kw[step]), limits_kw, setpoints)
-            for name, spec in stores.items():
-                setpoints[name] = {
-                    "p_kw": _store_kw(situation, name, spec, step, left_kw, limits_kw[0], prices)
-                }
-                left_kw += setpoints[name]["p_kw"]
+            stored_kw = min(max(float(net_kw[step]), 0.0), first_kw)
+            left_kw = stored_kw + _generate(
+                situation, running, step, float(net_kw[step]) - stored_kw, limits_kw, setpoints
+            )
+            for name in stores:
+                p_kw, merits[name] = batteries.dispatch(name, step, left_kw, limits_kw[0])
+                setpoints[name], left_kw = {"p_kw": p_kw}, left_kw + p_kw
             left_kw -= offers.accept(step, setpoints, np.inf, left_kw - limits_kw[0])
             if situation.islanded:
                 offers.call(step, setpoints, left_kw)
-            orders.append(
-                Order(situation.time_s + (step + 1) * step_s, setpoints, offers.hold(step, setpoints))
-            )
+            exchange_kw = limits_kw[left_kw < 0] if shared else None
+            policy = Policy(dict(merits), left_kw, peak_kw=batteries.peak_kw, exchange_max_kw=exchange_kw)
+            until_s = situation.time_s + (step + 1) * step_s
+            orders.append(Order(until_s, setpoints, offers.hold(step, setpoints), policy))
         return Decision(orders)
 
 
@@ -151,29 +159,18 @@ def _limits_kw(situation: Situation, demand_kw: np.ndarray) -> tuple[np.ndarray,
     return import_kw, export_kw
 
 
-def _usable_kw(situation: Situation, name: str, spec: BatterySpec) -> tuple[float, float]:
-    """What a battery can give and take for the rest of the period."""
-    energy_kwh, hours = (
-        situation.measurements[name]["energy_kwh"],
-        (situation.until_s - situation.time_s) / 3600,
-    )
-    give_kw = (energy_kwh - spec.soc_min * spec.capacity_kwh) * spec.discharge_efficiency / hours
-    take_kw = (spec.soc_max * spec.capacity_kwh - energy_kwh) / spec.charge_efficiency / hours
-    return min(max(give_kw, 0.0), spec.discharge_kw), min(max(take_kw, 0.0), spec.charge_kw)
-
-
 def _commit(
     situation: Situation,
     units: dict[str, GeneratorSpec],
     stores: dict[str, BatterySpec],
     net_kw: np.ndarray,
-    import_kw: np.ndarray,
+    lacking_kw: float,
 ) -> dict[str, GeneratorSpec]:
     """The units that run in this period, cheapest first."""
     buy, sell = (
         float(price[: len(net_kw)].mean()) for price in (situation.buy_per_kwh, situation.sell_per_kwh)
     )
-    lacking_kw, demand_kw = float((net_kw - import_kw).max()), float(net_kw.mean())
+    demand_kw = float(net_kw.mean())
     unformed = situation.islanded and not any(spec.forming_rank() for spec in stores.values())
     running = {}
     for name, spec in sorted(units.items(), key=lambda unit: _cost_per_kwh(unit[1])):
@@ -208,22 +205,3 @@ def _generate(
         setpoints[name] = {"on": True, "p_kw": -(spec.p_min_kw + extra_kw)}
         left_kw -= extra_kw
     return left_kw
-
-
-def _store_kw(
-    situation: Situation,
-    name: str,
-    spec: BatterySpec,
-    step: int,
-    left_kw: float,
-    import_kw: float,
-    prices: np.ndarray,
-) -> float:
-    (cheap, median, dear, refill), price = prices, situation.buy_per_kwh[step]
-    round_trip = spec.charge_efficiency * spec.discharge_efficiency
-    pays = price >= median and (price - spec.wear_cost_per_kwh) * round_trip > refill
-    wanted_kw = min(0.0, import_kw - left_kw) if left_kw > 0 and not pays else -left_kw
-    if not situation.islanded and price <= cheap and price < (dear - spec.wear_cost_per_kwh) * round_trip:
-        wanted_kw = import_kw - left_kw
-    give_kw, take_kw = _usable_kw(situation, name, spec)
-    return float(min(max(wanted_kw, -give_kw), take_kw))

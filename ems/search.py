@@ -25,6 +25,7 @@ class Outcome:
     gap: float
     status: str  # optimal, time_limit, or inexact if the network model did not settle
     rounds: int
+    duals: np.ndarray | None = None  # with the integers fixed; None if time ran out before that
 
 
 class Search:
@@ -69,7 +70,7 @@ class Search:
         assert best is not None
         gap = max(best.objective - bound, 0.0) / max(abs(best.objective), floor, 1e-6)
         status = "time_limit" if timed_out else "optimal" if self.settled else "inexact"
-        return Outcome(best.x, best.objective * self.compiled.unit, gap, status, self.rounds)
+        return Outcome(best.x, best.objective * self.compiled.unit, gap, status, self.rounds, best.duals)
 
     def _rounds(self, whole: np.ndarray | None, known: Solution | None = None) -> Solution:
         """Solve and refine until the network model agrees with AC; with the integers of `whole` if given.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ems.control import Controller, Decision, Order, Situation
+from ems.fast_control import plain_policies
 from ems.rules import Rules
 from scenarios.errors import InputError
 from scenarios.messages import Inputs, StepSimulator, merged, only
@@ -25,7 +26,7 @@ class EmsSimulator(StepSimulator):
     present state of the breaker, and otherwise the rules take over. Either way it is recorded as a fallback.
     """
 
-    attributes = ("measurements", "meter", "breaker", "forecast", "setpoints", "plan", "record")
+    attributes = ("measurements", "meter", "breaker", "forecast", "setpoints", "plan", "policy", "record")
 
     def __init__(
         self, setting: Setting, first_step: int, controller: Controller, state: Mapping[str, Any]
@@ -61,6 +62,7 @@ class EmsSimulator(StepSimulator):
         return {
             "setpoints": order["setpoints"],
             "plan": order["plan"],
+            "policy": order.get("policy"),  # a checkpoint of format 1 has none
             "record": {"solve": solve, "state": self.state},
         }
 
@@ -78,10 +80,10 @@ class EmsSimulator(StepSimulator):
         if not isinstance(decision, Decision):
             decision = Decision([Order(situation.until_s, decision)] if decision is not None else [], "ok")
         status, ems = decision.status, self.setting.case.ems
-        orders = [self._plain(order) for order in decision.orders]
+        orders = self._plain_orders(decision, situation)
         if not orders:
             status = "no_solution" if status == "ok" else status
-        elif not _finite([order["setpoints"] for order in orders]):
+        elif not all(_finite(order["setpoints"]) and _finite(order.get("policy"), True) for order in orders):
             status, orders = "invalid_setpoint", []
         elif seconds > (ems.period if ems.deadline is None else ems.deadline):
             status, orders = "late", []
@@ -89,7 +91,7 @@ class EmsSimulator(StepSimulator):
         if not orders:
             fallback_to, orders = "last_plan", self._last_plan(situation)
         if not orders:
-            fallback_to, orders = "rules", [self._plain(order) for order in Rules().decide(situation).orders]
+            fallback_to, orders = "rules", self._plain_orders(Rules().decide(situation), situation)
         solve = {**_NO_DETAILS, "solver_seconds": 0.0, "slacks": "", "outlook": [], **decision.details}
         solve |= {"status": status, "seconds": seconds, "fallback": int(bool(fallback_to))}
         return orders, solve | {"fallback_to": fallback_to}
@@ -105,6 +107,13 @@ class EmsSimulator(StepSimulator):
         coming = left[: 1 + sum(order["until_s"] < situation.until_s for order in left)]
         planned = [order["plan"].get("islanded", self.state["islanded"]) for order in coming]
         return left if all(islanded == situation.islanded for islanded in planned) else []
+
+    def _plain_orders(self, decision: Decision, situation: Situation) -> list[dict[str, Any]]:
+        orders = [self._plain(order) for order in decision.orders]
+        if self.setting.case.ems.fast_control:
+            for order, policy in zip(orders, plain_policies(decision.orders, situation), strict=True):
+                order["policy"] = policy
+        return orders
 
     def _plain(self, order: Order) -> dict[str, Any]:
         """The order as JSON data. A setpoint that no device would understand is the controller's bug."""
@@ -129,9 +138,7 @@ def _plain_value(value: Any) -> Any:
     return value if type(value) in (float, int, bool) else np.asarray(value).tolist()
 
 
-def _finite(value: Any) -> bool:
-    if isinstance(value, dict):
-        return all(map(_finite, value.values()))
-    if isinstance(value, list):
-        return all(map(_finite, value))
-    return isinstance(value, int | float) and math.isfinite(value)
+def _finite(value: Any, or_none: bool = False) -> bool:
+    if isinstance(value, dict | list):
+        return all(_finite(item, or_none) for item in (value.values() if isinstance(value, dict) else value))
+    return (or_none and value is None) or (isinstance(value, int | float) and math.isfinite(value))

@@ -20,6 +20,7 @@ class Solution:
     bound: float  # no solution is better than this
     timed_out: bool = False
     vertex: bool = False  # an LP's optimum, which solving again with its integers fixed would not improve
+    duals: np.ndarray | None = None  # of an LP's rows
 
 
 class NoSolution(Exception):
@@ -104,7 +105,10 @@ class Highs(Solver):
         if status != _STATUS.kOptimal:
             raise NoSolution(_STATUS_NAMES.get(status, "solver_error"))
         objective = self._lp.getInfo().objective_function_value
-        return Solution(np.array(self._lp.getSolution().col_value), objective, objective, vertex=True)
+        found = self._lp.getSolution()
+        return Solution(
+            np.array(found.col_value), objective, objective, vertex=True, duals=np.array(found.row_dual)
+        )
 
     def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
         highs = _highs(self.program, integer=True)
@@ -207,6 +211,8 @@ class ThroughPyomo(Solver):
                 solver.options[time_option] = max(1, round(self.left_s))
                 if gap is not None:
                     solver.options[gap_option] = gap
+        if gap is None:
+            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         started = time.perf_counter()
         results = solver.solve(model, load_solutions=False)
         self.seconds += time.perf_counter() - started
@@ -220,7 +226,11 @@ class ThroughPyomo(Solver):
         x = np.clip([entry.value or 0.0 for entry in model.x.values()], low, high)
         objective = float(self.program.cost @ x + self.program.offset)
         bound = -np.inf if timed_out else objective - (gap or 0.0) * abs(objective)
-        return Solution(x, objective, bound, timed_out and self.left_s < 1)
+        duals = None
+        if gap is None and len(model.dual):
+            duals = np.zeros(len(self.program.row_low))
+            duals[list(model.rows)] = [model.dual.get(row, 0.0) for row in model.rows.values()]
+        return Solution(x, objective, bound, timed_out and self.left_s < 1, duals=duals)
 
 
 def make_solver(name: str, program: Program, deadline: float) -> Solver:

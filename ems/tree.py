@@ -1,8 +1,8 @@
 """The scenario tree of a window.
 
-A node is one interval of one possible future. The coming period is a single chain on the mean forecast, so its
-decisions are the same in every scenario. Forecast scenarios fan out after it. An outage branch leaves its
-scenario at the onset, so that no plan can prepare for an outage that it could not know of.
+A node is one interval of one possible future. The coming period is a single chain, so its decisions are the same
+in every scenario; ems.recourse balances its forecast errors. Forecast scenarios fan out after it. An outage branch
+leaves its scenarios at the onset, so that no plan can prepare for an outage that it could not know of.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from scipy import sparse
 
 MEAN = -1  # as a node's scenario: the probability-weighted mean of them all
 ROOT = -1  # as a node's parent: the measured state
+_LEAST_WEIGHT = 1e-7  # so that each node has a definite plan
 
 
 @dataclass
@@ -32,8 +33,15 @@ class Tree:
     """On an outage branch. Such a branch ends with the outage, and has no integer variables."""
     paths: list[list[int]] = field(default_factory=list)
     """The nodes of each future that reaches the horizon, most probable first."""
+    path_probabilities: list[float] = field(default_factory=list)
     branches: list[list[int]] = field(default_factory=list)
-    _outcomes: list[tuple[float, Sequence[int], Sequence[float]]] = field(default_factory=list)
+    pools: list[list[int]] = field(default_factory=list)
+    """The paths that share their outage branches."""
+    origins: dict[int, dict[int, float]] = field(default_factory=dict)
+    """For the first node of a shared branch: the nodes whose mean state it starts from, with their shares."""
+    outcomes: list[tuple[float, Sequence[int], Sequence[float]]] = field(default_factory=list)
+    """The ways that the window can turn out: a probability, the nodes lived through, and what share of each."""
+    _lived: dict[int, float] = field(default_factory=dict)
 
     def grow(
         self,
@@ -55,12 +63,23 @@ class Tree:
         self.hypothetical += [hypothetical] * len(nodes)
         return nodes
 
-    def add_outcome(
-        self, probability: float, nodes: Sequence[int], shares: Sequence[float] | None = None
-    ) -> None:
-        """One way that the window can turn out: the nodes lived through, and what share of each."""
-        if probability > 0:
-            self._outcomes.append((probability, nodes, [1.0] * len(nodes) if shares is None else shares))
+    def add_path(self, probability: float, nodes: list[int]) -> None:
+        self.paths.append(nodes)
+        self.path_probabilities.append(probability)
+        self.outcomes.append((probability, nodes, [1.0] * len(nodes)))
+
+    def add_branch(self, nodes: list[int], weights: np.ndarray, origins: dict[int, float]) -> None:
+        self.branches.append(nodes)
+        self._lived.update(zip(nodes, weights.tolist(), strict=True))
+        if len(origins) > 1:
+            self.origins[nodes[0]] = origins
+
+    def weigh_paths(self, up: np.ndarray) -> None:
+        """`up` is by [path, step from now]: the probability that the grid is there."""
+        for path, probability, own in zip(self.paths, self.path_probabilities, up, strict=True):
+            edges = np.array([*(self.start[n] for n in path), self.end[path[-1]]]) - self.start[0]
+            for node, share in zip(path, np.add.reduceat(own, edges[:-1]) / np.diff(edges), strict=True):
+                self._lived[node] = self._lived.get(node, 0.0) + probability * share
 
     # What follows is cached: read it only once the tree is complete.
 
@@ -78,22 +97,26 @@ class Tree:
         return [n for n in self.paths[0] if self.start[n] < self.period_end]
 
     @cached_property
-    def probabilities(self) -> np.ndarray:
-        """Of the outcomes."""
-        return np.array([probability for probability, _, _ in self._outcomes])
-
-    @cached_property
-    def outcomes(self) -> sparse.csr_array:
-        """Outcome by node."""
-        _, nodes, shares = zip(*self._outcomes, strict=True)
-        pointers = np.cumsum([0, *map(len, nodes)])
-        shape = len(nodes), len(self.nodes)
-        return sparse.csr_array((np.concatenate(shares), np.concatenate(nodes), pointers), shape)
+    def path_weight(self) -> np.ndarray:
+        """The probability of the paths through each node, whether or not an outage interrupts them there."""
+        weight = np.zeros(len(self.nodes))
+        for path, probability in zip(self.paths, self.path_probabilities, strict=True):
+            weight[path] += probability
+        return weight
 
     @cached_property
     def weight(self) -> np.ndarray:
-        """The probability of living through each node; never quite zero, so that each has a definite plan."""
-        return np.maximum(self.probabilities @ self.outcomes, 1e-7)
+        """The probability of living through each node."""
+        weight = self.path_weight.copy()
+        weight[list(self._lived)] = list(self._lived.values())
+        return np.maximum(weight, _LEAST_WEIGHT)
+
+    def outcome_table(self) -> tuple[np.ndarray, sparse.csr_array]:
+        """The outcomes' probabilities, and their shares by [outcome, node]."""
+        probabilities, nodes, shares = zip(*(row for row in self.outcomes if row[0] > 0), strict=True)
+        pointers, shape = np.cumsum([0, *map(len, nodes)]), (len(nodes), len(self.nodes))
+        table = sparse.csr_array((np.concatenate(shares), np.concatenate(nodes), pointers), shape)
+        return np.array(probabilities), table
 
     def since(self, node: int, span_s: float) -> list[int]:
         """The node and those of its ancestors that start less than `span_s` before it does."""

@@ -9,17 +9,19 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
-from ems.control import Situation
-from ems.futures import Beliefs, build_tree
+from ems.control import Beliefs, Situation
+from ems.futures import build_tree
 from ems.tree import ROOT
 from scenarios.devices.load import LoadSpec
-from scenarios.site import series_key
+from scenarios.site import CRITICAL_FACTOR, GRID, series_key
 
 Var = Any  # a Pyomo Var indexed by node
 Expression = Any
 
 SERVICE_ACCOUNTS = ("unserved", "unserved_heat", "ev_shortfall", "discomfort")
 """Costs that count in full under every objective."""
+_BILL_MARGIN = 2.0  # for the losses of lines, chargers and stores on the way
+_BELOW_LOADS = 0.7
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Entry:
     var: Var
     rate: np.ndarray
     certain: bool = False  # not weighted by the node's probability
+    hedge: bool = False  # expected of the forecast's error, and no part of the plan itself
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ class Window:
         self.backups: list[Callable[[int, float], Sequence[Expression]]] = []
         """Each gives upper bounds on the kWh that a device could deliver in so many hours after a node."""
         self.spare_kw: list[Callable[[Sequence[int]], Sequence[Expression]]] = []
-        """Given a node and the rest of its period, each gives upper bounds on what a device could add there."""
+        """Given a list of one node, each gives upper bounds on what a device could add there if supply ran short."""
         self.backup_spans_h: set[float] = set()
         self.reactive: list[ReactiveSource] = []
         self.unlimited_kvar: set[str] = set()
@@ -104,6 +107,9 @@ class Window:
         self.commitments: dict[str, Var] = {}
         """Integer plans that the next window starts from."""
         self.stored: list[Var] = []
+        self.network_slacks: list[Var] = []
+        self.recourse: SharedPart
+        """Balances the forecast's errors: an ems.recourse.Recourse."""
         self.shared: dict[str, SharedPart] = {}
         """Parts that span several devices, such as another carrier's balance. The first device to need one adds it."""
 
@@ -146,6 +152,11 @@ class Window:
     def _scenario(self) -> np.ndarray:
         return np.array(self.tree.scenario)
 
+    @cached_property
+    def lateness(self) -> np.ndarray:
+        """From 0 now to 1 at the horizon, for ties between doing a thing now and later."""
+        return (self._start - self._start[0]) / (self._end.max() - self._start[0])
+
     def each(self, values: ArrayLike) -> list[float]:
         """Plain floats by node, which Pyomo handles far faster than numpy's."""
         return np.broadcast_to(np.asarray(values, float), len(self.nodes)).tolist()
@@ -167,13 +178,46 @@ class Window:
         """Above any energy price, and below the value of any load if there is room between the two."""
         scale = self.setting.price_scale
         return max(
-            min(50 * scale, self.voll_range_per_kwh[0] / 2), min(3 * scale, self.voll_range_per_kwh[0] * 0.7)
+            min(50 * scale, self.voll_range_per_kwh[0] / 2),
+            min(3 * scale, self.voll_range_per_kwh[0] * _BELOW_LOADS),
         )
 
     @property
     def hard_price_per_kwh(self) -> float:
         """Above the value of any load."""
-        return 3 * max(self.voll_range_per_kwh[1], self.setting.default_voll_per_kwh)
+        return 3 * self._raised(max(self.voll_range_per_kwh[1], self.setting.default_voll_per_kwh))
+
+    @cached_property
+    def limited(self) -> np.ndarray:
+        """Where supply can run short."""
+        grid = self.setting.case.grid
+        return self.islanded | (grid.import_max_kw is not None or grid.exchange_share is not None)
+
+    def firm(self, per_kwh: float, where: ArrayLike = True) -> np.ndarray:
+        """By node, the price of going without as the plan takes it: so high that no bill is a reason to."""
+        return np.where(np.logical_and(where, ~self.hypothetical), self._raised(per_kwh), per_kwh)
+
+    def _raised(self, per_kwh: float) -> float:
+        """One factor keeps the ratios among the default prices, by which an island is rationed. Prices above
+        those only keep their order, or the solver would lose digits."""
+        setting = self.setting
+        dearest_per_kwh = max(self._dearest_per_kwh, setting.price_scale) + setting.peak_per_kwh
+        factor = max(_BILL_MARGIN * dearest_per_kwh / setting.inconvenience(None), 1.0)
+        return per_kwh + (factor - 1) * min(per_kwh, CRITICAL_FACTOR * setting.default_voll_per_kwh)
+
+    @cached_property
+    def _dearest_per_kwh(self) -> float:
+        return max(float(self.scenarios_of(GRID)[key].max()) for key in ("buy_per_kwh", "sell_per_kwh"))
+
+    @cached_property
+    def forced_per_kwh(self) -> np.ndarray:
+        """By node, for what chargers and thermostats take unasked while the grid is there.
+
+        It is above any bill; and where supply is limited it is below any load, as the plant cuts these first.
+        """
+        per_kwh = self.setting.inconvenience(None)
+        below_loads = min(per_kwh, _BELOW_LOADS * self.voll_range_per_kwh[0])
+        return np.where(self.limited, self._raised(below_loads), self._raised(per_kwh)) * ~self.islanded
 
     @cached_property
     def refill_per_kwh(self) -> np.ndarray:
@@ -209,6 +253,8 @@ class Window:
 
     def before(self, var: Var | Mapping[int, Expression], node: int, initial: float) -> Expression:
         """The value at the end of the preceding interval, which for the first is the measured one."""
+        if origins := self.tree.origins.get(node):
+            return sum(share * var[origin] for origin, share in origins.items())
         parent = self.tree.parent[node]
         return initial if parent == ROOT else var[parent]
 
@@ -225,13 +271,22 @@ class Window:
         buses, counts = np.unique(positions if units is None else positions[list(units)], return_counts=True)
         self.draws.append(Draw(owner, var, self._array(p), self._array(q), buses, counts / counts.sum()))
 
-    def cost(self, account: str, var: Var, rate: ArrayLike) -> None:
+    def cost(self, account: str, var: Var, rate: ArrayLike, hedge: bool = False) -> None:
         """Money, under the name of the plant's cost term. For a power, `rate` includes `hours`."""
-        self._enter("cost", account, var, rate)
+        self._enter("cost", account, var, rate, hedge=hedge)
 
-    def penalty(self, account: str, var: Var, rate: ArrayLike, certain: bool = False) -> None:
+    def penalty(
+        self, account: str, var: Var, rate: ArrayLike, certain: bool = False, hedge: bool = False
+    ) -> None:
         """The price of breaking a soft limit. It is no money, and its use is reported."""
-        self._enter("penalty", account, var, rate, certain)
+        self._enter("penalty", account, var, rate, certain=certain, hedge=hedge)
+
+    def service(
+        self, account: str, var: Var, price: float, planned: ArrayLike, amount: ArrayLike = 1.0
+    ) -> None:
+        """Going without costs `price` for each `amount`, and the plan avoids it as if it cost `planned`."""
+        self.cost(account, var, price * np.asarray(amount))
+        self.penalty(account, var, (np.asarray(planned) - price).clip(min=0.0) * amount)
 
     def emit(self, var: Var, kg: ArrayLike) -> None:
         self._enter("emissions", "emissions_kg", var, kg)
@@ -240,9 +295,9 @@ class Window:
         """A price too small to matter, which settles ties."""
         self._enter("nudge", "nudge", var, np.asarray(share_of_price) * self.setting.price_scale * self.hours)
 
-    def _enter(self, kind: str, account: str, var: Var, rate: ArrayLike, certain: bool = False) -> None:
+    def _enter(self, kind: str, account: str, var: Var, rate: ArrayLike, **marks: bool) -> None:
         if np.any(rate):
-            self.entries.append(Entry(kind, account, var, self._array(rate), certain))
+            self.entries.append(Entry(kind, account, var, self._array(rate), **marks))
 
     def _array(self, values: ArrayLike) -> np.ndarray:
         return np.broadcast_to(np.asarray(values, float), len(self.nodes))

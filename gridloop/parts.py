@@ -1,6 +1,6 @@
 """What users need to write a controller or a device kind of their own; see docs/extending.md."""
 
-from ems.control import Controller, Decision, Order, Setpoints, Situation
+from ems.control import Controller, Decision, Merit, Order, Policy, Setpoints, Situation
 from ems.devices import BLOCKS
 from ems.devices.base import DeviceBlock, Values, rows
 from ems.window import Window
@@ -22,10 +22,12 @@ __all__ = [
     "Duration",
     "Efficiency",
     "Fraction",
+    "Merit",
     "NonNegative",
     "Offer",
     "Order",
     "Physics",
+    "Policy",
     "Positive",
     "Report",
     "Role",

@@ -45,10 +45,12 @@ class StayLog:
             for name, spec in site.setting.devices.items()
             if isinstance(spec, EvSpec)
         }
+        # Only where it can differ from `depart`.
+        self.declared = any(getattr(s, "declared_departure", None) for s in site.setting.devices.values())
 
     def ended(self, devices: pd.DataFrame, end_step: int) -> pd.DataFrame:
         """The stays that end within the steps of `devices`, which are those just before `end_step`."""
-        clock, rows = self.setting.clock, []
+        clock, rows, declared = self.setting.clock, [], []
         if self.stays:
             energy_kwh = devices.set_index(["time", "device"])["energy_kwh"]
             after_s = (end_step - devices["time"].nunique()) * clock.step_s
@@ -61,4 +63,6 @@ class StayLog:
                 times = clock.iso(stay["arrive_s"]), clock.iso(stay["depart_s"])
                 short_kwh = np.round(np.maximum(target_kwh - left_kwh, 0.0), 6)
                 rows.append((unit, *times, stay["arrival_kwh"], target_kwh, left_kwh, short_kwh))
-        return pd.DataFrame(rows, columns=_STAY_COLUMNS)
+                declared.append(clock.iso(stay["declared_s"]))
+        table = pd.DataFrame(rows, columns=_STAY_COLUMNS)
+        return table.assign(declared=declared) if self.declared else table

@@ -33,11 +33,19 @@ _WARNINGS = {
     "unserved_heat_kwh": "{:.4g} kWh of heat were not served",
     "reserve_shortfall_kwh": "the reserve was short of its requirement by {:.4g} kW h",
 }
+_SHED_ON_GRID = {
+    "limit": "the import was at its limit, and the site's own sources had no more to give",
+    "price": "the plan valued it below the cost of supplying it; raise its voll_per_kwh if it must be served",
+    "network": "the plan had to keep a line or a voltage within its limits",
+    "order": "the controller ordered it",
+    "shift": "it had been shifted, and there was no time left to make it up",
+    "power_flow": "the feeder could not carry it",
+}
 
 
 def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: float) -> dict[str, Any]:
     case, clock, books = site.setting.case, site.setting.clock, snapshot["books"]
-    totals = dict.fromkeys((*_ALWAYS, *_COUNTS), 0.0)
+    totals = dict.fromkeys((*_ALWAYS, "corrected_kwh", *_COUNTS), 0.0)
     for name, amount in sorted(books["totals"].items()):
         if name.endswith("_steps"):
             totals[name.removesuffix("steps") + "hours"] = amount * clock.step_s / 3600
@@ -52,6 +60,11 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
     )
     gained = stored_value_per_kwh(site) * gained_kwh + stored_heat_value_per_kwh(site) * gained_heat_kwh
     warnings = [text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6]
+    shed_kwh = dict(sorted(books.get("shed_on_grid_kwh", {}).items()))
+    warnings += [
+        f"{kwh:.4g} kWh of load were shed while the grid was there, because {_SHED_ON_GRID[reason]}"
+        for reason, kwh in shed_kwh.items()
+    ]
     emissions_kg, budget_kg = math.fsum(books["emissions_kg"].values()), case.ems.emission_budget_kg
     if budget_kg is not None and emissions_kg > 1.001 * budget_kg + 1e-6:
         warnings.append(f"the emissions are {emissions_kg - budget_kg:.4g} kg over their budget")
@@ -70,6 +83,7 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
         "stored_change_kwh": gained_kwh,
         "stored_heat_change_kwh": gained_heat_kwh,
         **{name: int(amount) if name in _COUNTS else amount for name, amount in totals.items()},
+        "shed_on_grid_kwh": shed_kwh,
         "emissions_kg": emissions_kg,
         "emissions_by_gas_kg": dict(sorted(books["emissions_kg"].items())),
         "grid_bus": feeder.buses[feeder.slack] if feeder else None,

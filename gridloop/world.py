@@ -18,6 +18,7 @@ from loguru import logger
 from mosaik.starters import CmdStarter, PythonStarter
 
 from ems.control import Controller, Situation
+from ems.fast_control import FastControl
 from ems.simulator import EmsSimulator
 from gridloop.ems_process import COMMAND, forecast_as_json
 from gridloop.parts import adopt_kinds
@@ -198,13 +199,13 @@ def _wire(
     else:
         ems = add("ems", EmsSimulator(setting, first, controller, start["ems"]))
         world.connect(forecasts, ems, "forecast")
-    feeder = add("feeder", FeederSimulator(site, first, meter))
+    feeder = add("feeder", FeederSimulator(site, first, meter, FastControl(setting)))
     books = add("recorder", recorder)
 
     for listener in (forecasts, ems, feeder):
         world.connect(outages, listener, "breaker")
     world.connect(profiles, feeder, "values")
-    world.connect(ems, feeder, "plan")
+    world.connect(ems, feeder, "plan", "policy")
     world.connect(ems, books, "record")
     world.connect(feeder, books, "network", "reading")
     world.connect(feeder, ems, "meter", time_shifted=True, initial_data={"meter": start["meter"]})

@@ -1,5 +1,6 @@
 """The time axis of a run. Inside gridloop, a time is seconds since the run's start."""
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -44,6 +45,15 @@ class Clock:
 
     def day(self, seconds: float) -> date:
         return (self.start + timedelta(seconds=float(seconds))).astimezone(ZoneInfo(self.zone)).date()
+
+    def month_starts(self, first: int, end: int) -> list[int]:
+        """The steps after `first` and before `end` that are the first to begin in their calendar month."""
+        starts, day = list[int](), self.day(first * self.step_s)
+        while True:
+            day = (day.replace(day=28) + timedelta(days=4)).replace(day=1)
+            if (step := math.ceil(self.on_day(day, 0) / self.step_s)) >= end:
+                return starts
+            starts.append(step)
 
     def on_day(self, day: date, clock_s: float) -> float:
         """The time at which the wall clock on `day` shows `clock_s` (which may run past 24:00)."""

@@ -30,7 +30,7 @@ class EmsSpec(Spec):
     period: Duration = Field(default=parse_duration("1h"), gt=0)
     """Time between two scheduled solves, and the length of a window's intervals."""
     near_interval: Duration = Field(default=parse_duration("15min"), gt=0)
-    """Interval length in the coming period, where a forecast varies within it or a device needs it."""
+    """Interval length within a period, where a forecast varies in it or a device needs it."""
     coarsen: tuple[Coarsening, ...] = ()
     """Longer intervals far ahead, such as `[{after: 6h, interval: 2h}]`."""
     stop_at_end: bool = False
@@ -38,7 +38,10 @@ class EmsSpec(Spec):
     scenarios: int = Field(default=10, ge=1, le=1000)
     """Forecast scenarios after reduction; one if forecasts are exact."""
     outage_onsets: int = Field(default=12, ge=1, le=1000)
-    """Outage branches after the coming period, shared out among the scenarios."""
+    """Outage branches in a window. There is always one after each period, which all scenarios share; with more,
+    fewer scenarios share each."""
+    fast_control: bool = True
+    """Correct the setpoints in every step by the plan's policy. False: they hold until the next decision."""
     assumed_outage: Duration = Field(default=parse_duration("4h"), gt=0)
     """Mean length that the EMS expects of an outage when the case has no `outages.random`."""
     objective: Literal["cost", "profit", "losses", "emissions"] = "cost"

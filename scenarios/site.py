@@ -1,6 +1,6 @@
 """A case made ready to run: its files read, its series sampled, its outages drawn."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +20,7 @@ from scenarios.devices.base import DeviceSpec
 from scenarios.devices.chp import ChpSpec
 from scenarios.devices.heat_source import HeatSourceSpec
 from scenarios.devices.load import LoadSpec
+from scenarios.devices.renewable import RenewableSpec
 from scenarios.errors import InputError
 from scenarios.feeder_devices import with_feeder_devices
 from scenarios.feeders import Feeder, load_feeder
@@ -30,6 +31,7 @@ from scenarios.series import FileNote
 from scenarios.uncertainty import Truth
 
 GRID = ""  # owner of the series that belong to no device; no device can have this name
+CRITICAL_FACTOR = 5  # of a critical load's default value
 Spans = tuple[tuple[int, int], ...]  # first step, end step
 
 
@@ -47,11 +49,23 @@ class Setting:
     devices: Mapping[str, DeviceSpec]  # the feeder's own included
     inputs: Mapping[str, tuple[str, ...]]  # the series of each device, and of GRID
     data_steps: int  # how far windows can look
-    price_scale: float  # the highest energy price, which sizes default values and soft limits
+    price_scale: float  # the run's highest energy price, which sizes default values and soft limits
 
     @property
     def period_steps(self) -> int:
         return round(self.case.ems.period / self.clock.step_s)
+
+    @property
+    def metering_steps(self) -> int:
+        """The steps over which the meter averages the import for a demand charge."""
+        charge = self.case.grid.demand_charge
+        return max(round(charge.interval / self.clock.step_s), 1) if charge else 1
+
+    @property
+    def peak_per_kwh(self) -> float:
+        """The most that one kWh can add to the demand charge."""
+        charge = self.case.grid.demand_charge
+        return charge.per_kw / (self.metering_steps * self.clock.step_h) if charge else 0.0
 
     @property
     def buses(self) -> tuple[int | str, ...]:
@@ -62,7 +76,7 @@ class Setting:
         return max(10.0, 20 * self.price_scale)
 
     def voll_per_kwh(self, load: LoadSpec) -> float:
-        return load.voll_per_kwh or self.default_voll_per_kwh * (5 if load.critical else 1)
+        return load.voll_per_kwh or self.default_voll_per_kwh * (CRITICAL_FACTOR if load.critical else 1)
 
     def inconvenience(self, stated: float | None) -> float:
         """The price of an EV's missing kWh or of a degree hour of discomfort."""
@@ -81,6 +95,20 @@ class Setting:
             )
             for name, s in self.devices.items()
         }
+
+    def demand_and_renewables_kw(
+        self, series: Mapping[str, np.ndarray], without: Collection[str] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The loads' demand and the available wind and sun, from series [scenario, step] by key."""
+        demand_kw = renewable_kw = np.zeros_like(series[series_key(GRID, "buy_per_kwh")][:1])
+        for name, spec in self.devices.items():
+            if name not in without:
+                if isinstance(spec, LoadSpec):
+                    demand_kw = demand_kw + series[series_key(name, "p_kw")]
+                elif isinstance(spec, RenewableSpec):
+                    own = {field: series[series_key(name, field)] for field in self.inputs[name]}
+                    renewable_kw = renewable_kw + spec.output_kw(own)
+        return demand_kw, renewable_kw
 
     def window_end(self, step: int) -> int:
         """The step at which a window that opens at `step` ends."""
@@ -166,9 +194,10 @@ def build_site(case: Case) -> Site:
     truths = {series_key(owner, key): truth for owner, own in owned.items() for key, truth in own.items()}
     data_steps = min(len(truth.values) for truth in truths.values())
     truths = {key: _cut(truth, data_steps) for key, truth in truths.items()}
-    prices = [np.abs(owned[GRID][key].values[:data_steps]).max() for key in ("buy_per_kwh", "sell_per_kwh")]
+    # Of the run alone: default prices derive from it, and no cost may depend on how far the windows look.
+    prices = [np.abs(owned[GRID][key].values[:steps]).max() for key in ("buy_per_kwh", "sell_per_kwh")]
     prices += [
-        _dearest_from_gas_per_kwh(spec, owned[name]["gas_per_kwh"].values[:data_steps].max())
+        _dearest_from_gas_per_kwh(spec, owned[name]["gas_per_kwh"].values[:steps].max())
         for name, spec in devices.items()
         if isinstance(spec, HeatSourceSpec)
     ]

@@ -21,6 +21,7 @@ STAY = np.dtype(
         ("arrival_kwh", float),  # NaN after a trip: the car keeps its charge, less trip_kwh
         ("trip_kwh", float),
         ("target_kwh", float),
+        ("declared_s", float),  # the departure that the driver gives on arrival
     ]
 )
 
@@ -34,7 +35,15 @@ def true_stays(spec: EvSpec, name: str, clock: Clock, seed: int, until_s: float)
     else:
         days = drawn_days(spec, clock, (seed, "stays", name), spec.count, 0.0, until_s)
         stays = _overlapping(np.concatenate([stays for _, stays in days]), 0.0, until_s)
-    return stays[np.argsort(stays["arrive_s"], kind="stable")]
+    stays = stays[np.argsort(stays["arrive_s"], kind="stable")]
+    stays["declared_s"] = stays["depart_s"]
+    if error := spec.declared_departure:
+        scores = [stream(seed, "declared", name, int(s["car"]), int(s["arrive_s"])).normal() for s in stays]
+        steps = np.round((error.mean_s + error.sd * np.array(scores)) / clock.step_s)
+        stays["declared_s"] = np.maximum(
+            stays["depart_s"] + steps * clock.step_s, stays["arrive_s"] + clock.step_s
+        )
+    return stays
 
 
 def drawn_days(
@@ -115,7 +124,7 @@ def _overlapping(stays: np.ndarray, from_s: float, until_s: float) -> np.ndarray
 
 
 def _listed(spec: EvSpec, clock: Clock, until_s: float) -> np.ndarray:
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for number, stay in enumerate(spec.stays or (), 1):
         arrive_s, depart_s = clock.seconds(stay.arrive), clock.seconds(stay.depart)
         soc = spec.soc_arrival.mean if stay.soc_arrival is None else stay.soc_arrival
@@ -124,7 +133,7 @@ def _listed(spec: EvSpec, clock: Clock, until_s: float) -> np.ndarray:
             raise InputError(f"has stay {number} ending at {stay.depart}; depart must be after arrive")
         if target > spec.soc_max:
             raise InputError(f"has stay {number} with a soc_target above soc_max ({spec.soc_max:g})")
-        rows.append((0, arrive_s, depart_s, soc * spec.capacity_kwh, 0.0, target * spec.capacity_kwh))
+        rows.append((0, arrive_s, depart_s, soc * spec.capacity_kwh, 0.0, target * spec.capacity_kwh, 0.0))
     if spec.events is not None:
         rows = _from_events(spec, clock, until_s)
     stays = _overlapping(_on_steps(np.array(rows, STAY), clock), 0.0, until_s)
@@ -138,12 +147,10 @@ def _listed(spec: EvSpec, clock: Clock, until_s: float) -> np.ndarray:
     return stays
 
 
-def _from_events(
-    spec: EvSpec, clock: Clock, until_s: float
-) -> list[tuple[int, float, float, float, float, float]]:
+def _from_events(spec: EvSpec, clock: Clock, until_s: float) -> list[tuple[float, ...]]:
     """The metered energy is what the car must draw; one already present has had its share of it."""
     events = spec.events_read[clock.zone]
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for arrive, depart, energy_kwh in events[["arrive", "depart", "energy_kwh"]].itertuples(index=False):
         arrive_s, depart_s = (arrive - clock.start).total_seconds(), (depart - clock.start).total_seconds()
         if depart_s <= 0 or arrive_s >= until_s:
@@ -154,7 +161,7 @@ def _from_events(
         target_kwh = max(spec.soc_target * spec.capacity_kwh, need_kwh)
         if target_kwh > spec.soc_max * spec.capacity_kwh:
             raise InputError(f"has an event of {energy_kwh:g} kWh at {arrive}; raise capacity_kwh to hold it")
-        rows.append((0, arrive_s, depart_s, target_kwh - need_kwh, 0.0, target_kwh))
+        rows.append((0, arrive_s, depart_s, target_kwh - need_kwh, 0.0, target_kwh, 0.0))
     return rows
 
 
@@ -171,7 +178,7 @@ def _between_trips(spec: EvSpec, clock: Clock, until_s: float) -> np.ndarray:
         if next_kwh > spec.soc_max * spec.capacity_kwh:
             raise InputError(f"has a trip of {next_kwh:g} kWh, more than the car holds")
         needed_kwh = min(next_kwh + spec.soc_min * spec.capacity_kwh, spec.soc_max * spec.capacity_kwh)
-        rows.append((0, back_s, leave_s, np.nan, used_kwh, max(target_kwh, needed_kwh)))
+        rows.append((0, back_s, leave_s, np.nan, used_kwh, max(target_kwh, needed_kwh), 0.0))
     one_car = _overlapping(_on_steps(np.array(rows, STAY), clock), 0.0, until_s)
     one_car["arrival_kwh"][:1] = spec.soc_arrival.mean * spec.capacity_kwh
     one_car["trip_kwh"][:1] = 0.0

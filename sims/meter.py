@@ -11,6 +11,7 @@ class Meter:
 
     def __init__(self, setting: Setting) -> None:
         self.grid, self.clock = setting.case.grid, setting.clock
+        self.interval_s = setting.metering_steps * self.clock.step_s
         charge = self.grid.demand_charge
         self.state: dict[str, Any] = {"peak_kw": charge.peak_so_far_kw, "interval_kwh": 0.0} if charge else {}
 
@@ -18,7 +19,7 @@ class Meter:
         import_kwh, export_kwh = max(grid_kw, 0.0) * self.clock.step_h, max(-grid_kw, 0.0) * self.clock.step_h
         costs = {"grid_import": buy_per_kwh * import_kwh, "grid_export": -sell_per_kwh * export_kwh}
         if charge := self.grid.demand_charge:
-            interval_s, end_s = max(charge.interval, self.clock.step_s), time_s + self.clock.step_s
+            interval_s, end_s = self.interval_s, time_s + self.clock.step_s
             interval_kwh = self.state["interval_kwh"] + import_kwh
             peak_kw = max(self.state["peak_kw"], interval_kwh * 3600 / interval_s)
             costs["demand_charge"] = charge.per_kw * (peak_kw - self.state["peak_kw"])

@@ -10,6 +10,7 @@ from scenarios.site import Setting
 from sims.devices.base import Offer, Settled
 from sims.powerflow import Flow, NotConverged, PowerFlow
 from sims.settlement import Slack, Units, allocate
+from sims.steering import Steering
 
 _SETTLED_KW = 1e-8
 _OVERLOAD_KW = 1e-4
@@ -48,6 +49,7 @@ class Network:
         islanded: bool,
         preferred: str | None = None,
         scheduled_kw: float = np.inf,
+        steering: Steering | None = None,
     ) -> NetworkState:
         """`preferred` is the slack that the controller planned with; it leads if it is able to.
 
@@ -65,15 +67,24 @@ class Network:
                 share=grid.exchange_share,
                 generating=self.generating,
             )
-            return self._settle(units, slack, None) or self._dark()
+            return self._settle(units, slack, None, steering) or self._dark()
         able = [name for name in self.formers if offers[name].can_form]
         for leader in sorted(able, key=lambda name: name != preferred):
             offer = offers[leader]
             q_low, q_high = offer.q_range_kvar or (-np.inf, np.inf)
             slack = Slack((-offer.p_max_kw, -offer.p_min_kw), (-q_high, -q_low), self.spans[leader].start)
-            if state := self._settle(units, slack, leader):
+            if state := self._settle(units, slack, leader, steering):
                 return state
         return self._dark()
+
+    def at_import_limit(self, state: NetworkState) -> bool:
+        grid, limits_kw = self.setting.case.grid, [np.inf]
+        if grid.import_max_kw is not None:
+            limits_kw.append(grid.import_max_kw)
+        if grid.exchange_share is not None:
+            p_kw = np.hstack([state.settled[name].p_kw for name in self.spans] or [np.zeros(0)])
+            limits_kw.append(grid.exchange_share * np.maximum(-p_kw[self.generating], 0.0).sum())
+        return bool(state.grid_kw >= min(limits_kw) - _OVERLOAD_KW)
 
     def flow(self, bus_kw: np.ndarray, bus_kvar: np.ndarray, island_bus: int | None) -> Flow:
         if self.power_flow is None or self.setting.case.feeder is None:
@@ -83,12 +94,16 @@ class Network:
             return self.power_flow.solve(bus_kw, bus_kvar)
         return self.power_flow.solve(bus_kw, bus_kvar, island_bus, self.setting.case.feeder.island_vm_pu)
 
-    def _settle(self, units: Units, slack: Slack, leader: str | None) -> NetworkState | None:
+    def _settle(
+        self, units: Units, slack: Slack, leader: str | None, steering: Steering | None
+    ) -> NetworkState | None:
         """None if this slack cannot hold the network up."""
         for attempt in range(_MAX_ROUNDS):
             try:
                 p_kw, q_kvar, flow = self._iterate(
-                    units.narrowed(_RELIEF**attempt) if attempt else units, slack
+                    units.narrowed(_RELIEF**attempt) if attempt else units,
+                    slack,
+                    None if attempt else steering,
                 )
             except NotConverged:
                 continue
@@ -100,21 +115,30 @@ class Network:
                 p_kw[slack.unit], q_kvar[slack.unit] = -flow.slack_kw, -flow.slack_kvar
                 if not np.any(np.abs(p_kw) > _OVERLOAD_KW) and not np.any(units.p_min_kw < -_OVERLOAD_KW):
                     return None  # an empty store with nothing to feed it
+            added_kw = steering.corrections_kw if steering and not attempt else {}
             settled = {
-                name: Settled(_own(p_kw, span), _own(q_kvar, span)) for name, span in self.spans.items()
+                name: Settled(_own(p_kw, span), _own(q_kvar, span), correction_kw=added_kw.get(name, 0.0))
+                for name, span in self.spans.items()
             }
             grid_kw = flow.slack_kw if leader is None else 0.0
             bus_kw, bus_kvar = self._by_bus(p_kw), self._by_bus(q_kvar)
             return NetworkState(settled, grid_kw, bus_kw, bus_kvar, flow, leader, False, attempt > 0)
         return None
 
-    def _iterate(self, units: Units, slack: Slack) -> tuple[np.ndarray, np.ndarray, Flow]:
+    def _iterate(
+        self, units: Units, slack: Slack, steering: Steering | None
+    ) -> tuple[np.ndarray, np.ndarray, Flow]:
         """The allocation depends on the losses and the losses on the allocation: go on until they agree."""
         island_bus = None if slack.unit is None else int(self.unit_bus[slack.unit])
-        p_kw, q_kvar = allocate(units, slack, 0.0, 0.0)
+
+        def allocated(loss_kw: float, loss_kvar: float) -> tuple[np.ndarray, np.ndarray]:
+            steered = steering.apply(units, self.spans, loss_kw) if steering else units
+            return allocate(steered, slack, loss_kw, loss_kvar)
+
+        p_kw, q_kvar = allocated(steering.expected_loss_kw if steering else 0.0, 0.0)
         for _ in range(_MAX_ROUNDS):
             flow = self.flow(self._by_bus(p_kw), self._by_bus(q_kvar), island_bus)
-            next_kw, next_kvar = allocate(units, slack, flow.loss_kw, flow.slack_kvar - q_kvar.sum())
+            next_kw, next_kvar = allocated(flow.loss_kw, flow.slack_kvar - q_kvar.sum())
             if np.abs(next_kw - p_kw).sum() + np.abs(next_kvar - q_kvar).sum() < _SETTLED_KW * (
                 1 + len(p_kw)
             ):

@@ -14,8 +14,9 @@ from sims.devices.base import Offer, Physics, Report, Settled, Step
 from sims.heat import settle_heat
 from sims.market import clear
 from sims.meter import Meter
-from sims.network import Network
+from sims.network import Network, NetworkState
 from sims.powerflow import NotConverged
+from sims.steering import Regulator, Steering
 
 
 class DeviceSimulator(StepSimulator):
@@ -112,18 +113,26 @@ class FeederSimulator(StepSimulator):
     controller's network model from the error of its forecast.
     """
 
-    attributes = ("values", "breaker", "offers", "plan", "network", "meter", "reading")
+    attributes = ("values", "breaker", "offers", "plan", "policy", "network", "meter", "reading")
 
-    def __init__(self, site: Site, first_step: int, meter: Meter) -> None:
+    def __init__(self, site: Site, first_step: int, meter: Meter, regulator: Regulator) -> None:
         super().__init__(site.setting.clock.step_s, first_step)
-        self.network, self.meter = Network(site.setting), meter
+        self.network, self.meter, self.regulator = Network(site.setting), meter, regulator
         self.checked: tuple[Any, float | None] = (None, None)
 
     def advance(self, step: int, inputs: Inputs) -> dict[str, Any]:
         plan, values = only(inputs, "plan"), merged(inputs, "values")
         islanded = only(inputs, "breaker")["islanded"]
         offers = merged(inputs, "offers")
-        state = self.network.step(offers, islanded, plan.get("leader"), plan.get("scheduled_kw", np.inf))
+        steering = None
+        if policy := only(inputs, "policy"):
+            ceiling_kw = self.regulator.ceiling_kw(policy, step, self.meter.state)
+            steering = Steering(
+                self.regulator, policy, offers, ceiling_kw, islanded, plan.get("loss_kw") or 0.0
+            )
+        state = self.network.step(
+            offers, islanded, plan.get("leader"), plan.get("scheduled_kw", np.inf), steering
+        )
         state = replace(state, settled=settle_heat(offers, state.settled))
         buy, sell = (values[series_key(GRID, key)] for key in ("buy_per_kwh", "sell_per_kwh"))
         if plan != self.checked[0]:
@@ -139,6 +148,8 @@ class FeederSimulator(StepSimulator):
             "planned_loss_kw": plan.get("loss_kw"),
             "plan_ac_loss_kw": self.checked[1],
             "report": report,
+            "control": _control(steering, state),
+            "sheds_for": "limit" if self.network.at_import_limit(state) else plan.get("sheds_for"),
             "meter": self.meter.state,
             "required_reserve_kw": None if islanded else plan.get("reserve_kw"),
             "loads_reserve_kw": plan.get("loads_reserve_kw", 0.0),
@@ -158,3 +169,15 @@ class FeederSimulator(StepSimulator):
             return self.network.flow(np.array(plan["bus_kw"]), np.array(plan["bus_kvar"]), island_bus).loss_kw
         except NotConverged:
             return None
+
+
+def _control(steering: Steering | None, state: NetworkState) -> dict[str, float] | None:
+    """A row of control.csv."""
+    if steering is None:
+        return None
+    return {
+        "planned_grid_kw": steering.policy["grid_kw"],
+        "uncorrected_grid_kw": np.nan if state.dark else steering.uncorrected_kw,
+        "ceiling_kw": steering.ceiling_kw if math.isfinite(steering.ceiling_kw) else np.nan,
+        "correction_kw": math.fsum(own.correction_kw for own in state.settled.values()),
+    }

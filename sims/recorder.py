@@ -21,6 +21,7 @@ OnPeriod = Callable[[dict[str, pd.DataFrame], Snapshot], None]
 _VOLTAGE_TOLERANCE_PU = 1e-4
 _OVERLOAD_PCT = 100.1
 _RESERVE_TOLERANCE_KW = 1e-5
+_SHED_TOLERANCE_KWH = 1e-6
 
 
 class Recorder(StepSimulator):
@@ -43,6 +44,10 @@ class Recorder(StepSimulator):
             self._book(report) for report in (reading["report"], *map(reports.get, self.setting.devices))
         )
         self._book_network(network, reading)
+        if not reading["islanded"]:
+            self._book_shedding(reports, network, reading)
+        if control := reading["control"]:
+            self._add({"corrected_kwh": abs(control["correction_kw"]) * self.setting.clock.step_h})
         if reading["required_reserve_kw"] is not None:
             self._book_reserve(reports, reading)
         if (price := reading.get("clearing_per_kwh")) is not None:
@@ -69,7 +74,7 @@ class Recorder(StepSimulator):
         return {}
 
     def _add(self, amounts: Mapping[str, float], book: str = "totals") -> None:
-        own = self.books[book]
+        own = self.books.setdefault(book, {})
         for name, amount in amounts.items():
             own[name] = own.get(name, 0.0) + float(amount)
 
@@ -78,6 +83,19 @@ class Recorder(StepSimulator):
         self._add(report.totals)
         self._add(report.emissions_kg, "emissions_kg")
         return sum(report.costs.values())
+
+    def _book_shedding(
+        self, reports: Mapping[str, Report], network: NetworkState, reading: Mapping[str, Any]
+    ) -> None:
+        """Load that is lost with the grid there, by its reason."""
+        shed_kwh, lapsed_kwh = (
+            sum(report.totals.get(key, 0.0) for report in reports.values())
+            for key in ("unserved_kwh", "shift_lapsed_kwh")
+        )
+        reason = "power_flow" if network.collapsed else reading["sheds_for"] or "order"
+        for key, kwh in ((reason, shed_kwh - lapsed_kwh), ("shift", lapsed_kwh)):
+            if kwh > _SHED_TOLERANCE_KWH:
+                self._add({key: kwh}, "shed_on_grid_kwh")
 
     def _book_reserve(self, reports: Mapping[str, Report], reading: Mapping[str, Any]) -> None:
         """What the devices really held, against what the controller worked out from its forecast."""

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.devices.load import LoadSpec
-from scenarios.devices.renewable import RenewableSpec
 from scenarios.messages import Inputs, StepSimulator, only
-from scenarios.site import Site, covers, series_key
+from scenarios.site import Site, covers
 from scenarios.uncertainty import Forecast, issue_forecast
 
 WEATHER_DRIVERS = ("sun", "wind", "temp")
@@ -54,14 +52,7 @@ def forecast_at(site: Site, step: int, scenarios: int) -> Forecast:
     setting = site.setting
 
     def net_demand_kw(series: Mapping[str, np.ndarray]) -> np.ndarray:
-        total: Any = 0.0
-        for name, spec in setting.devices.items():
-            own = {field: series[series_key(name, field)] for field in setting.inputs[name]}
-            if isinstance(spec, LoadSpec):
-                total = total + own["p_kw"]
-            elif isinstance(spec, RenewableSpec):
-                total = total - spec.output_kw(own)
-        return total
+        return np.subtract(*setting.demand_and_renewables_kw(series))
 
     return issue_forecast(
         site.truths,

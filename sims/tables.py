@@ -16,6 +16,7 @@ SOLVE_COLUMNS = (
     *("fallback_to", "intervals", "rounds", "solver_seconds", "slacks"),
 )
 PLAN_COLUMNS = ("solved_at", "time", "hours", "islanded", "grid_kw", "loss_kw", "stored_kwh")
+CONTROL_COLUMNS = ("time", "planned_grid_kw", "uncorrected_grid_kw", "ceiling_kw", "correction_kw")
 _REPORTED = ("setpoint_kw", "energy_kwh", "temp_c", "shed_kw", "heat_kw", "heat_shed_kw")
 _OFFERED = ("bid_kw", "reserve_kw", "deployed_kw")  # only in a case that has bids or reserve
 _SHED = 2 + _REPORTED.index("shed_kw")
@@ -86,6 +87,8 @@ class Tables:
             }
         if self.setting.case.market:
             rows["system"][-1]["clearing_per_kwh"] = _number(reading["clearing_per_kwh"])
+        if reading["control"]:
+            rows["control"].append({"time": time, **reading["control"]})
         if solve:
             rows["solves"].append(
                 {**solve, "time": time, **{key: _number(solve[key]) for key in ("objective", "gap")}}
@@ -98,7 +101,7 @@ class Tables:
         """The rows since the last call."""
         rows, self._rows = (
             self._rows,
-            {name: [] for name in ("system", "devices", "buses", "lines", "solves", "plans")},
+            {name: [] for name in ("system", "devices", "buses", "lines", "solves", "plans", "control")},
         )
         if not rows:
             return {}
@@ -110,6 +113,7 @@ class Tables:
             "lines": _long(times, self.lines, rows["lines"], ("p_kw", "loss_kw", "loading_pct")),
             "solves": pd.DataFrame(rows["solves"], columns=SOLVE_COLUMNS),
             "plans": pd.DataFrame(rows["plans"], columns=PLAN_COLUMNS),
+            "control": pd.DataFrame(rows["control"], columns=CONTROL_COLUMNS),
         }
 
 

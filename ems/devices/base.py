@@ -10,7 +10,8 @@ from scenarios.devices.base import DeviceSpec, FleetSpec
 
 S = TypeVar("S", bound=DeviceSpec)
 Values = Callable[[Var], np.ndarray]
-"""Gives a variable's solution at the nodes being read, with zero where it has no entry."""
+"""Gives a variable's solution at the nodes being read, with zero where it has no entry. It reads an array by node
+in the same way, which matters where an order is the mean of several scenarios."""
 
 
 class DeviceBlock(Generic[S]):

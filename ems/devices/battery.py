@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import DeviceBlock, Values, rows
+from ems.recourse import Recourse
 from ems.reserve import Reserve
 from ems.window import Expression, ReactiveSource
 from scenarios.devices.battery import BatterySpec
+
+_RELUCTANCE = 2e-5  # as a share of the price; less than that to curtail
+_NOT_WORTH_A_BINARY = 0.002  # of the capacity
 
 
 class BatteryBlock(DeviceBlock[BatterySpec]):
@@ -16,6 +20,7 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
 
     energy_balance   E = k E_before + (η_c charge − discharge / η_d) Δt (k − 1) / ln k
     final_energy     E + missing ≥ soc_final × capacity, at the horizon
+    above_floor      E = soc_min × capacity + usable − lacking, where a battery that lacks energy has none to use
     spare_power      discharge − charge + reserve ≤ discharge_kw
     spare_energy     reserve × sustain ≤ η_d (E − floor), at both ends of the interval
     """
@@ -28,20 +33,29 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         # A state outside the band, or drifting out of it, is allowed but cannot be made worse.
         lead_days = (np.array(tree.end) - window.situation.step) * tree.step_s / 86400
         idle_kwh = initial_kwh * (1 - spec.self_discharge_per_day) ** lead_days
-        self.floor_kwh = window.each(np.minimum(spec.soc_min * spec.capacity_kwh, idle_kwh))
-        block.energy_kwh = window.variable(
-            self.floor_kwh, np.maximum(spec.soc_max * spec.capacity_kwh, idle_kwh)
-        )
+        self.lowest_kwh = spec.soc_min * spec.capacity_kwh
+        top_kwh = window.each(np.maximum(spec.soc_max * spec.capacity_kwh, idle_kwh))
+        block.energy_kwh = window.variable(np.minimum(self.lowest_kwh, idle_kwh), top_kwh)
         block.charge_kw = window.variable(0.0, spec.charge_kw)
         block.discharge_kw = window.variable(0.0, spec.discharge_kw)
+        recourse = Recourse.of(window)
+        charge = recourse.vary(self.name, block.charge_kw, 1.0)
+        discharge = recourse.vary(self.name, block.discharge_kw, -1.0)
         keep, gain, loss = map(
-            window.each, (kept, hours * spec.charge_efficiency, hours / spec.discharge_efficiency)
+            window.each, (kept, hours * spec.charge_efficiency, -hours / spec.discharge_efficiency)
         )
         block.energy_balance = window.constraint(
             lambda n: (
-                block.energy_kwh[n] - gain[n] * block.charge_kw[n] + loss[n] * block.discharge_kw[n]
+                block.energy_kwh[n] - gain[n] * charge.mean(n) - loss[n] * discharge.mean(n)
                 == keep[n] * window.before(block.energy_kwh, n, initial_kwh)
             )
+        )
+        self.floor_kwh = self._floor_kwh(initial_kwh, (self.lowest_kwh - idle_kwh).clip(min=0.0), kept)
+        recourse.keep_within(
+            block,
+            block.energy_kwh.__getitem__,
+            lambda n: (self.floor_kwh[n], top_kwh[n]),
+            [(charge, gain), (discharge, loss)],
         )
         ends = sorted({path[-1] for path in tree.paths})
         block.missing_kwh = window.variable(nodes=ends)
@@ -58,11 +72,12 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
             "refill", block.discharge_kw, refill / (spec.charge_efficiency * spec.discharge_efficiency)
         )
         window.cost("refill", block.charge_kw, -refill)
-        window.nudge(block.discharge_kw, 1e-6)
+        # Of equal plans, the one that charges early and discharges late counts least on the forecast.
+        window.nudge(block.charge_kw, _RELUCTANCE * window.lateness)
+        window.nudge(block.discharge_kw, _RELUCTANCE * (1.1 - window.lateness))
         window.exclusive.append((block.charge_kw, block.discharge_kw))
         window.stored.append(block.energy_kwh)
         window.backups.append(self._backup_kwh)
-        window.spare_kw.append(self._spare_kw)
         if spec.reactive_kvar is None:
             window.unlimited_kvar.add(self.name)
         else:
@@ -72,6 +87,27 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         if spec.forming_rank():
             window.forming[self.name] = None
         self._hold_reserve()
+
+    def _floor_kwh(self, initial_kwh: float, most_kwh: np.ndarray, kept: np.ndarray) -> list[Expression]:
+        """By node, the energy that cannot be drawn: soc_min, less what the battery lacks of it, at most `most_kwh`."""
+        window, block = self.window, self.block
+        if most_kwh.max() <= _NOT_WORTH_A_BINARY * self.spec.capacity_kwh:
+            return window.each(self.lowest_kwh - most_kwh)
+        block.lacking_kwh = window.variable(0.0, most_kwh)
+        block.usable_kwh = window.variable(0.0, self.spec.capacity_kwh, window.where(most_kwh > 0))
+        block.above_floor = window.constraint(
+            lambda n: block.usable_kwh[n] - block.lacking_kwh[n] == block.energy_kwh[n] - self.lowest_kwh,
+            block.usable_kwh,
+        )
+        lacked_kwh, keep = max(self.lowest_kwh - initial_kwh, 0.0), window.each(kept)
+        block.only_self_discharge = window.constraint(
+            lambda n: (
+                self.lowest_kwh - block.lacking_kwh[n]
+                >= keep[n] * (self.lowest_kwh - window.before(block.lacking_kwh, n, lacked_kwh))
+            )
+        )
+        window.exclusive.append((block.usable_kwh, block.lacking_kwh))
+        return [self.lowest_kwh - lacking for lacking in block.lacking_kwh.values()]
 
     def _hold_reserve(self) -> None:
         window, block, spec = self.window, self.block, self.spec
@@ -99,11 +135,6 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
     def _backup_kwh(self, node: int, hours: float) -> list[Expression]:
         usable_kwh = (self.block.energy_kwh[node] - self.floor_kwh[node]) * self.spec.discharge_efficiency
         return [usable_kwh, self.spec.discharge_kw * hours]
-
-    def _spare_kw(self, nodes: Sequence[int]) -> list[Expression]:
-        block, period_h = self.block, self.window.ems.period / 3600
-        unused_kw = self.spec.discharge_kw - block.discharge_kw[nodes[0]] + block.charge_kw[nodes[0]]
-        return [unused_kw, *(self._backup_kwh(n, period_h)[0] * (1 / period_h) for n in nodes)]
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         columns = {"p_kw": values(self.block.charge_kw) - values(self.block.discharge_kw)}

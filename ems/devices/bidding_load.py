@@ -78,8 +78,8 @@ class BiddingLoadBlock(LoadBlock):
         if self.reserve:
             columns |= {"reserve_kw": values(self.block.reserve_kw), "call_kw": values(self.block.called_kw)}
         setpoints = rows(**columns) if columns else [{} for _ in nodes]
-        demand_kw = self.demand_kw[nodes]
-        left_kw = demand_kw - sum(values(var) * kw[nodes] for var, kw in self.cuts)
+        demand_kw = values(self.demand_kw)
+        left_kw = demand_kw - sum(values(var) * values(kw) for var, kw in self.cuts)
         for k, plain in enumerate(super().setpoints(values, nodes)):
             if "served" in plain:  # the plant applies it to what the bids leave
                 shed_kw = (1 - plain["served"]) * demand_kw[k]

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import DeviceBlock, Values, groups, rows
-from ems.devices.ev_envelopes import Ranges, cohorts, envelopes, expected_stays, known_stays
+from ems.devices.ev_envelopes import Ranges, cohorts, envelopes, expected_stays
+from ems.known_cars import known_stays
+from ems.recourse import Recourse
 from ems.window import Expression
 from scenarios.devices.ev import EvSpec
 
@@ -27,7 +29,7 @@ class CarsBlock(DeviceBlock[EvSpec]):
         self.pooled = spec.count > window.ems.group_above or spec.active_limit < spec.count
         self.discharge_kw = spec.discharge_kw * spec.smart
         steps, places = np.unique([tree.start, tree.end], return_inverse=True)
-        known = known_stays(window, self.name, spec, self.measured)
+        known = known_stays(window.situation, window.beliefs, self.name, spec)
         # By group, then cohort: its block, and the cars present.
         self.parts: list[list[tuple[Any, np.ndarray]]] = []
         for cars in groups(spec, self.pooled):
@@ -81,12 +83,20 @@ class CarsBlock(DeviceBlock[EvSpec]):
         charge, discharge, spare, taken, short = (dict(part.component(name).items()) for name in amounts)
         active = window.where(sum(amounts.values()) > 1e-5)
         reached = {n: spare.get(n, 0.0) + taken.get(n, 0.0) for n in active}
-        before = {n: spare.get(window.tree.parent[n], 0.0) for n in active}
+        held = dict.fromkeys(window.nodes, 0.0) | spare
+        before = {n: window.before(held, n, 0.0) for n in active}
         gain, loss = (
             window.each(hours * spec.charge_efficiency),
             window.each(hours / spec.discharge_efficiency),
         )
         rise, due, most_out = window.each(weight @ rise_kwh), window.each(due_kwh), window.each(out_kw)
+        if spec.smart and charge:
+            charging = Recourse.of(window).vary(self.name, part.charge_kw, 1.0)
+            room = window.each(staying_kwh + leaving_kwh)
+            Recourse.of(window).keep_within(
+                part, lambda n: reached.get(n, 0.0), lambda n: (0.0, room[n]), [(charging, gain)]
+            )
+            charge = {n: charging.mean(n) for n in charge}
         part.energy_balance = window.constraint(
             lambda n: (
                 reached[n]
@@ -145,11 +155,14 @@ class CarsBlock(DeviceBlock[EvSpec]):
         window.cost("wear", part.discharge_kw, spec.wear_cost_per_kwh * hours)
         window.cost("ev_tariffs", part.charge_kw, -spec.charge_tariff_per_kwh * hours)
         window.cost("ev_tariffs", part.discharge_kw, spec.discharge_tariff_per_kwh * hours)
-        window.cost("ev_shortfall", part.short_kwh, window.setting.inconvenience(spec.shortfall_per_kwh))
+        # With the grid there, a charger fills the car in time whatever it is told.
+        price = window.setting.inconvenience(spec.shortfall_per_kwh)
+        planned = np.maximum(window.firm(price, spec.shortfall_per_kwh is None), window.forced_per_kwh)
+        window.service("ev_shortfall", part.short_kwh, price, planned)
         round_trip = spec.charge_efficiency * spec.discharge_efficiency
         window.cost("refill", part.discharge_kw, window.refill_per_kwh * hours / round_trip)
         window.nudge(part.discharge_kw, 1e-5)
-        window.nudge(part.charge_kw, 1e-5)
+        window.nudge(part.charge_kw, 1e-5 * (1 + window.lateness))
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         p_kw, present = np.zeros((2, len(nodes), len(self.parts)))

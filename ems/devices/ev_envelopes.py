@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ems.known_cars import future_is_known
 from ems.window import Window
 from scenarios.devices.ev import EvSpec
-from scenarios.stays import STAY, drawn_days, true_stays
+from scenarios.stays import STAY, drawn_days
 
 _SAMPLED_CARS = 100
 
@@ -74,32 +75,13 @@ def cohorts(limits: Envelopes, most: int, alike_s: float) -> list[np.ndarray]:
     return found
 
 
-def known_stays(window: Window, name: str, spec: EvSpec, measured: Mapping[str, Any]) -> np.ndarray:
-    """The cars that are here, and those that are booked, on a timetable, or revealed by an oracle."""
-    clock, oracle, now_s = window.setting.clock, window.beliefs.oracle, window.situation.time_s
-    cars = np.flatnonzero(measured["present"])
-    here = np.zeros(len(cars), STAY)
-    here["car"], here["arrive_s"] = cars, now_s
-    for field, key in (("depart_s", "depart_s"), ("arrival_kwh", "energy_kwh"), ("target_kwh", "target_kwh")):
-        here[field] = np.array(measured[key])[cars]
-    if not _future_is_known(window, spec):
-        return here
-    coming = true_stays(spec, name, clock, oracle.seed if oracle else 0, max(window.tree.end) * clock.step_s)
-    stays = np.concatenate([here, coming[coming["arrive_s"] > now_s]])
-    _, first = np.unique(stays["car"], return_index=True)
-    away = first[np.isnan(stays["arrival_kwh"][first])]  # on a trip now
-    left_kwh = np.array(measured["energy_kwh"])[stays["car"][away]] - stays["trip_kwh"][away]
-    stays["arrival_kwh"][away], stays["trip_kwh"][away] = np.maximum(left_kwh, 0.0), 0.0
-    return stays
-
-
 def expected_stays(
     window: Window, name: str, spec: EvSpec, measured: Mapping[str, Any], cars: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """A sample of the stays still to come, with weights that add up to the cars that have not come yet."""
     clock, now_s = window.setting.clock, window.situation.time_s
     stays, weights = [np.zeros(0, STAY)], [np.zeros(0)]
-    if _future_is_known(window, spec):
+    if future_is_known(window.beliefs, spec):
         return stays[0], weights[0]
     end_s = max(window.tree.end) * clock.step_s
     for opens_s, day in drawn_days(spec, clock, (0, "expected stays", name), _SAMPLED_CARS, now_s, end_s):
@@ -112,11 +94,6 @@ def expected_stays(
         stays.append(day)
         weights.append(np.full(len(day), weight))
     return np.concatenate(stays), np.concatenate(weights)
-
-
-def _future_is_known(window: Window, spec: EvSpec) -> bool:
-    listed = spec.stays is not None or spec.events is not None
-    return window.beliefs.oracle is not None or bool(spec.trips) or (listed and spec.booked)
 
 
 def envelopes(

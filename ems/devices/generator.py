@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import DeviceBlock, Values, rows
+from ems.recourse import Recourse
 from ems.reserve import Reserve
 from ems.tree import ROOT
 from ems.window import Expression, ReactiveSource
@@ -56,7 +57,14 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         window.emit(block.output_kw, spec.emissions_kg_per_kwh.total * window.hours)
         window.commitments[self.name] = block.on
         window.backups.append(self._backup_kwh)
-        window.spare_kw.append(lambda n: [spec.p_max_kw * self.running[n[0]] - block.output_kw[n[0]]])
+        Recourse.of(window).vary(
+            self.name,
+            block.output_kw,
+            -1.0,
+            low=lambda n: spec.p_min_kw * self.running[n],
+            high=lambda n: spec.p_max_kw * self.running[n],
+            most=window.each((spec.ramp_kw_per_h or math.inf) * window.setting.clock.step_h),
+        )
         self.cold_h = (self.delay_s + spec.retry_after * (spec.start_failure_probability > 0)) / 3600
         window.backup_spans_h |= {self.cold_h, self.cold_h + spec.min_down / 3600}
         if spec.forming_rank():
@@ -74,8 +82,10 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         low, high = np.where(held, self.was_on, 0.0), np.where(held, self.was_on, 1.0)
         block.on = window.variable(low, high, integer=window.where(~window.hypothetical))
         block.start, block.stop = window.variable(0.0, 1.0), window.variable(0.0, 1.0)
+        # Minimum times look back along one path, so a shared branch takes that path's status and not the mean.
+        on_before = [self.was_on if parent == ROOT else block.on[parent] for parent in tree.parent]
         block.switching = window.constraint(
-            lambda n: block.on[n] - block.start[n] + block.stop[n] == window.before(block.on, n, self.was_on)
+            lambda n: block.on[n] - block.start[n] + block.stop[n] == on_before[n]
         )
         up_s = self.delay_s + spec.min_up
         block.minimum_up_time = window.constraint(
@@ -84,15 +94,29 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         block.minimum_down_time = window.constraint(
             lambda n: sum(block.stop[m] for m in tree.since(n, spec.min_down)) + block.on[n] <= 1
         )
-        # Nodes that share one commitment. While connected, the coming period has one: an outage branch hangs
-        # from its end, and must not be satisfied by a unit that runs for the last minutes only.
-        same = {} if window.islanded[tree.coming].any() else dict.fromkeys(tree.coming[1:], tree.coming[0])
-        if window.beliefs.fixed_commitment:
-            first: dict[tuple[int, bool], int] = {}
-            for n in window.where(~window.hypothetical):
-                if (twin := first.setdefault((tree.start[n], tree.islanded[n]), n)) != n:
-                    same[n] = twin
+        same = self._twins()
         block.same_commitment = window.constraint(lambda n: block.on[n] == block.on[same[n]], same)
+
+    def _twins(self) -> dict[int, int]:
+        """For each node that has no commitment of its own, the node whose commitment it shares.
+
+        An outage branch must not be satisfied by a unit that runs for a period's last minutes only, nor, if the
+        unit is slow to come in, by one that runs in only some of the scenarios that share the branch.
+        """
+        window, spec, tree = self.window, self.spec, self.window.tree
+        slow = spec.start_delay or spec.start_failure_probability or spec.min_down or spec.ramp_kw_per_h
+        groups = [[path] for path in range(len(tree.paths))]
+        if window.beliefs.fixed_commitment:
+            groups = [list(range(len(tree.paths)))]
+        elif tree.branches and slow:
+            groups = tree.pools
+        span, same = window.setting.period_steps if tree.branches else 1, {}
+        for group in groups:
+            first: dict[tuple[int, bool], int] = {}
+            for n in (n for path in group for n in tree.paths[path]):
+                if (twin := first.setdefault((tree.start[n] // span, tree.islanded[n]), n)) != n:
+                    same[n] = twin
+        return same
 
     def _delay_shares(self, node: int) -> tuple[float, list[tuple[int, float]]]:
         """The share of the node lost to a start made before the window, and to one at each recent node."""

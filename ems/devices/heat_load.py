@@ -23,5 +23,5 @@ class HeatLoadBlock(DeviceBlock[HeatLoadSpec]):
         window.cost("unserved_heat", block.shed_kw, value_per_kwh * window.hours)
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
-        cuts = values(self.block.shed_kw) / np.maximum(self.demand_kw[nodes], 1e-9)
+        cuts = values(self.block.shed_kw) / np.maximum(values(self.demand_kw), 1e-9)
         return [{"served": max(1 - cut, 0.0)} if cut > 1e-7 else {} for cut in cuts.tolist()]

@@ -34,7 +34,7 @@ class LoadBlock(DeviceBlock[LoadSpec]):
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         shed_kw, pool_kw = self.window.shed_by[self.name]
-        share = np.clip(values(shed_kw) / np.maximum(pool_kw[nodes], 1e-9), 0.0, 1.0)
+        share = np.clip(values(shed_kw) / np.maximum(values(pool_kw), 1e-9), 0.0, 1.0)
         served = [{"served": 1 - cut} if cut > 1e-7 else {} for cut in share.tolist()]
         if self.shifting is None:
             return served

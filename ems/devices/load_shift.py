@@ -53,7 +53,9 @@ class Shifting:
         window.nudge(block.down, 1e-5 * movable_kw)
         # What is owed at a horizon within the span is not lost yet.
         self.lost = window.hypothetical | (due == span_end)
-        window.cost("unserved", block.lapsed_kwh, demand.voll_per_kwh * self.lost)
+        # While the grid is there, the load makes up in time what it is owed, whatever it is told.
+        planned = np.maximum(window.firm(demand.voll_per_kwh), window.forced_per_kwh)
+        window.service("unserved", block.lapsed_kwh, demand.voll_per_kwh, planned, self.lost)
         window.penalty("shift_balance", block.lapsed_kwh, window.soft_price_per_kwh * ~self.lost)
         # Wasting is dearer than any gain from it, or a negative price would be a reason to.
         window.penalty("shift_balance", block.wasted_kwh, 3 * window.setting.price_scale)

@@ -85,6 +85,7 @@ class FeederModel(NetworkModel):
         self.pu_per_kw = _weakest_pu_per_kw(feeder)
         block, hours = self.block, window.hours
         block.too_low_kw, block.too_high_kw, block.overload_kva = (window.variable() for _ in range(3))
+        window.network_slacks += [block.too_low_kw, block.too_high_kw, block.overload_kva]
         low_price = 10 * window.hard_price_per_kwh if ems.shed_for_voltage else window.soft_price_per_kwh
         window.penalty("low_voltage", block.too_low_kw, low_price * hours)
         if not ems.shed_for_voltage:

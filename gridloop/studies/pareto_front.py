@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ems.compiled import dirtiest_kg_per_kwh
-from ems.futures import Beliefs
+from ems.control import Beliefs
 from ems.planning import Problem
 from ems.solvers import NoSolution
 from gridloop.world import first_situation

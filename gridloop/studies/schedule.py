@@ -11,6 +11,7 @@ from ems.devices.load_shift import Shifting
 from ems.export import write_lp
 from ems.networks import check_network
 from ems.planning import Plan
+from ems.recourse import Recourse
 from ems.solvers import NoSolution
 from gridloop.api import site_for
 from gridloop.folder import claim
@@ -109,12 +110,15 @@ def _summary(site: Site, plan: Plan) -> dict[str, Any]:
 
 
 def _unserved_kwh(plan: Plan) -> float:
-    """What is shed, and what is shifted and never made up."""
+    """What is shed as planned or for the forecast's error, and what is shifted and never made up."""
     window = plan.problem.window
-    shed = {id(var): var for var, _ in window.shed_by.values()}
+    pools = {id(var) for var, _ in window.shed_by.values()}
+    errors_kw = sum(
+        plan.values(own.expected) for own in Recourse.of(window).flexibles if id(own.var) in pools
+    )
     shifts = (part for part in window.shared.values() if isinstance(part, Shifting))
     lapsed_kwh = sum(window.tree.weight @ (plan.values(s.block.lapsed_kwh) * s.lost) for s in shifts)
-    return float(lapsed_kwh + sum(expected_kwh(plan, plan.values(var)) for var in shed.values()))
+    return float(lapsed_kwh + expected_kwh(plan, plan.shed_kw + errors_kw))
 
 
 def _tables(plan: Plan) -> dict[str, pd.DataFrame]:

@@ -79,6 +79,21 @@ class RandomShare(_Gaussian):
         return self.min, self.max
 
 
+class DeclaredDeparture(Spec):
+    """The Gaussian error of the departure time that a driver declares on arrival."""
+
+    sd: Duration = parse_duration("0s")
+    """Standard deviation."""
+    too_late: Duration = parse_duration("0s")
+    """Drivers declare a time that is this much after their departure, on average."""
+    too_early: Duration = parse_duration("0s")
+    """Or this much before it."""
+
+    @property
+    def mean_s(self) -> float:
+        return self.too_late - self.too_early
+
+
 class Stay(Spec):
     arrive: Moment
     """When the car plugs in."""
@@ -135,6 +150,9 @@ class EvSpec(FleetSpec):
     """The EMS knows the listed stays in advance."""
     trips: tuple[Trip, ...] | None = Field(default=None, min_length=1)
     """A daily timetable, known to the EMS; the cars are plugged in between trips and keep their charge."""
+    declared_departure: DeclaredDeparture | None = None
+    """On arrival each driver declares a departure, which is all that the EMS and the charger know of it. By
+    default it is the true one; `{sd: 45min}` gives it an error."""
     smart: bool = True
     """False: the EMS cannot steer the cars, which charge to their target on arrival."""
     cohorts: int = Field(default=4, ge=1, le=100)
@@ -158,6 +176,10 @@ class EvSpec(FleetSpec):
             raise ValueError("give only one of stays, events and trips, and no arrival beside trips")
         if not lists and self.arrival is None:
             raise ValueError("say when the cars come: arrival and departure, or stays, events or trips")
+        if self.declared_departure and (self.trips or self.booked):
+            raise ValueError(
+                "declared_departure is for unannounced cars; trips and booked stays keep their times"
+            )
         return self
 
     @cached_property

@@ -69,6 +69,9 @@ class Offer:
     reserve_kw: float = 0.0  # how much of the range below p_kw is held as reserve
     call_per_kwh: float = 0.0  # what a load is paid when its reserve is deployed
     bid_per_kwh: float = 0.0  # of a load's dearest reduction that is already in p_kw
+    steer_kw: tuple[Units, Units] | None = (
+        None  # where the fast layer may move it, if not in all of its range
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +80,7 @@ class Settled:
     q_kvar: Units
     dead: bool = False  # the device has failed, or the island is dark
     heat_kw: float = 0.0  # taken from the site's heat network
+    correction_kw: float = 0.0  # the part of p_kw that the fast layer added to the offer
 
 
 @dataclass(slots=True)

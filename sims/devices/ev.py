@@ -19,7 +19,10 @@ _NEVER_S = -1e9
 
 
 class Cars(Physics[EvSpec]):
-    """State, for each car: `present`, `energy_kwh`, and of its latest stay `arrive_s`, `depart_s`, `target_kwh`."""
+    """State, for each car: `present`, `energy_kwh`, and of its latest stay `arrive_s`, `depart_s`, `target_kwh`.
+
+    `depart_s` is the declared departure. A car that stays beyond it is taken to leave after each step.
+    """
 
     @cached_property
     def stays(self) -> np.ndarray:
@@ -45,7 +48,7 @@ class Cars(Physics[EvSpec]):
             "present": True,
             "energy_kwh": np.where(np.isnan(new["arrival_kwh"]), kept_kwh, new["arrival_kwh"]),
             "arrive_s": new["arrive_s"],
-            "depart_s": new["depart_s"],
+            "depart_s": np.maximum(new["declared_s"], until_s + self.step_s),
             "target_kwh": new["target_kwh"],
         }
         for key, values in changes.items():
@@ -97,7 +100,11 @@ class Cars(Physics[EvSpec]):
             lot.lower_to(np.maximum(target_kw, low_kw), total_kw, lax_out_kw - staying_kw)
             lot.lower_to(low_kw, total_kw, lax_out_kw)
         self._wanted_kw = lot.p_kw
-        return Offer(lot.p_kw, np.minimum(lot.p_kw, 0.0), np.maximum(lot.p_kw, 0.0))
+        least_kw, most_kw = np.minimum(lot.p_kw, 0.0), np.maximum(lot.p_kw, 0.0)
+        # The fast layer may put charging off while the target stays within reach, or bring it forward.
+        may_charge = (lot.p_kw > 0) | ((lot.p_kw == 0) & (np.count_nonzero(present) <= spec.active_limit))
+        steer_kw = np.clip(low_kw, least_kw, lot.p_kw), np.maximum(most_kw, target_kw * may_charge)
+        return Offer(lot.p_kw, least_kw, most_kw, steer_kw=steer_kw if told is not None else (lot.p_kw,) * 2)
 
     def _with_queue(
         self, low_kw: np.ndarray, target_kw: np.ndarray, missing_kwh: np.ndarray, left_h: np.ndarray
@@ -144,15 +151,17 @@ class Cars(Physics[EvSpec]):
         )
         energy_kwh = np.clip(energy_kwh, 0.0, spec.capacity_kwh)
         present = np.array(state["present"])
-        leaving = present & (np.array(state["depart_s"]) <= end_s)
+        leaving = np.isin(np.arange(spec.count), self.stays["car"][self.stays["depart_s"] == end_s])
         short_kwh = (state["target_kwh"] - energy_kwh)[leaving]
         shortfall_kwh = float(short_kwh[short_kwh > 1e-6].sum())
         told, owed_kwh = step.setpoint.get("p_kw"), 0.0
         if told is not None and not np.ndim(told):
             owed_kwh = self._owed_kwh(step) + float(told - p_kw.sum()) * self.step_h
+        staying = present & ~leaving
         state = {
             **state,
-            "present": (present & ~leaving).tolist(),
+            "present": staying.tolist(),
+            "depart_s": np.maximum(state["depart_s"], staying * (end_s + self.step_s)).tolist(),
             "energy_kwh": energy_kwh.tolist(),
             "until_s": step.setpoint.get("until_s", 0.0),
             "owed_kwh": owed_kwh,

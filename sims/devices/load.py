@@ -86,6 +86,7 @@ class Load(Physics[LoadSpec]):
         report.energy_kwh = 0.0 - booked.owed_kwh
         report.costs["dr_shift"] = booked.moved_kwh * backlog.shift.cost_per_kwh
         report.totals = {"shifted_kwh": booked.moved_kwh, "shift_wasted_kwh": booked.wasted_kwh}
+        report.totals["shift_lapsed_kwh"] = booked.lapsed_kwh
         shed_kw = demand_kw + added_kw - drawn_kw
         return (shed_kw if shed_kw > 1e-9 else 0.0) + booked.lapsed_kwh / self.step_h
 

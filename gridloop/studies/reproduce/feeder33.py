@@ -50,13 +50,12 @@ def plan_outcome(overrides: dict[str, Any]) -> Outcome:
     demand_kw = sum(demand.p_kw for demand in demands.values())
     shifts = {name: getattr(window.setting.devices[name], "shift", None) for name in demands}
     movable_kw = sum(shift.down * demands[name].p_kw for name, shift in shifts.items() if shift)
-    shed_kw = sum(map(plan.values, {id(var): var for var, _ in window.shed_by.values()}.values()))
     at_onset = np.isin(window.nodes, [branch[0] for branch in window.tree.branches])
     return Outcome(
         -profit(costs),
         sum(costs.values()),
         costs.get("unserved", 0.0) / demands[SHIFTABLE[0]].voll_per_kwh,  # all loads have one value
-        expected_kwh(plan, shed_kw * at_onset),
+        expected_kwh(plan, plan.shed_kw * at_onset),
         expected_kwh(plan, demand_kw * window.islanded),
         100 * expected_kwh(plan, movable_kw + 0 * demand_kw) / expected_kwh(plan, demand_kw),
         _prices(plan),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from ems.futures import Beliefs
+from ems.control import Beliefs
 from ems.planning import Plan, Problem
 from gridloop.studies.reproduce.finding import Finding, saving_pct
 from gridloop.studies.reproduce.trials import closed_loop, expected_kwh, finished
