@@ -9,10 +9,11 @@ from typing import Any
 
 from ems.window import SERVICE_ACCOUNTS
 from gridloop import __version__
+from gridloop.stored_value import stored_value
 from gridloop.world import plant_devices
 from scenarios.case import FORMAT
-from scenarios.devices.heat_source import HeatSourceSpec
-from scenarios.site import GRID, Site
+from scenarios.site import Site
+from sims.devices.base import Physics
 from sims.recorder import Snapshot
 
 _ALWAYS = ("loss_kwh", "unserved_kwh", "critical_unserved_kwh", "ev_shortfall_kwh", "discomfort_degree_hours")
@@ -55,10 +56,11 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
         totals["clearing_per_kwh"] = totals["market_payments"] / totals["market_kwh"]
     cost_terms = {name: amount + 0.0 for name, amount in sorted(books["costs"].items())}
     cost, losses = math.fsum(cost_terms.values()), books["losses_kwh"]
+    first, last = plant_devices(site), plant_devices(site, snapshot)
     gained_kwh, gained_heat_kwh = (
-        end - start for end, start in zip(_stored_kwh(site, snapshot), _stored_kwh(site, None), strict=True)
+        end - start for end, start in zip(_stored_kwh(last), _stored_kwh(first), strict=True)
     )
-    gained = stored_value_per_kwh(site) * gained_kwh + stored_heat_value_per_kwh(site) * gained_heat_kwh
+    gained = stored_value(site, first, last)
     warnings = [text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6]
     shed_kwh = dict(sorted(books.get("shed_on_grid_kwh", {}).items()))
     warnings += [
@@ -104,27 +106,10 @@ def profit(cost_terms: Mapping[str, float]) -> float:
     return 0.0 - math.fsum(amount for term, amount in cost_terms.items() if term not in SERVICE_ACCOUNTS)
 
 
-def stored_value_per_kwh(site: Site) -> float:
-    """The run's mean buying price. Where the grid is free or absent, what the cheapest generator costs."""
-    mean = float(site.values(GRID, "buy_per_kwh")[: site.setting.clock.steps].mean())
-    costs = [cost for spec in site.setting.devices.values() if (cost := spec.running_cost_per_kwh())]
-    return max(mean, 0.0) if mean else min(costs, default=0.0)
-
-
-def stored_heat_value_per_kwh(site: Site) -> float:
-    """What heat from the cheapest source costs at the run's mean gas price."""
-    costs = [
-        spec.heat_cost_per_kwh(float(site.values(name, "gas_per_kwh")[: site.setting.clock.steps].mean()))
-        for name, spec in site.setting.devices.items()
-        if isinstance(spec, HeatSourceSpec)
-    ]
-    return min(costs, default=0.0)
-
-
-def _stored_kwh(site: Site, snapshot: Snapshot | None) -> tuple[float, float]:
+def _stored_kwh(devices: Mapping[str, Physics]) -> tuple[float, float]:
     """Electricity and heat."""
-    devices = plant_devices(site, snapshot).values()
-    return math.fsum(d.stored_kwh() for d in devices), math.fsum(d.stored_heat_kwh() for d in devices)
+    own = devices.values()
+    return math.fsum(d.stored_kwh() for d in own), math.fsum(d.stored_heat_kwh() for d in own)
 
 
 def _percent(losses: dict[str, float], error: str, reference: str) -> float | None:

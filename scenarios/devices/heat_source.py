@@ -19,5 +19,5 @@ class HeatSourceSpec(DeviceSpec):
         return super().truths(sampler) | {"gas_per_kwh": gas}
 
     def heat_cost_per_kwh(self, gas_per_kwh: Any) -> Any:
-        """What its heat costs at this gas price. The cheapest source sets the value of stored heat."""
+        """What its heat costs at this gas price."""
         raise NotImplementedError

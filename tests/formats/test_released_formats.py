@@ -57,4 +57,5 @@ def test_a_stopped_run_resumes(stored, tmp_path):
         assert_holds(result, before / f"{name}.csv")
     # Another solver version may choose another of several equally cheap plans.
     unbroken = gridloop.load_result(stored / "finished")
-    assert result.summary["adjusted_cost"] == pytest.approx(unbroken.summary["adjusted_cost"], rel=0.01)
+    for key in ("cost", "stored_change_kwh", "stored_heat_change_kwh"):
+        assert result.summary[key] == pytest.approx(unbroken.summary[key], rel=0.01)

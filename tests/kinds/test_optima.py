@@ -74,7 +74,10 @@ def test_self_discharge_and_adjusted_cost():
     store = {**STORE, "soc_initial": 1, "self_discharge_per_day": 0.19}
     result = run(small_case({"store": store}, hours=12, grid={"buy_per_kwh": 2}), controller=Always())
     assert column(result, "store", "energy_kwh")[-1] == pytest.approx(9)
-    assert (result.summary["cost"], result.summary["adjusted_cost"]) == pytest.approx((0, 2))
+    # The lost kWh is bought back over the last hour, in which some of it leaks too.
+    leak = -math.log(0.81) / 24
+    refill = 2 * leak / (1 - math.exp(-leak))
+    assert (result.summary["cost"], result.summary["adjusted_cost"]) == pytest.approx((0, refill))
 
 
 def test_a_battery_that_starts_below_its_band_recovers():
