@@ -42,41 +42,37 @@ class _Stretch:
 
 def plain_policies(orders: Sequence[Order], situation: Situation) -> list[dict[str, Any] | None]:
     """The orders' policies as the JSON data that `FastControl` takes."""
-    setting, step_s = situation.setting, situation.setting.clock.step_s
-    ends = [ceil(min(order.until_s / step_s, setting.data_steps)) for order in orders]
-    starts, buy, sell = [situation.step, *ends[:-1]], situation.buy_per_kwh, situation.sell_per_kwh
+    setting, buy, sell = situation.setting, situation.buy_per_kwh, situation.sell_per_kwh
+    ends = [ceil(min(order.until_s / setting.clock.step_s, setting.data_steps)) for order in orders]
+    spans = list(zip([situation.step, *ends[:-1]], ends, (order.policy for order in orders), strict=True))
+    month_starts = setting.clock.month_starts(situation.step, max(ends, default=0) + 1)
     plain: list[dict[str, Any] | None] = []
-    for number, (order, end) in enumerate(zip(orders, ends, strict=True)):
-        if (policy := order.policy) is None:
+    for number, (start, end, policy) in enumerate(spans):
+        if policy is None:
             plain.append(None)
             continue
         if unknown := policy.merits.keys() - setting.devices.keys():
             raise InputError(
                 f"the controller's policy names {min(unknown)!r}, which is not a device of the case"
             )
-        now = min(max(starts[number] - situation.step, 0), len(buy) - 1)
-        interval_end, later_kwh = end + -end % setting.metering_steps, 0.0
-        for later in range(number + 1, len(orders)):
-            if starts[later] >= interval_end:
-                break
-            if own := orders[later].policy:
-                later_kwh += (
-                    max(own.grid_kw, 0.0) * (min(ends[later], interval_end) - starts[later]) * step_s / 3600
-                )
+        # The orders that follow within one metering interval share its peak.
+        closes = min([end + -end % setting.metering_steps, *(step for step in month_starts if step >= end)])
+        following = spans[number + 1 : number + setting.metering_steps]
+        later = [(min(last, closes) - first, own) for first, last, own in following if own and first < closes]
+        now = min(max(start - situation.step, 0), len(buy) - 1)
         numbers = {
             "grid_kw": policy.grid_kw,
             "buy_per_kwh": buy[now] if policy.buy_per_kwh is None else policy.buy_per_kwh,
             "sell_per_kwh": sell[now] if policy.sell_per_kwh is None else policy.sell_per_kwh,
-            "peak_kw": policy.peak_kw,
+            "peak_kw": None
+            if policy.peak_kw is None
+            else max([policy.peak_kw, *(own.peak_kw or 0.0 for _, own in later)]),
             "exchange_max_kw": policy.exchange_max_kw,
-            "later_kwh": later_kwh,
+            "later_kwh": sum(steps * max(own.grid_kw, 0.0) for steps, own in later) * setting.clock.step_h,
         }
+        merits = {name: list(map(_number, own)) for name, own in policy.merits.items()}
         plain.append(
-            {key: _number(value) for key, value in numbers.items()}
-            | {
-                "until_step": end,
-                "per_kwh": {name: list(map(_number, own)) for name, own in policy.merits.items()},
-            }
+            {key: _number(value) for key, value in numbers.items()} | {"until_step": end, "per_kwh": merits}
         )
     return plain
 

@@ -99,6 +99,10 @@ class Recourse:
         self.flexibles.append(Flexible(owner, var, p, changes, block.expected))
         return self.flexibles[-1]
 
+    def steer_only(self, owner: str, var: Var, p: float) -> None:
+        """The fast layer may move this variable, but the plan does not count on that."""
+        self.flexibles.append(Flexible(owner, var, p, {}, {}))
+
     def keep_within(
         self,
         block: Any,
@@ -138,7 +142,7 @@ class Recourse:
         window.entries += [
             replace(entry, var=expected[id(entry.var)], hedge=True)
             for entry in window.entries
-            if id(entry.var) in expected and entry.kind != "nudge"
+            if id(entry.var) in expected
         ]
         self._cover_reactive_power(block)
 

@@ -8,7 +8,7 @@ from scenarios.devices.ev import EvSpec
 from scenarios.devices.house import HouseSpec
 from scenarios.site import GRID
 
-_SERVE_NOW = 1e-3  # as a share of the price: load that is served now is safe from a wrong forecast
+_SERVE_NOW = 1e-4  # as a share of the price: load that is served now is safe from a wrong forecast
 
 
 def add_shedding(window: Window, by_load: bool) -> None:

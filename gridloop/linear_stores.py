@@ -188,7 +188,7 @@ def _car_group(start: Cars, end: Cars, stays: np.ndarray) -> Store:
         usable = spec.discharge_efficiency * (spec.discharge_kw > 0)
         return -owed_kwh * (1 / spec.charge_efficiency if owed_kwh > 0 else usable)
 
-    for car, arrive_s, depart_s, arrival_kwh, trip_kwh, target_kwh in stays.tolist():
+    for car, arrive_s, depart_s, arrival_kwh, trip_kwh, target_kwh, _ in stays.tolist():
         first, last = max(round(arrive_s / clock.step_s), 0), round(depart_s / clock.step_s)
         from_trip = math.isnan(arrival_kwh)
         added_kwh[first] += -trip_kwh if from_trip else arrival_kwh

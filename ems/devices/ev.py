@@ -36,7 +36,7 @@ class CarsBlock(DeviceBlock[EvSpec]):
             own = known[np.isin(known["car"], cars)]
             expected, weights = expected_stays(window, self.name, spec, self.measured, cars)
             stays, weights = np.concatenate([own, expected]), np.concatenate([np.ones(len(own)), weights])
-            limits = envelopes(spec, stays, weights, steps * tree.step_s, self.pooled)
+            limits = envelopes(spec, stays, weights, steps * tree.step_s, self.pooled, self.measured)
             # A lone car's cohorts are the stay that is known, and those that may come.
             split = cohorts(limits, spec.cohorts if self.pooled else 2, window.ems.period / 5)
             self.parts.append(

@@ -97,7 +97,12 @@ def expected_stays(
 
 
 def envelopes(
-    spec: EvSpec, stays: np.ndarray, weights: np.ndarray, edges_s: np.ndarray, pooled: bool
+    spec: EvSpec,
+    stays: np.ndarray,
+    weights: np.ndarray,
+    edges_s: np.ndarray,
+    pooled: bool,
+    measured: Mapping[str, Any],
 ) -> Envelopes:
     """Stays that are linked by trips form one row, as the car keeps its charge."""
     order = np.lexsort((stays["arrive_s"], stays["car"]))
@@ -116,8 +121,12 @@ def envelopes(
     most = np.maximum(spec.soc_max * spec.capacity_kwh - initial_kwh, 0.0)[:, None] + driven_kwh
     # The target is due at departure. A car that stays past the horizon is due its share of it by then.
     need_kwh = stays["target_kwh"] - initial_kwh[row] + used_kwh
-    elapsed = np.clip((edges_s[-1] - stays["arrive_s"]) / (stays["depart_s"] - stays["arrive_s"]), 0, 1)
-    need_kwh = need_kwh - (1 - elapsed) * (stays["target_kwh"] - initial_kwh[row])
+    # That share counts from its arrival, or it would move with every window.
+    came_s, came_kwh, here = stays["arrive_s"].copy(), initial_kwh[row], stays["arrive_s"] <= edges_s[0]
+    came_s[here] = np.array(measured["arrive_s"])[stays["car"][here]].clip(min=0.0)
+    came_kwh[here] = np.array(measured.get("arrival_kwh", measured["energy_kwh"]))[stays["car"][here]]
+    beyond = np.clip((stays["depart_s"] - edges_s[-1]) / (stays["depart_s"] - came_s), 0, 1)
+    need_kwh = need_kwh - beyond * (stays["target_kwh"] - came_kwh)
     due = np.minimum(np.searchsorted(edges_s, stays["depart_s"]), len(edges_s) - 1)
     np.maximum.at(least, (row, due), need_kwh)
 

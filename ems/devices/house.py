@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import DeviceBlock, Values, groups, rows
+from ems.recourse import Recourse
 from ems.tree import ROOT
 from scenarios.devices.house import HouseSpec
 from scenarios.devices.load import kvar_per_kw
@@ -55,10 +56,11 @@ class HousesBlock(DeviceBlock[HouseSpec]):
             high = self._holding(initial_c, kept, drift_c, cooling_k)
         whole = window.tree.coming if spec.control == "dccm" and count == 1 else ()
         part.compressors = window.variable(low, high, integer=whole)
-        band_c = (
-            spec.setpoint_range_c if spec.control != "none" else (spec.setpoint_range_c[0], spec.nominal_c)
-        )
-        part.within_c = window.variable(*band_c)
+        low_c, top_c = spec.setpoint_range_c
+        top_c = spec.nominal_c if spec.control == "none" else top_c
+        if top_c < initial_c <= top_c + spec.deadband_k / 2 + _LEEWAY_K:  # no thermostat acts on that yet
+            top_c = initial_c
+        part.within_c = window.variable(low_c, top_c)
         part.too_warm_k, part.too_cold_k = window.variable(), window.variable()
         temp_c = [part.within_c[n] + part.too_warm_k[n] - part.too_cold_k[n] for n in window.nodes]
         part.heat_balance = window.constraint(
@@ -68,12 +70,14 @@ class HousesBlock(DeviceBlock[HouseSpec]):
             )
         )
         self._obey_thermostats(
-            part, self._least_excess_k(initial_c, band_c[1], kept, drift_c, cooling_k), kept, cooling_k
+            part, self._least_excess_k(initial_c, top_c, kept, drift_c, cooling_k), kept, cooling_k
         )
         price = window.setting.inconvenience(spec.discomfort_per_degree_hour) * count * window.hours
         window.cost("discomfort", part.too_warm_k, price)
         window.cost("discomfort", part.too_cold_k, price)
         window.nudge(part.compressors, 1e-5)
+        if spec.control != "none" and spec.rated_kw:
+            Recourse.of(window).steer_only(self.name, part.compressors, spec.rated_kw)
         window.draw(
             self.name, part.compressors, spec.rated_kw, spec.rated_kw * kvar_per_kw(spec.power_factor), units
         )

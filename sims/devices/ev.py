@@ -19,7 +19,8 @@ _NEVER_S = -1e9
 
 
 class Cars(Physics[EvSpec]):
-    """State, for each car: `present`, `energy_kwh`, and of its latest stay `arrive_s`, `depart_s`, `target_kwh`.
+    """State, for each car: `present`, `energy_kwh`, and of its latest stay `arrive_s`, `arrival_kwh`, `depart_s`
+    and `target_kwh`.
 
     `depart_s` is the declared departure. A car that stays beyond it is taken to leave after each step.
     """
@@ -44,15 +45,17 @@ class Cars(Physics[EvSpec]):
             return state
         new = self.stays[first:end]
         kept_kwh = np.maximum(np.array(state["energy_kwh"])[new["car"]] - new["trip_kwh"], 0.0)
+        arrival_kwh = np.where(np.isnan(new["arrival_kwh"]), kept_kwh, new["arrival_kwh"])
         changes = {
             "present": True,
-            "energy_kwh": np.where(np.isnan(new["arrival_kwh"]), kept_kwh, new["arrival_kwh"]),
+            "energy_kwh": arrival_kwh,
             "arrive_s": new["arrive_s"],
+            "arrival_kwh": arrival_kwh,
             "depart_s": np.maximum(new["declared_s"], until_s + self.step_s),
             "target_kwh": new["target_kwh"],
         }
         for key, values in changes.items():
-            column = np.array(state[key])
+            column = np.array(state.get(key, state["energy_kwh"]))  # `arrival_kwh` comes with the first car
             column[new["car"]] = values
             state = {**state, key: column.tolist()}
         return state

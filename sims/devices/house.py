@@ -44,11 +44,24 @@ class Houses(Physics[HouseSpec]):
         allowed_kw = step.setpoint.get("p_max_kw", np.inf) if step.islanded else np.inf
         total_kw = self._wanted_kw.sum()
         p_kw = self._wanted_kw * (max(allowed_kw, 0.0) / total_kw if total_kw > max(allowed_kw, 0.0) else 1.0)
-        return Offer(p_kw, 0.0, self._wanted_kw, kvar_per_kw=kvar_per_kw(spec.power_factor))
+        offer = Offer(
+            p_kw, 0.0, self._wanted_kw, kvar_per_kw=kvar_per_kw(spec.power_factor), steer_kw=(p_kw, p_kw)
+        )
+        if spec.control != "none":  # the fast layer may pause compressors within the band, or run them sooner
+            aim_c = np.clip(step.setpoint.get("setpoint_c", spec.comfort_max_c), *spec.setpoint_range_c)
+            least_kw, most_kw = (self._reaching_kw(start_c, end_c) for end_c in (spec.comfort_max_c, aim_c))
+            offer.steer_kw = least_kw.clip(0.0, p_kw), most_kw.clip(p_kw, spec.rated_kw)
+        return offer
+
+    def _reaching_kw(self, start_c: np.ndarray, end_c: Any) -> np.ndarray:
+        """The even power that ends the step at this temperature."""
+        kept = np.exp(-self.step_h / self.tau_h)
+        steady_c = (end_c - kept * start_c) / (1 - kept)
+        return (self._warm_c - steady_c) * self.buildings.conductance_kw_per_k / self.spec.cop
 
     def commit(self, step: Step, settled: Settled) -> Report:
-        cut = settled.p_kw < self._wanted_kw - 1e-12
-        if np.any(cut):  # the power that was left is spread evenly over the step
+        cut = np.abs(settled.p_kw - self._wanted_kw) > 1e-12
+        if np.any(cut):  # the power that it got instead is spread evenly over the step
             start_c, aim_c = np.array(self.state["temp_c"]), self._steady_c(settled.p_kw)
             self._end_c = np.where(cut, self._after(start_c, aim_c, self.step_h), self._end_c)
             self._discomfort = np.where(cut, self._outside(start_c, aim_c, self.step_h), self._discomfort)

@@ -78,7 +78,8 @@ def test_a_surge_is_a_surprise_for_one_step(controller):
     result = run(case, controller=controller)
     np.testing.assert_allclose(result.system.shed_kw, [0, 9, 0, 0, 0, 0, 0, 0], atol=1e-9)
     np.testing.assert_allclose(column(result, "shop"), [12, 15, 24, 24, 24, 12, 12, 12])
-    np.testing.assert_allclose(column(result, "engine"), [0, 0, -9, -9, -9, -9, 0, 0], atol=1e-9)
+    # When the surge ends, the fast layer backs the engine off before the EMS has seen it.
+    np.testing.assert_allclose(column(result, "engine"), [0, 0, -9, -9, -9, 0, 0, 0], atol=1e-9)
     assert list(result.solves.reason) == ["period", "device", "period", "device"]
 
 
