@@ -2,13 +2,18 @@
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ems.recourse import Flexible, Recourse
-from ems.tree import ROOT
+from ems.tree import MEAN, ROOT
 from ems.window import Expression, Window
 
-_LATE_RISE = 1e-5  # as a share of the price: the peak is not raised before there is a use for it
+_EARLY_RISE = 1e-5  # as a share of the price: the peak is not raised before there is a use for it
+# A scenario knows its whole future, so it raises its peak just enough and just in time. A real error unfolds slowly,
+# and a peak that is raised late must be raised further. Without this share on top, the plan waits for its mildest
+# scenario and runs the battery down. docs/control.md has what it gains and costs.
+_HINDSIGHT = 0.1
 
 
 def add_demand_charge(window: Window, block: Any, imports: Flexible) -> None:
@@ -60,7 +65,11 @@ def add_demand_charge(window: Window, block: Any, imports: Flexible) -> None:
     # An outage does not make a peak cheaper.
     per_kw = charge.per_kw * tree.path_weight / tree.weight
     window.cost("demand_charge", block.peak_rise_kw, per_kw)
-    window.nudge(block.peak_kw, _LATE_RISE)
+    window.nudge(block.peak_kw, _EARLY_RISE)
+    if setting.case.uncertainty.method == "sampled" and len(window.situation.forecast.probabilities) > 1:
+        this_month = np.array(tree.start) < min(month_starts, default=np.inf)
+        in_a_scenario = (np.array(tree.scenario) != MEAN) & this_month
+        window.penalty("demand_charge", block.peak_rise_kw, _HINDSIGHT * per_kw * in_a_scenario, hedge=True)
 
     block.excess_over_peak = pyo.Constraint(pyo.Any)
     for k, probability in enumerate(recourse.probabilities):
