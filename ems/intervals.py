@@ -12,8 +12,9 @@ from ems.control import Beliefs, Situation
 from ems.known_cars import plugged_kw
 from scenarios.site import GRID, covers, series_key
 
-_MOST_ADDED = 300  # intervals over all scenarios, beyond those of the periods; the nearest come first
+_MOST_ADDED = 160  # intervals over all scenarios, beyond those of the periods; the nearest come first
 _CHANGE = 1e-9
+_JUMP = 0.05  # of the net demand: beyond a limit, a step that differs by less gets no interval of its own
 
 
 def period_edges(situation: Situation) -> list[int]:
@@ -105,14 +106,15 @@ def _hidden_changes(situation: Situation, beliefs: Beliefs, periods: list[int]) 
     weights = forecast.probabilities if len(paths_kw) > 1 else np.ones(1)
     net_kw = weights @ paths_kw
     error_kw = np.sqrt(weights @ (paths_kw - net_kw) ** 2)
-    changed = _changes(net_kw[None])
     over = net_kw > _step_limit_kw(situation, beliefs, len(net_kw))
     outside = over | (net_kw < 0) | (net_kw > situation.meter.get("peak_kw", np.inf))
-    at_limit = changed & (over | np.roll(over, 1))
+    jumps = np.abs(net_kw - np.roll(net_kw, 1)) > _JUMP * np.abs(net_kw)
+    at_limit = (over != np.roll(over, 1)) | (over & jumps)
+    watched = [net_kw]
     if certain := len(forecast.probabilities) == 1:  # then no change is lost in an error
-        changed |= _changes(np.vstack(list(forecast.series.values()))[:, ahead])
+        watched += [paths[0, ahead] for paths in forecast.series.values()]
     prices = [forecast.point[series_key(GRID, key)][ahead] for key in ("buy_per_kwh", "sell_per_kwh")]
-    repriced, edges = _changes(np.array(prices)), set[int]()
+    changed, repriced, edges = _changes(np.array(watched)), _changes(np.array(prices)), set[int]()
     for first, last in pairwise(periods):
         if last - first > situation.setting.period_steps:  # coarsened on purpose
             continue
