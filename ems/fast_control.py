@@ -44,7 +44,7 @@ def plain_policies(orders: Sequence[Order], situation: Situation) -> list[dict[s
     """The orders' policies as the JSON data that `FastControl` takes."""
     setting, buy, sell = situation.setting, situation.buy_per_kwh, situation.sell_per_kwh
     ends = [ceil(min(order.until_s / setting.clock.step_s, setting.data_steps)) for order in orders]
-    spans = list(zip([situation.step, *ends[:-1]], ends, (order.policy for order in orders), strict=True))
+    spans = list(zip([situation.step, *ends][:-1], ends, (order.policy for order in orders), strict=True))
     month_starts = setting.clock.month_starts(situation.step, max(ends, default=0) + 1)
     plain: list[dict[str, Any] | None] = []
     for number, (start, end, policy) in enumerate(spans):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ems.demand_charge import add_demand_charge
-from ems.recourse import Recourse
+from ems.recourse import Limit, Recourse
 from ems.window import Expression, Var, Window
 from scenarios.devices import generates
 from scenarios.site import GRID
@@ -56,9 +56,15 @@ def add_balance(window: Window) -> None:
     _require_forming(window, block)
     _limit_exchange(window, block)
     recourse = Recourse.of(window)
-    recourse.vary(GRID, block.export_kw, 1.0, high=lambda _: grid.export_max_kw)
+
+    def most_kw(limit_kw: float | None) -> Limit:
+        return lambda n: (
+            block.earned_kw[n] if limit_kw is None and grid.exchange_share is not None else limit_kw
+        )
+
+    recourse.vary(GRID, block.export_kw, 1.0, high=most_kw(grid.export_max_kw))
     add_demand_charge(
-        window, block, recourse.vary(GRID, block.import_kw, -1.0, high=lambda _: grid.import_max_kw)
+        window, block, recourse.vary(GRID, block.import_kw, -1.0, high=most_kw(grid.import_max_kw))
     )
     recourse.vary(GRID, block.deficit_kw, -1.0)
     recourse.vary(GRID, block.surplus_kw, 1.0)

@@ -49,7 +49,9 @@ def add_outage_branches(tree: Tree, situation: Situation, law: RandomOutages) ->
             masses = probabilities[pool] * counts[pool, number]
             if masses.sum() > _NEGLIGIBLE:
                 shares, parents = masses / masses.sum(), [tree.paths[path][place] for path in pool]
-                parent = parents[_in_turn(net_kw[pool, onset - now : edges[1] - now], shares, len(branches))]
+                parent = parents[
+                    _in_turn(net_kw[pool, span] * lasts[: edges[-1] - onset], shares, len(branches))
+                ]
                 nodes = tree.grow(parent, edges, tree.scenario[parent] if number else MEAN, True, True)
                 tree.add_branch(nodes, masses.sum() * reach, dict(zip(parents, shares.tolist(), strict=True)))
                 branches.append(_Branch(nodes, number, pool, reach))

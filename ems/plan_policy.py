@@ -9,7 +9,9 @@ from ems.control import Merit, Policy
 from ems.recourse import Flexible, Recourse
 from ems.search import Outcome
 from ems.shedding import planned_voll_per_kwh
+from ems.tree import ROOT
 from ems.window import Var
+from scenarios.devices.battery import BatterySpec
 from scenarios.devices.renewable import RenewableSpec
 from scenarios.site import GRID
 
@@ -46,7 +48,24 @@ class Prices:
         window, (nodes, columns) = self.window, self.compiled.program.locate(flexible.var)
         per_kwh = np.full(len(window.nodes), np.nan)
         per_kwh[nodes] = -self.marginal[columns] * self.compiled.unit / flexible.p
-        return per_kwh / (window.tree.weight * window.hours)
+        per_kwh /= window.tree.weight * window.hours
+        if isinstance(window.setting.devices.get(flexible.owner), BatterySpec):
+            return self._until_next_decision(per_kwh, max if flexible.p < 0 else min)
+        return per_kwh
+
+    def _until_next_decision(self, per_kwh: np.ndarray, worst: Callable[[float, float], float]) -> np.ndarray:
+        """What is taken from a store, or added, stays so until the next decision. So it counts at its worst price
+        up to then, which also matters because the dual of a store that is full or empty says little."""
+        tree, period_steps = self.window.tree, self.window.setting.period_steps
+        own, weight = per_kwh.tolist(), tree.weight.tolist()
+        prices, sums, weights = own.copy(), [0.0] * len(own), [0.0] * len(own)
+        for n in reversed(self.window.where(~self.window.hypothetical)):
+            if weights[n]:
+                prices[n] = worst(own[n], sums[n] / weights[n])
+            if (parent := tree.parent[n]) != ROOT:
+                sums[parent] += weight[n] * (prices[n] if tree.start[n] % period_steps else own[n])
+                weights[parent] += weight[n]
+        return np.array(prices)
 
     def policies(self, nodes: Sequence[int], read: Read, grid_kw: np.ndarray) -> list[Policy]:
         window, devices, grid = self.window, self.window.setting.devices, self.window.model.grid

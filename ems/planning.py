@@ -152,15 +152,21 @@ class Plan:
     def sheds_for_network(self) -> bool:
         """Whether it matters which loads go: it breaks a limit that shedding could keep, or it sheds while the
         grid could supply more, or in an island that has run out of reactive power."""
-        window, limit_kw = self.problem.window, self.problem.window.setting.case.grid.import_max_kw
+        window = self.problem.window
         if len(window.shed_by) < 2:
             return False
         sheds = self.shed_kw > _USED
         if (sheds & self._lacks_kvar()).any():
             return True
-        room = ~window.islanded & (self.grid_kw < (np.inf if limit_kw is None else limit_kw - _USED))
+        room = self._grid_has_room()
         hard = {"overload", "low_voltage"} if window.ems.shed_for_voltage else {"overload"}
         return bool(window.setting.feeder and ((room & sheds).any() or hard.intersection(self.slacks_used)))
+
+    def _grid_has_room(self) -> np.ndarray:
+        window, limit_kw = self.problem.window, self.problem.window.setting.case.grid.import_max_kw
+        room = ~window.islanded & (self.grid_kw < (np.inf if limit_kw is None else limit_kw - _USED))
+        earned = window.model.grid.component("earned_kw")
+        return room if earned is None else room & (self.grid_kw < self.values(earned) - _USED)
 
     def _lacks_kvar(self) -> np.ndarray:
         window = self.problem.window
@@ -196,7 +202,7 @@ class Plan:
             if window.ems.fast_control:
                 policies = prices.policies(nodes, read, grid_kw)
         sheds, orders = read(self.shed_kw) > 0, []
-        free = self._free_renewables()
+        free, room = self._free_renewables(), self._grid_has_room()
         for k, node in enumerate(nodes):
             plan: dict[str, Any] = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[node])}
             if plan["islanded"]:
@@ -209,7 +215,7 @@ class Plan:
             if window.setting.feeder and not dark[node]:
                 plan |= {"bus_kw": bus_kw[node].tolist(), "bus_kvar": bus_kvar[node].tolist()}
             if sheds[k]:
-                plan["sheds_for"] = "network" if congested[node] else "price"
+                plan["sheds_for"] = "network" if congested[node] else "price" if room[node] else "forecast"
             policy = policies[k]
             uncapped = free & policy.merits.keys() if policy else ()
             setpoints = {name: own[k] for name, own in by_device.items() if own[k] and name not in uncapped}

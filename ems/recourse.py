@@ -21,7 +21,7 @@ from ems.tree import MEAN
 from ems.window import Expression, Var, Window
 
 # Ten scenarios reach about 1.6 σ, and a limit or a peak can cost most beyond that.
-_STRATA_SD = (-np.inf, -1.5, -0.5, 0.5, 1.3, 2.0, 2.7, 3.3, np.inf)
+_STRATA_SD = (-np.inf, -1.5, -0.5, 0.5, 1.2, 1.8, 2.3, 2.75, 3.2, np.inf)
 _AS_FORECAST = (
     1e-5  # the probability of no error, which settles the plan itself where the levels leave it open
 )
@@ -80,10 +80,13 @@ class Recourse:
 
         The plant takes a `last_resort` only where supply is limited.
         """
-        window, block = self.window, self.window.block(f"recourse[{len(self.flexibles)}]")
+        window = self.window
         low, high = low or (lambda n: var[n].lb), high or (lambda n: var[n].ub)
         anywhere = not last_resort and (window.ems.fast_control or owner not in window.setting.devices)
         own = [(k, n) for k, n in self.errors_kw if n in var and (anywhere or window.limited[n])]
+        if not own:
+            return self.steer_only(owner, var, p)
+        block = window.block(f"recourse[{len(self.flexibles)}]")
         block.change, block.within_range = pyo.Var(range(len(own))), pyo.Constraint(pyo.Any)
         changes = dict(zip(own, block.change.values(), strict=True))
         terms: dict[int, list[Expression]] = {}
@@ -99,9 +102,10 @@ class Recourse:
         self.flexibles.append(Flexible(owner, var, p, changes, block.expected))
         return self.flexibles[-1]
 
-    def steer_only(self, owner: str, var: Var, p: float) -> None:
+    def steer_only(self, owner: str, var: Var, p: float) -> Flexible:
         """The fast layer may move this variable, but the plan does not count on that."""
         self.flexibles.append(Flexible(owner, var, p, {}, {}))
+        return self.flexibles[-1]
 
     def keep_within(
         self,
@@ -126,6 +130,8 @@ class Recourse:
 
     def finish(self) -> None:
         """Called once every variable is declared and priced."""
+        if not self.nodes:
+            return
         window, block = self.window, self.window.block("recourse")
         for number, spare_kw in enumerate(window.spare_kw):
             block.add_component(f"spare_{number}", spare := window.variable(0.0, 0.0, self.nodes))

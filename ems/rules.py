@@ -69,7 +69,7 @@ class Rules:
             left_kw -= offers.accept(step, setpoints, np.inf, left_kw - limits_kw[0])
             if situation.islanded:
                 offers.call(step, setpoints, left_kw)
-            exchange_kw = limits_kw[left_kw < 0] if shared else None
+            exchange_kw = limits_kw[1 if left_kw < 0 else 0] if shared else None
             policy = Policy(dict(merits), left_kw, peak_kw=batteries.peak_kw, exchange_max_kw=exchange_kw)
             until_s = situation.time_s + (step + 1) * step_s
             orders.append(Order(until_s, setpoints, offers.hold(step, setpoints), policy))

@@ -35,7 +35,8 @@ _WARNINGS = {
     "reserve_shortfall_kwh": "the reserve was short of its requirement by {:.4g} kW h",
 }
 _SHED_ON_GRID = {
-    "limit": "the import was at its limit, and the site's own sources had no more to give",
+    "limit": "the import was at its limit",
+    "forecast": "the plan expected the import to be at its limit, which it was not",
     "price": "the plan valued it below the cost of supplying it; raise its voll_per_kwh if it must be served",
     "network": "the plan had to keep a line or a voltage within its limits",
     "order": "the controller ordered it",

@@ -10,6 +10,19 @@ def hourly(*values):
     return {"step": "1h", "values": list(values)}
 
 
+def quarterly(*values):
+    return {"step": "15min", "values": list(values)}
+
+
+def battery(capacity_kwh, power_kw, soc_initial, **more):
+    ratings = {"capacity_kwh": capacity_kwh, "charge_kw": power_kw, "discharge_kw": power_kw}
+    return {"kind": "battery", **ratings, "soc_initial": soc_initial, **more}
+
+
+def load(p_kw, **more):
+    return {"kind": "load", "p_kw": p_kw, **more}
+
+
 def small_case(devices, *, hours=4, step="15min", start="2024-01-15 00:00", zone="UTC", ems=None, **sections):
     """One window over the whole run, solved to optimality."""
     return {

@@ -116,12 +116,13 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
             return
         reserve.hold(block, spec.reserve, spec.discharge_kw + spec.charge_kw)
         hours = reserve.spec.sustain / 3600 / spec.discharge_efficiency
+        usable_kwh = {n: block.energy_kwh[n] - self.floor_kwh[n] for n in window.nodes}
+        initial_kwh = max(self.measured["energy_kwh"] - self.lowest_kwh, 0.0)
 
         def spare_energy(at_start: bool) -> Any:
             def rule(n: int) -> Expression:
-                stored = window.before(block.energy_kwh, n, self.measured["energy_kwh"])
-                return hours * block.reserve_kw[n] + self.floor_kwh[n] <= (
-                    stored if at_start else block.energy_kwh[n]
+                return hours * block.reserve_kw[n] <= (
+                    window.before(usable_kwh, n, initial_kwh) if at_start else usable_kwh[n]
                 )
 
             return window.constraint(rule, reserve.nodes)

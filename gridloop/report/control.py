@@ -1,4 +1,4 @@
-"""A run's controller: its plans against what happened, and the time it took."""
+"""A run's controller: its plans against what happened, its corrections, and the time it took."""
 
 from typing import Any
 
@@ -9,11 +9,12 @@ from gridloop.report import plots
 from gridloop.report.colours import ALARM, BLUE, INK, ORANGE, SKY, faded
 from gridloop.report.energy import power_axis
 from gridloop.report.page import Chart, Json, amount, counted
-from gridloop.report.reading import table
+from gridloop.report.reading import figure_of, table
 from gridloop.report.run_data import RunData
 from gridloop.report.timeline import Timeline
 
 _MOST_PLANS = 36
+_NOISE_KW = 1e-3
 
 
 def plans(run: RunData) -> Chart | None:
@@ -62,6 +63,29 @@ def _paths(timeline: Timeline, rows: pd.DataFrame, column: str) -> tuple[list[An
         x += [*ends, None]
         y += [*values, np.nan]
     return x, y
+
+
+def fast_control(run: RunData) -> Chart | None:
+    columns = ["planned_grid_kw", "uncorrected_grid_kw", "ceiling_kw", "correction_kw"]
+    rows, timeline = table(run.result, "control", ["time"], columns), run.timeline
+    if not (rows["correction_kw"].abs() > _NOISE_KW).any():
+        return None
+    rows = rows.set_index("time").reindex(timeline.edges[:-1])  # a step without a policy has no row
+    data = [
+        timeline.stairs("With the setpoints alone", rows["uncorrected_grid_kw"], ORANGE, width=1),
+        timeline.stairs("Planned", rows["planned_grid_kw"], SKY, width=1.5),
+        timeline.stairs("What happened", run.series("grid_kw"), INK, width=1.5),
+        timeline.stairs("Correction", rows["correction_kw"], BLUE, width=1.5, yaxis=plots.on_panel(1)),
+    ]
+    if rows["ceiling_kw"].notna().any():
+        data.insert(0, timeline.stairs("Import that keeps the peak", rows["ceiling_kw"], ALARM, width=1))
+    style = {"hoverformat": ",.1f", "zerolinecolor": "#ccc"}
+    panels = [(power_axis("Grid import, kW") | style, 220), (power_axis("Correction, kW") | style, 120)]
+    caption = (
+        f"Between decisions, the fast layer moved {amount(figure_of(run.result, 'corrected_kwh'))} kWh. "
+    )
+    caption += "A correction above zero stores or curtails a surplus, and one below zero covers a shortfall."
+    return Chart("Fast control", caption + timeline.note(), data, timeline.layout(panels))
 
 
 def solve_times(run: RunData) -> Chart | None:

@@ -16,6 +16,7 @@ _EXTRAS = (
     ("discomfort_degree_hours", "Discomfort", "K·h", True),
     ("unserved_heat_kwh", "Unserved heat", "kWh", True),
     ("overload_hours", "Overloaded", "h", True),
+    ("corrected_kwh", "Fast corrections", "kWh", False),
     ("shifted_kwh", "Load shifted", "kWh", False),
     ("bid_kwh", "Demand bids", "kWh", False),
     ("reserve_deployed_kwh", "Reserve deployed", "kWh", False),
@@ -38,6 +39,7 @@ def contents(result: Result) -> Contents:
         "loading": partial(network.loading, run),
         "losses": partial(network.losses, run),
         "plans": partial(control.plans, run),
+        "fast_control": partial(control.fast_control, run),
         "solve_times": partial(control.solve_times, run),
     }
     return Contents("Closed-loop run", _answer(result), _tiles(result), parts)

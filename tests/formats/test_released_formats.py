@@ -55,7 +55,17 @@ def test_a_stopped_run_resumes(stored, tmp_path):
     assert len(result.system) == 8 and result.summary["fallbacks"] == 0
     for name in ("system", "devices", "solves"):
         assert_holds(result, before / f"{name}.csv")
-    # Another solver version may choose another of several equally cheap plans.
-    unbroken = gridloop.load_result(stored / "finished")
-    for key in ("cost", "stored_change_kwh", "stored_heat_change_kwh"):
-        assert result.summary[key] == pytest.approx(unbroken.summary[key], rel=0.01)
+    # What no controller can change must add up over both parts. A later EMS may find a cheaper way.
+    unbroken = gridloop.load_result(stored / "finished").summary
+    for key in (
+        "hours",
+        "islanded_hours",
+        "solves",
+        "served_heat_kwh",
+        "ev_charged_kwh",
+        "reserve_required_kwh",
+    ):
+        assert result.summary[key] == pytest.approx(unbroken[key])
+    assert result.summary["cost"] <= 1.01 * unbroken["cost"]
+    stored_kwh = 100 + column(result, "store").cumsum() / 2
+    assert list(column(result, "store", "energy_kwh")) == pytest.approx(stored_kwh)

@@ -194,7 +194,7 @@ def test_an_island_runs_a_unit_against_the_forecast_s_error():
     sets = [{"probability": 0.5, "factor": factor} for factor in (0.7, 1.3)]
     case = islanded(devices, "00:00", "4h", uncertainty={"method": "product", "load": {"scenarios": sets}})
     hedged, bold = (run(case, controller=name).summary["cost"] for name in ("stochastic", "deterministic"))
-    assert (hedged, bold) == pytest.approx((4 * 0.1, 0), abs=1e-4)
+    assert (hedged, bold) == pytest.approx((4 * 0.75 * 0.1, 0), abs=1e-4)  # an hour's first step is measured
 
 
 def test_an_island_short_of_reactive_power_sheds_the_load_that_draws_most():

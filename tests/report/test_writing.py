@@ -49,7 +49,7 @@ def test_no_input_file_plug_in_or_site_table_is_needed(copy):
         ("devices.csv", "battery", "pump"),
     ):
         (copy / file).write_text((copy / file).read_text("utf-8").replace(old, new), "utf-8")
-    for name in ("units", "branches", "stays", "plans"):
+    for name in ("units", "branches", "stays", "plans", "control"):
         (copy / f"{name}.csv").unlink()
     figures = gridloop.figures(copy)
     assert list(figures) == ["dispatch", "costs", "stored_energy", "temperatures", "voltage", "losses"]
