@@ -22,6 +22,7 @@ from scenarios.devices.base import DeviceSpec
 from scenarios.devices.battery import BatterySpec
 from scenarios.devices.boiler import BoilerSpec
 from scenarios.devices.chp import ChpSpec
+from scenarios.devices.ev import EvSpec
 from scenarios.devices.generator import GeneratorSpec
 from scenarios.devices.heat_load import HeatLoadSpec
 from scenarios.devices.heat_store import HeatStoreSpec
@@ -77,7 +78,7 @@ class Rules:
 
 
 def _forecast_kw(situation: Situation) -> tuple[np.ndarray, np.ndarray]:
-    """Demand and renewables as forecast. Whatever else the rules do not steer is demand, as last measured."""
+    """Demand, cars and renewables as forecast. Whatever else the rules do not steer is demand, as last measured."""
     demand_kw, renewable_kw = np.zeros((2, len(situation.buy_per_kwh)))
     for name, spec in situation.setting.devices.items():
         if name in situation.failed or isinstance(spec, BatterySpec | GeneratorSpec):
@@ -88,9 +89,22 @@ def _forecast_kw(situation: Situation) -> tuple[np.ndarray, np.ndarray]:
             renewable_kw += spec.output_kw(
                 {key: situation.expected(name, key) for key in situation.setting.inputs[name]}
             )
+        elif isinstance(spec, EvSpec):
+            demand_kw += _charging_kw(situation, name, spec, len(demand_kw))
         else:
             demand_kw += situation.measurements[name]["p_kw"]
     return demand_kw, renewable_kw
+
+
+def _charging_kw(situation: Situation, name: str, spec: EvSpec, steps: int) -> np.ndarray:
+    """The cars that are here, each charging at once as far as there are chargers."""
+    measured, step_h = situation.measurements[name], situation.setting.clock.step_h
+    missing_kwh = (np.array(measured["target_kwh"]) - measured["energy_kwh"]).clip(min=0) * measured[
+        "present"
+    ]
+    full_kwh = spec.charge_kw * step_h * np.arange(steps + 1)
+    drawn_kwh = np.minimum.outer(missing_kwh[missing_kwh > 0] / spec.charge_efficiency, full_kwh).sum(axis=0)
+    return np.diff(np.minimum(drawn_kwh, spec.active_limit * full_kwh)) / step_h
 
 
 def _as_generators(

@@ -6,6 +6,7 @@ from ems.recourse import Recourse
 from ems.window import Demand, Window
 from scenarios.devices.ev import EvSpec
 from scenarios.devices.house import HouseSpec
+from scenarios.devices.load import LoadSpec
 from scenarios.site import GRID
 
 _SERVE_NOW = 1e-4  # as a share of the price: load that is served now is safe from a wrong forecast
@@ -34,7 +35,7 @@ def add_shedding(window: Window, by_load: bool) -> None:
             share = (demand.p_kw > 0) / np.maximum(pool_kw, 1e-12)
             window.draw(demand.owner, block.shed_kw, -share * demand.p_kw, -share * demand.q_kvar)
             window.shed_by[demand.owner] = block.shed_kw, pool_kw
-        value, planned = pool[0].voll_per_kwh, planned_voll_per_kwh(window, pool[0])
+        value, planned = lost_per_kwh(window, pool[0]), planned_voll_per_kwh(window, pool[0])
         window.service("unserved", block.shed_kw, value, planned, window.hours)
         window.nudge(block.shed_kw, _SERVE_NOW * (1 - window.lateness))
         # An error can add to the demand, so the last pool has no bound.
@@ -45,6 +46,14 @@ def add_shedding(window: Window, by_load: bool) -> None:
             promised = since_onset_s + window.situation.islanded_for_s < window.ems.promise
             rate = planned * window.hours
             window.penalty("promise", block.shed_kw, rate * (promised & window.islanded), certain=True)
+
+
+def lost_per_kwh(window: Window, demand: Demand) -> np.ndarray:
+    """By node, as the plant books it."""
+    spec = window.setting.devices.get(demand.owner)
+    if isinstance(spec, LoadSpec):
+        return window.setting.lost_per_kwh(spec, window.islanded)
+    return np.full(len(window.nodes), demand.voll_per_kwh)
 
 
 def planned_voll_per_kwh(window: Window, demand: Demand) -> np.ndarray:

@@ -282,11 +282,11 @@ class Window:
         self._enter("penalty", account, var, rate, certain=certain, hedge=hedge)
 
     def service(
-        self, account: str, var: Var, price: float, planned: ArrayLike, amount: ArrayLike = 1.0
+        self, account: str, var: Var, price: ArrayLike, planned: ArrayLike, amount: ArrayLike = 1.0
     ) -> None:
         """Going without costs `price` for each `amount`, and the plan avoids it as if it cost `planned`."""
-        self.cost(account, var, price * np.asarray(amount))
-        self.penalty(account, var, (np.asarray(planned) - price).clip(min=0.0) * amount)
+        self.cost(account, var, np.multiply(price, amount))
+        self.penalty(account, var, np.subtract(planned, price).clip(min=0.0) * amount)
 
     def emit(self, var: Var, kg: ArrayLike) -> None:
         self._enter("emissions", "emissions_kg", var, kg)

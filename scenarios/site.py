@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scenarios.case import Case
 from scenarios.checks import (
@@ -77,6 +78,11 @@ class Setting:
 
     def voll_per_kwh(self, load: LoadSpec) -> float:
         return load.voll_per_kwh or self.default_voll_per_kwh * (CRITICAL_FACTOR if load.critical else 1)
+
+    def lost_per_kwh(self, load: LoadSpec, islanded: ArrayLike) -> np.ndarray:
+        """What a kWh unserved counts for. With the grid there, a default value also outweighs the demand charge."""
+        on_top = 0.0 if load.voll_per_kwh else self.peak_per_kwh
+        return self.voll_per_kwh(load) + np.where(islanded, 0.0, on_top)
 
     def inconvenience(self, stated: float | None) -> float:
         """The price of an EV's missing kWh or of a degree hour of discomfort."""

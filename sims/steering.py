@@ -63,6 +63,7 @@ class Steering:
         for name, added_kw in self.corrections_kw.items():
             room_kw = self.limits_kw[name][added_kw > 0] - p_kw[spans[name]]
             p_kw[spans[name]] += added_kw * room_kw / (room_kw.sum() or 1.0)
+            p_kw[spans[name]] = p_kw[spans[name]].clip(*self.limits_kw[name])  # rounding
         return replace(units, p_kw=p_kw, p_max_kw=np.maximum(units.p_max_kw, p_kw))
 
 

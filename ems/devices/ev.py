@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import DeviceBlock, Values, groups, rows
-from ems.devices.ev_envelopes import Ranges, cohorts, envelopes, expected_stays
+from ems.devices.ev_envelopes import Ranges, cohorts, envelopes, expected_stays, idle_chargers
 from ems.known_cars import known_stays
 from ems.recourse import Recourse
 from ems.window import Expression
@@ -45,10 +45,10 @@ class CarsBlock(DeviceBlock[EvSpec]):
                     for n, chosen in enumerate(split)
                 ]
             )
-        if spec.active_limit < spec.count:
-            self._share_chargers()
+        if spec.active_limit < spec.count:  # then all cars are one group
+            self._share_chargers(window.each(spec.active_limit - idle_chargers(window, spec, stays, weights)))
 
-    def _share_chargers(self) -> None:
+    def _share_chargers(self, chargers: list[float]) -> None:
         window, spec, parts = self.window, self.spec, self.parts[0]
         in_use: dict[int, list[Expression]] = {}
         for part, _ in parts:
@@ -57,7 +57,7 @@ class CarsBlock(DeviceBlock[EvSpec]):
                     in_use.setdefault(n, []).append(entry * (1 / rating_kw))
         crowded = window.where(sum(present for _, present in parts) > spec.active_limit)
         self.block.chargers = window.constraint(
-            lambda n: sum(in_use[n]) <= spec.active_limit, (n for n in crowded if n in in_use)
+            lambda n: sum(in_use[n]) <= chargers[n], (n for n in crowded if n in in_use)
         )
 
     def _build_cohort(self, cars: list[int], number: int, ranges: Ranges) -> tuple[Any, np.ndarray]:

@@ -96,6 +96,24 @@ def expected_stays(
     return np.concatenate(stays), np.concatenate(weights)
 
 
+def idle_chargers(window: Window, spec: EvSpec, stays: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """By node, the chargers that are held and not used, as a car holds one for whole steps.
+
+    What a car leaves over is counted in the last steps in which it has to compete for one.
+    """
+    clock, now = window.setting.clock, window.situation.step
+    starts_s = np.arange(now, max(window.tree.end)) * clock.step_s
+    there = (stays["arrive_s"][:, None] <= starts_s) & (starts_s < stays["depart_s"][:, None])
+    competing = there & (weights @ there > spec.active_limit)
+    missing_kwh = np.nan_to_num(stays["target_kwh"] - stays["arrival_kwh"]).clip(min=0.0)
+    steps = missing_kwh / (spec.charge_kw * spec.charge_efficiency * clock.step_h or np.inf)
+    left_over = weights * (np.ceil(steps - 1e-6) - steps).clip(min=0.0) * competing.any(axis=1)
+    idle = np.bincount(len(starts_s) - 1 - competing[:, ::-1].argmax(axis=1), left_over, len(starts_s))
+    for step in range(len(idle) - 1, 0, -1):
+        idle[step - 1] += max(idle[step] - spec.active_limit, 0.0)
+    return window.average(np.minimum(idle, spec.active_limit)[None]).clip(0.0, spec.active_limit)
+
+
 def envelopes(
     spec: EvSpec,
     stays: np.ndarray,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ems.devices.base import Values
+from ems.shedding import lost_per_kwh
 from ems.window import Demand, Expression, Window
 from scenarios.devices.load_shift import Shift
 
@@ -55,7 +56,7 @@ class Shifting:
         self.lost = window.hypothetical | (due == span_end)
         # While the grid is there, the load makes up in time what it is owed, whatever it is told.
         planned = np.maximum(window.firm(demand.voll_per_kwh), window.forced_per_kwh)
-        window.service("unserved", block.lapsed_kwh, demand.voll_per_kwh, planned, self.lost)
+        window.service("unserved", block.lapsed_kwh, lost_per_kwh(window, demand), planned, self.lost)
         window.penalty("shift_balance", block.lapsed_kwh, window.soft_price_per_kwh * ~self.lost)
         # Wasting is dearer than any gain from it, or a negative price would be a reason to.
         window.penalty("shift_balance", block.wasted_kwh, 3 * window.setting.price_scale)

@@ -35,8 +35,8 @@ class LoadSpec(DeviceSpec):
     scale: Series = 1.0
     """Multiplies the demand."""
     voll_per_kwh: Positive | None = None
-    """Value of lost load. Default: 10, or 20 times the case's highest energy price if that is more;
-    five times that for a critical load."""
+    """Value of lost load. Default: 10, or 20 times the run's highest energy price if that is more;
+    five times that for a critical load. A load with the default is never shed to lower a bill."""
     critical: bool = False
     """Counted in `critical_unserved_kwh`, and covered by `ems.promise`."""
     shift: Shift | None = None

@@ -126,7 +126,8 @@ class Cars(Physics[EvSpec]):
         if must_start + spec.active_limit * added_by_v2g > 0:
             low_kw = np.maximum(low_kw, np.minimum(target_kw, 0.0))
         urgent = np.lexsort((left, np.where(needed > 0, left - needed, np.inf)))[: max(must_start, 0)]
-        low_kw[urgent] = np.maximum(low_kw[urgent], target_kw[urgent])
+        one_step_less_kw = self._power_kw(missing_kwh - (needed - 1) * step_kwh).clip(max=target_kw)
+        low_kw[urgent] = np.maximum(low_kw[urgent], one_step_less_kw[urgent])
         return low_kw
 
     def _power_kw(self, gain_kwh: np.ndarray) -> np.ndarray:

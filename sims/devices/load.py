@@ -62,7 +62,9 @@ class Load(Physics[LoadSpec]):
                 report.costs[term] = sign * step.inputs[key] * (demand_kw - shed_kw) * self.step_h
         if shed_kw > 0:
             shed_kwh = shed_kw * self.step_h
-            report.costs["unserved"] = shed_kwh * self.site.setting.voll_per_kwh(self.spec)
+            report.costs["unserved"] = shed_kwh * float(
+                self.site.setting.lost_per_kwh(self.spec, step.islanded)
+            )
             report.totals |= {
                 "unserved_kwh": shed_kwh,
                 "critical_unserved_kwh": shed_kwh * self.spec.critical,

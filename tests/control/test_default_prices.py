@@ -33,7 +33,7 @@ def test_a_demand_charge_leaves_the_order_of_shedding_as_it_is():
     devices = {"plain": load(10), "dear": load(10, voll_per_kwh=20), "cheap": load(10, voll_per_kwh=5)}
     result = run(small_case(devices, hours=1, grid={"import_max_kw": 15, "demand_charge": {"per_kw": 18}}))
     assert [by_hour(result, name)[0] for name in devices] == pytest.approx([5, 10, 0])
-    assert result.summary["cost_terms"]["unserved"] == pytest.approx(5 * 10 + 10 * 5)
+    assert result.summary["cost_terms"]["unserved"] == pytest.approx(5 * (10 + 18 * 4) + 10 * 5)
 
 
 @pytest.mark.parametrize("horizon", ["4h", "24h"])
@@ -50,6 +50,12 @@ def test_no_cost_depends_on_the_horizon(horizon):
 class Sheds:
     def decide(self, situation):
         return {"works": {"served": 0.9}}
+
+
+def test_a_controller_gains_nothing_by_shedding_a_peak():
+    case = small_case({"works": load(NOON)}, hours=1, grid={"demand_charge": {"per_kw": 18}})
+    case["devices"]["works"]["p_kw"] = {"step": "15min", "values": [100, 0, 0, 0]}
+    assert run(case, controller=Sheds()).summary["cost"] == pytest.approx(100 * 18 + 2.5 * 10)
 
 
 WEAK = {

@@ -21,6 +21,16 @@ def test_a_car_s_charge_is_not_optional(more, limit):
     assert_planned_and_paid(small_case({"car": CAR | more}, hours=10, grid=grid), 3 * 18 + 24 * 0.12)
 
 
+def test_a_queue_for_chargers_is_planned_for():
+    """A car holds its charger for whole steps. Ignoring that leaves the battery empty for the forced charge."""
+    overrides = {"time.start": "2024-08-01 05:00", "time.duration": "14h", "ems.stop_at_end": True}
+    overrides["devices.battery.soc_final"] = 0.1
+    planned = gridloop.schedule("campus", controller="perfect", overrides=overrides).summary
+    assert run("campus", controller="perfect", overrides=overrides).summary["cost"] == pytest.approx(
+        planned["cost"], rel=0.01
+    )
+
+
 def test_a_car_that_stays_past_the_end_is_due_one_share_throughout():
     """Half of its stay lies within the run, so 12 kWh are due, all in the cheap hours."""
     case = small_case({"car": CAR}, hours=5, grid={"buy_per_kwh": hourly(0.1, 0.1, 0.1, 0.3, 0.3)})
