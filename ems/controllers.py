@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ems.control import Beliefs, Controller, Decision, Order, Policy, Situation
 from ems.networks import check_network
+from ems.plan_orders import orders_of
 from ems.planning import Plan, plan_window
 from ems.rules import Rules
 from ems.solvers import NoSolution, check_solver
@@ -34,7 +35,7 @@ class Stochastic:
         return Decision(self.orders(plan), plan.outcome.status, plan.details())
 
     def orders(self, plan: Plan) -> list[Order]:
-        return plan.orders(plan.problem.window.tree.paths[0])
+        return orders_of(plan, plan.problem.window.tree.paths[0])
 
 
 class Deterministic(Stochastic):
@@ -88,7 +89,7 @@ class DayAhead(Stochastic):
         mix = np.zeros((len(tree.paths[0]), len(tree.nodes)))
         for path in tree.paths:
             mix[np.arange(len(path)), path] = tree.weight[path]
-        return plan.orders(tree.paths[0], sparse.csr_array(mix / mix.sum(axis=1, keepdims=True)))
+        return orders_of(plan, tree.paths[0], sparse.csr_array(mix / mix.sum(axis=1, keepdims=True)))
 
 
 def _certain(situation: Situation, start: int, series: dict[str, np.ndarray]) -> Situation:

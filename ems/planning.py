@@ -2,22 +2,20 @@
 
 import gc
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ems.compiled import Compiled
-from ems.control import Beliefs, Order, Policy, Situation
+from ems.control import Beliefs, Situation
 from ems.devices import BLOCKS
 from ems.grid import add_balance
 from ems.networks import NETWORKS
 from ems.networks.base import NetworkModel
-from ems.plan_policy import Prices
 from ems.promise import add_promise
 from ems.recourse import Recourse
 from ems.reserve import Reserve
@@ -26,7 +24,6 @@ from ems.shedding import add_shedding
 from ems.solvers import make_solver
 from ems.surges import with_surges
 from ems.window import SERVICE_ACCOUNTS, Var, Window
-from scenarios.devices.renewable import RenewableSpec
 
 _USED = 1e-3  # of a slack, in its own unit
 
@@ -158,11 +155,12 @@ class Plan:
         sheds = self.shed_kw > _USED
         if (sheds & self._lacks_kvar()).any():
             return True
-        room = self._grid_has_room()
+        room = self.grid_has_room
         hard = {"overload", "low_voltage"} if window.ems.shed_for_voltage else {"overload"}
         return bool(window.setting.feeder and ((room & sheds).any() or hard.intersection(self.slacks_used)))
 
-    def _grid_has_room(self) -> np.ndarray:
+    @property
+    def grid_has_room(self) -> np.ndarray:
         window, limit_kw = self.problem.window, self.problem.window.setting.case.grid.import_max_kw
         room = ~window.islanded & (self.grid_kw < (np.inf if limit_kw is None else limit_kw - _USED))
         earned = window.model.grid.component("earned_kw")
@@ -180,55 +178,6 @@ class Plan:
                 source.running(self.values), float
             )
         return island & (made_kvar >= 0.99 * most_kvar)
-
-    def orders(self, nodes: Sequence[int], mix: sparse.csr_array | None = None) -> list[Order]:
-        """The setpoints along `nodes`. With `mix` [len(nodes), node], each is that mean over several nodes."""
-        window, nodes = self.problem.window, list(nodes)
-
-        def read(values: np.ndarray) -> np.ndarray:
-            return values[nodes] if mix is None else mix @ values
-
-        def values(var: Var) -> np.ndarray:
-            return read(var if isinstance(var, np.ndarray) else self.values(var))
-
-        by_device = {name: block.setpoints(values, nodes) for name, block in self.problem.blocks.items()}
-        loss_kw, (bus_kw, bus_kvar), dark = self.loss_kw, self.bus_powers, window.dark
-        reserve, grid_kw = Reserve.of(window), read(self.grid_kw)
-        policies: Sequence[Policy | None] = [None] * len(nodes)
-        congested = np.zeros(len(window.nodes), bool)
-        if self.outcome.duals is not None:
-            prices = Prices(self.problem.compiled, self.outcome)
-            congested = prices.congested
-            if window.ems.fast_control:
-                policies = prices.policies(nodes, read, grid_kw)
-        sheds, orders = read(self.shed_kw) > 0, []
-        free, room = self._free_renewables(), self._grid_has_room()
-        for k, node in enumerate(nodes):
-            plan: dict[str, Any] = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[node])}
-            if plan["islanded"]:
-                plan["leader"] = window.leader
-            elif reserve:
-                plan["reserve_kw"] = float(reserve.required_kw[node])
-                plan["loads_reserve_kw"] = float(reserve.of_loads_kw[node])
-                if reserve.spec.hold_schedule:
-                    plan["scheduled_kw"] = float(grid_kw[k])
-            if window.setting.feeder and not dark[node]:
-                plan |= {"bus_kw": bus_kw[node].tolist(), "bus_kvar": bus_kvar[node].tolist()}
-            if sheds[k]:
-                plan["sheds_for"] = "network" if congested[node] else "price" if room[node] else "forecast"
-            policy = policies[k]
-            uncapped = free & policy.merits.keys() if policy else ()
-            setpoints = {name: own[k] for name, own in by_device.items() if own[k] and name not in uncapped}
-            orders.append(Order(window.tree.end[node] * window.tree.step_s, setpoints, plan, policy))
-        return orders
-
-    def _free_renewables(self) -> set[str]:
-        """Those that need no cap beside a policy, as no harm can come of storing more of them than planned."""
-        window = self.problem.window
-        if any(prices.min() < 0 for prices in (window.situation.buy_per_kwh, window.situation.sell_per_kwh)):
-            return set()
-        devices = window.setting.devices.items()
-        return {name for name, spec in devices if isinstance(spec, RenewableSpec) and spec.cost_per_kwh <= 0}
 
     def details(self) -> dict[str, Any]:
         """For solves.csv and plans.csv."""

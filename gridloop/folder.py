@@ -24,7 +24,7 @@ from typing import Any
 import pandas as pd
 
 from gridloop import __version__, csv_text, disk, ownership
-from gridloop.results import CHECKPOINT, FORMAT, MANIFEST, REPORT, SUMMARY, Result, load_result, stamped
+from gridloop.results import CASE, CHECKPOINT, FORMAT, MANIFEST, REPORT, SUMMARY, Result, load_result, stamped
 from scenarios.case import Case
 from scenarios.errors import InputError
 from scenarios.loading import Source
@@ -202,6 +202,8 @@ def claim(
             if ownership.is_ours(path)
             else None
         )
+        if old and case and ownership.holds_same_case(path, old, digests[CASE]):
+            digests[CASE] = manifest["files"][CASE] = old["files"][CASE]  # it stays as it was written
         if old and resume:
             ownership.refuse_changes(path, old, manifest)
             manifest = old

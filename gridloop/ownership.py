@@ -107,6 +107,19 @@ def clear(path: Path, old: Mapping[str, Any], digests: Mapping[str, str], in_use
         (path / INPUTS).rmdir()
 
 
+def holds_same_case(path: Path, old: Mapping[str, Any], case_digest: str) -> bool:
+    """A later version writes the same case with more keys, so compare it as this one would write it."""
+    if CASE not in own_files(path, old):
+        return False
+    if old["files"][CASE] == case_digest:
+        return True
+    try:
+        case = parse_case(path / CASE, controller=old["settings"].get("controller"))
+    except InputError:
+        return False
+    return digest(content_of(case_files(case)[CASE])) == case_digest
+
+
 def refuse_changes(path: Path, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
     changes = [
         f"{key} was {old['settings'].get(key)} and is now {value}"
@@ -114,19 +127,10 @@ def refuse_changes(path: Path, old: Mapping[str, Any], new: Mapping[str, Any]) -
         if old["settings"].get(key) != value and key != VERSION
     ]
     edited = set(_entries(path)) - set(own_files(path, old))
-    stored = dict(old["files"])
-    if (
-        stored.get(CASE) not in (None, new["files"].get(CASE))
-        and CASE not in edited
-        and (path / CASE).is_file()
-    ):
-        # A later version writes the same case with more keys, so compare it as this one would write it.
-        case = parse_case(path / CASE, controller=old["settings"].get("controller"))
-        stored[CASE] = digest(content_of(case_files(case)[CASE]))
     changes = changes or [
         "the case has changed" if name == CASE else f"{name.removeprefix(INPUTS + '/')} has changed"
         for name, hashed in new["files"].items()
-        if stored.get(name) != hashed or name in edited
+        if old["files"].get(name) != hashed or name in edited
     ]
     if changes:
         raise InputError(

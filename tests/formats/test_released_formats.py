@@ -48,6 +48,14 @@ def test_a_case_file_keeps_its_meaning(stored, file):
     assert result.summary["served_heat_kwh"] == pytest.approx(80)
 
 
+def test_a_folder_runs_again_from_its_own_case(stored):
+    """Today's version would write that case with more keys."""
+    case = stored / "finished" / "case.yaml"
+    written = case.read_bytes()
+    assert_balanced(gridloop.run(case, out=case.parent))
+    assert case.read_bytes() == written
+
+
 def test_a_stopped_run_resumes(stored, tmp_path):
     before = shutil.copytree(stored / "stopped", tmp_path / "before")
     result = gridloop.run(stored / "case.yaml", out=stored / "stopped", resume=True)
