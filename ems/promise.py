@@ -7,7 +7,7 @@ import numpy as np
 from ems.cover import require_cover
 from ems.window import Window
 
-_LOSS_ALLOWANCE = 1.05  # on a feeder, for the island's losses
+LOSS_ALLOWANCE = 1.05  # on a feeder, for the island's losses
 
 
 def add_promise(window: Window) -> None:
@@ -23,7 +23,7 @@ def add_promise(window: Window) -> None:
     step_h, end = window.setting.clock.step_h, np.array(window.tree.end)
     promise_h, nodes = window.ems.promise / 3600, window.where(~window.islanded)
     demand_kw = np.maximum(sum(critical[1:], critical[0]), 0.0) * (
-        _LOSS_ALLOWANCE if window.setting.feeder else 1.0
+        LOSS_ALLOWANCE if window.setting.feeder else 1.0
     )
     # Past the horizon, the demand at the horizon stands.
     demand_kw = np.pad(demand_kw, ((0, 0), (0, math.ceil(promise_h / step_h))), mode="edge")

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from ems.control import Merit, Situation
+from ems.promise import LOSS_ALLOWANCE
 from scenarios.devices.battery import BatterySpec
 from scenarios.devices.generator import GeneratorSpec
 
 _AHEAD = 0.01  # of the price scale: puts a battery before or after the grid in the merit order
-_LOSS_ALLOWANCE = 1.05  # on a feeder
 _ERROR_SD = 2.0  # an island allows for this many standard deviations of the forecast's error
 _BISECTIONS = 30
 
@@ -71,7 +71,7 @@ class Stores:
         demand_sd, *output_sd = (
             getattr(errors.get(key), "sd", None) or 0.0 for key in ("load", "sun", "wind")
         )
-        demand_kw = (self.net_kw + renewable_kw) * (_LOSS_ALLOWANCE if setting.feeder else 1.0)
+        demand_kw = (self.net_kw + renewable_kw) * (LOSS_ALLOWANCE if setting.feeder else 1.0)
         need_kw = demand_kw * (1 + _ERROR_SD * demand_sd) - renewable_kw * max(
             1 - _ERROR_SD * max(output_sd), 0
         )
