@@ -18,9 +18,8 @@ from scenarios.devices.renewable import RenewableSpec
 from scenarios.errors import InputError
 from scenarios.site import GRID, Setting
 
-Range = tuple[
-    float, float, float
-]  # a device's power at its setpoint, and the least and the most that it can take
+Range = tuple[float, float, float]
+"""A device's power at its setpoint, and the least and the most that it can take."""
 
 # Ties go the safe way: serve before storing, store before selling or curtailing, and draw on a store last.
 _TIES_IN_SURPLUS = ("serve", "import", "charge", "export", "discharge", "renewable", "generate")
@@ -108,18 +107,16 @@ class FastControl:
     ) -> dict[str, float]:
         """The power to add to each device, where the setpoints alone would make the exchange `grid_kw`."""
         grid, buy = self.setting.case.grid, policy["buy_per_kwh"]
+        both_kw = 0.0 if islanded else policy["exchange_max_kw"]
         import_kw, export_kw = (
-            min(
-                inf if kw is None else kw for kw in (limit_kw, 0.0 if islanded else policy["exchange_max_kw"])
-            )
+            min(inf if kw is None else kw for kw in (limit_kw, both_kw))
             for limit_kw in (grid.import_max_kw, grid.export_max_kw)
         )
         ceiling_kw = min(ceiling_kw, import_kw)
         aim_kw = min(max(policy["grid_kw"], -export_kw), ceiling_kw)
+        over_peak_per_kwh = buy + (self.setting.peak_per_kwh or inf)  # a user's peak may have no price
         stretches = [
-            _Stretch(
-                GRID, "import", buy + (self.setting.peak_per_kwh or inf), -import_kw, -ceiling_kw, -aim_kw
-            ),
+            _Stretch(GRID, "import", over_peak_per_kwh, -import_kw, -ceiling_kw, -aim_kw),
             _Stretch(GRID, "import", buy, -ceiling_kw, 0.0, -aim_kw),
             _Stretch(GRID, "export", min(policy["sell_per_kwh"], buy), 0.0, export_kw, -aim_kw),
         ]

@@ -19,12 +19,12 @@ import pyomo.environ as pyo
 
 from ems.tree import MEAN
 from ems.window import Expression, Var, Window
+from scenarios.site import GRID
 
 # Ten scenarios reach about 1.6 σ, and a limit or a peak can cost most beyond that.
 _STRATA_SD = (-np.inf, -1.5, -0.5, 0.5, 1.2, 1.8, 2.3, 2.75, 3.2, np.inf)
-_AS_FORECAST = (
-    1e-5  # the probability of no error, which settles the plan itself where the levels leave it open
-)
+# The probability of no error, which settles the plan itself where the levels leave it open.
+_AS_FORECAST = 1e-5
 _NO_ERROR_KW = 1e-6
 Limit = Callable[[int], Expression | None]
 
@@ -33,7 +33,7 @@ Limit = Callable[[int], Expression | None]
 class Flexible:
     """A variable that takes part in balancing. One unit of it consumes `p` kW."""
 
-    owner: str
+    owner: str  # GRID for what belongs to no one device
     var: Var
     p: float
     changes: dict[tuple[int, int], Expression]  # by level and node
@@ -135,7 +135,7 @@ class Recourse:
         window, block = self.window, self.window.block("recourse")
         for number, spare_kw in enumerate(window.spare_kw):
             block.add_component(f"spare_{number}", spare := window.variable(0.0, 0.0, self.nodes))
-            changes = self.vary("", spare, -1.0, high=lambda _: None, last_resort=True).changes
+            changes = self.vary(GRID, spare, -1.0, high=lambda _: None, last_resort=True).changes
             block.add_component(f"spare_{number}_limit", limit := pyo.ConstraintList())
             for (_, n), change in changes.items():
                 for bound in spare_kw([n]):
