@@ -16,7 +16,6 @@ _EXTRAS = (
     ("discomfort_degree_hours", "Discomfort", "K·h", True),
     ("unserved_heat_kwh", "Unserved heat", "kWh", True),
     ("overload_hours", "Overloaded", "h", True),
-    ("corrected_kwh", "Fast corrections", "kWh", False),
     ("shifted_kwh", "Load shifted", "kWh", False),
     ("bid_kwh", "Demand bids", "kWh", False),
     ("reserve_deployed_kwh", "Reserve deployed", "kWh", False),

@@ -53,7 +53,7 @@ def test_a_run_is_drawn_with_its_names_as_text(night, name, tmp_path):
     found, console = opened((night.folder / "report.html").read_text("utf-8"), tmp_path)
     figures = found["figures"]
     assert console == []
-    assert list(figures) == list(gridloop.figures(night)) and len(figures) == 10
+    assert list(figures) == list(gridloop.figures(night)) and len(figures) == 11
     assert all(figure["marks"] and not figure["links"] for figure in figures.values())
     assert found["page"].count(name) == 4  # title, description, and the currency twice
     assert f"{name}/kWh" in figures["dispatch"]["texts"] and name in figures["ev_stays"]["texts"]
