@@ -26,11 +26,8 @@ def known_stays(situation: Situation, beliefs: Beliefs, name: str, spec: EvSpec)
         if beliefs.outages == "hazard" and spec.declared_departure and spec.charge_kw:
             here["depart_s"] = _hedged_departures_s(here, spec, clock.step_s)
         return here
-    seed, end_s = (
-        beliefs.oracle.seed if beliefs.oracle else 0,
-        setting.window_end(situation.step) * clock.step_s,
-    )
-    true = true_stays(spec, name, clock, seed, end_s)
+    seed = beliefs.oracle.seed if beliefs.oracle else 0
+    true = true_stays(spec, name, clock, seed, setting.window_end(situation.step) * clock.step_s)
     # A charger fills a car by the declared time, so that holds even where the car is known to stay on.
     coming = true[true["arrive_s"] > now_s]
     coming["depart_s"] = np.minimum(coming["depart_s"], coming["declared_s"])

@@ -11,27 +11,21 @@ from scenarios.devices.battery import BatterySpec
 from scenarios.devices.load import LoadSpec
 from scenarios.devices.renewable import RenewableSpec
 from scenarios.reserve import ReserveOffer, ReserveSpec
-from scenarios.site import series_key
 
 
 def required_kw(situation: Situation, spec: ReserveSpec) -> tuple[np.ndarray, np.ndarray]:
     """For each step from now: the whole requirement, and the part of it that loads must hold."""
-    setting, forecast = situation.setting, situation.forecast
-    ahead = slice(situation.step - forecast.start, None)
+    setting = situation.setting
     demand_kw = renewable_kw = np.zeros(len(situation.buy_per_kwh))
-    by_scenario_kw = renewable_kw[None]
     for name, device in setting.devices.items():
         if name in situation.failed:
             continue
         if isinstance(device, LoadSpec):
             demand_kw = demand_kw + np.maximum(situation.expected(name, "p_kw"), 0.0)
         elif isinstance(device, RenewableSpec):
-            keys = {field: series_key(name, field) for field in setting.inputs[name]}
-            renewable_kw = renewable_kw + device.output_kw({f: situation.expected(name, f) for f in keys})
-            by_scenario_kw = by_scenario_kw + device.output_kw(
-                {field: forecast.series[key][:, ahead] for field, key in keys.items()}
-            )
-    fall_kw = np.maximum(renewable_kw - by_scenario_kw.min(axis=0), 0.0)
+            inputs = {field: situation.expected(name, field) for field in setting.inputs[name]}
+            renewable_kw = renewable_kw + device.output_kw(inputs)
+    fall_kw = np.maximum(renewable_kw - situation.renewable_kw.min(axis=0), 0.0)
     of_demand_kw = spec.demand_share * demand_kw
     of_renewables_kw = spec.renewable_share * renewable_kw + spec.renewable_error * fall_kw
     return spec.fixed_kw + of_demand_kw + of_renewables_kw, of_demand_kw * spec.demand_part_from_loads

@@ -99,9 +99,7 @@ def _forecast_kw(situation: Situation) -> tuple[np.ndarray, np.ndarray]:
 def _charging_kw(situation: Situation, name: str, spec: EvSpec, steps: int) -> np.ndarray:
     """The cars that are here, each charging at once as far as there are chargers."""
     measured, step_h = situation.measurements[name], situation.setting.clock.step_h
-    missing_kwh = (np.array(measured["target_kwh"]) - measured["energy_kwh"]).clip(min=0) * measured[
-        "present"
-    ]
+    missing_kwh = np.subtract(measured["target_kwh"], measured["energy_kwh"]) * measured["present"]
     full_kwh = spec.charge_kw * step_h * np.arange(steps + 1)
     drawn_kwh = np.minimum.outer(missing_kwh[missing_kwh > 0] / spec.charge_efficiency, full_kwh).sum(axis=0)
     return np.diff(np.minimum(drawn_kwh, spec.active_limit * full_kwh)) / step_h

@@ -32,7 +32,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         self.parts = [self._build_group(units) for units in groups(self.spec, self.pooled)]
 
     def _build_group(self, units: list[int]) -> Any:
-        window, spec, count = self.window, self.spec, len(units)
+        window, spec, count = self.window, self.spec, self.count
         part = window.block(f"device[{self.name}#{units[0] + 1}]")
         buildings = spec.buildings(self.name)
         conductance, capacities = (

@@ -69,9 +69,8 @@ class Offer:
     reserve_kw: float = 0.0  # how much of the range below p_kw is held as reserve
     call_per_kwh: float = 0.0  # what a load is paid when its reserve is deployed
     bid_per_kwh: float = 0.0  # of a load's dearest reduction that is already in p_kw
-    steer_kw: tuple[Units, Units] | None = (
-        None  # where the fast layer may move it, if not in all of its range
-    )
+    steer_kw: tuple[Units, Units] | None = None
+    """Where the fast layer may move it, if not in all of its range."""
 
 
 @dataclass(frozen=True, slots=True)
