@@ -59,11 +59,14 @@ class Sampler:
         return Truth(sampled.values, driver, forecast=sampled.forecast)
 
     def has_weather(self, name: str) -> bool:
-        return self._weather is not None and name in self._weather.series
+        return self._weather is not None and name in {*self._weather.series, *self._weather.unreadable}
 
     def weather(self, name: str, driver: Any = None, instead: str = "") -> Truth:
         if self._weather is None or name not in self._weather.series:
-            if not self._weather_failed:
+            if self._weather and (error := self._weather.unreadable.get(name)):
+                needs = f"needs weather.{name}, which weather.file cannot give"
+                self.faults += [Fault(self.prefix.rstrip("."), f"{needs}: {f.message}") for f in error.faults]
+            elif not self._weather_failed:
                 other = f", or give this device {instead}" if instead else ""
                 message = f"needs weather.{name}; give it as a series or through weather.file{other}"
                 self.faults.append(Fault(self.prefix.rstrip("."), message))

@@ -1,7 +1,7 @@
 """A SERIES in each of its forms, and its means over the steps of a run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Annotated, Any, Self
 
@@ -83,7 +83,7 @@ class TimedSeries(_Adjustable):
 
 
 class FileSeries(_Adjustable, TimeOptions):
-    """A column of a CSV, xlsx, Parquet or weather file."""
+    """A column of a CSV, xlsx, Parquet, meter or weather file."""
 
     file: Name
     """The file, relative to the case file."""
@@ -205,10 +205,12 @@ def _unadjusted(series: _Mapping, quantity: Quantity, clock: Clock, steps: int) 
         return Sampled(interval_means(edges, np.resize(series.values, count), onto))
     if isinstance(series, TimeOfUse):
         return Sampled(period_means(series.default, series.periods, clock, steps))
-    if isinstance(series, TimedSeries):
-        options = TimeOptions.model_construct(label=series.label, step=series.step, max_gap=series.max_gap)
-        record = record_points(series.times, series.values, series.unit, quantity, options, clock.zone)
-        values, warnings = run_means(record, clock, steps)
-        return Sampled(values, warnings=warnings)
-    record = read_column(series.file, series.column, series.unit, quantity, series, clock.zone)
-    return sample_record(record, clock, steps)
+    sampled = sample_record(read_record(series, quantity, clock), clock, steps)
+    return sampled if isinstance(series, FileSeries) else replace(sampled, notes=())
+
+
+def read_record(series: FileSeries | TimedSeries, quantity: Quantity, clock: Clock) -> Record:
+    if isinstance(series, FileSeries):
+        return read_column(series.file, series.column, series.unit, quantity, series, clock)
+    options = TimeOptions.model_construct(label=series.label, step=series.step, max_gap=series.max_gap)
+    return record_points(series.times, series.values, series.unit, quantity, options, clock.zone)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
@@ -10,15 +11,18 @@ from pydantic import Field
 
 from scenarios.clock import Clock
 from scenarios.errors import Fault, InputError
-from scenarios.fields import Positive
-from scenarios.readers.columns import POSSIBLE, TimedTable, open_file, record_column
-from scenarios.readers.options import Name, Quantity, TimeOptions
-from scenarios.readers.record import Record
+from scenarios.fields import DAY_S, Positive
+from scenarios.readers.cells import fold
+from scenarios.readers.columns import record_column
+from scenarios.readers.files import TimedTable, open_file
+from scenarios.readers.options import Name, Quantity, TimeOptions, parse_zone
+from scenarios.readers.record import Record, laid_on, summed
 from scenarios.readers.roles import height_in, stated_unit, weather_columns
-from scenarios.readers.sun import horizontal_from_plane, hours_after_noon
-from scenarios.readers.table import fold
+from scenarios.readers.sun import doubt_by_clock, doubt_by_sun, horizontal_from_plane
 from scenarios.readers.units import OWN_UNITS
-from scenarios.series import FileSeries, Sampled, Series, sample, sample_record
+from scenarios.readers.values import POSSIBLE
+from scenarios.readers.zones import fixed_offset_s, standard_time
+from scenarios.series import FileSeries, Sampled, Series, TimedSeries, read_record, sample, sample_record
 
 _QUANTITIES: dict[str, Quantity] = {
     "ghi_w_m2": "irradiance",
@@ -34,7 +38,7 @@ class WeatherSpec(TimeOptions):
     """Sun, air temperature and wind at the site."""
 
     file: Name | None = None
-    """An EPW, TMY3, PVGIS, NSRDB, MIDC or Open-Meteo file, or a table with columns named like these keys."""
+    """A weather file such as EPW, TMY3, PVGIS or NSRDB, or a table with columns named like these keys."""
     ghi_w_m2: Series | None = None
     """Global horizontal irradiance, in place of all the file's irradiance."""
     temp_c: Series | None = None
@@ -55,51 +59,135 @@ class Weather:
     latitude: float | None
     longitude: float | None
     wind_height_m: float
+    unreadable: dict[str, InputError]  # what the file has but cannot give; a fault only if a device needs it
 
 
 def sample_weather(spec: WeatherSpec, clock: Clock, steps: int) -> Weather:
     given = {key: value for key in _KEYS if (value := getattr(spec, key)) is not None}
     sources = [open_file(spec.file, spec)] if spec.file else []
-    records = _file_records(sources[0], spec, clock.zone) if sources else {}
-    named = {key: open_file(s.file, s) for key, s in given.items() if isinstance(s, FileSeries)}
+    series, records, unreadable = _from_file(sources[0], spec, clock, steps) if sources else ({}, {}, {})
+    named = {key: open_file(s.file, s, s.column) for key, s in given.items() if isinstance(s, FileSeries)}
     sources += named.values()
     latitude = _first(spec.latitude, *(source.about.latitude for source in sources))
     longitude = _first(spec.longitude, *(source.about.longitude for source in sources))
-    if longitude is not None and "ghi_w_m2" in records:
-        records["ghi_w_m2"] = _checked_against_sun(records["ghi_w_m2"], longitude)
-    series = {
-        key: sample_record(_clipped(records[key], key), clock, steps) for key in _KEYS if key in records
-    }
-    if "ghi_w_m2" in series:
-        series |= _components(records, series["ghi_w_m2"], clock)
     for key, value in given.items():
         series[key] = _physical(sample(value, _QUANTITIES[key], clock, steps), key)
     if "ghi_w_m2" in named:
         series["ghi_w_m2"] = _checked_as_global(series["ghi_w_m2"])
+    sun, scale = records.get("ghi_w_m2"), 1.0
+    if isinstance(spec.ghi_w_m2, FileSeries | TimedSeries):
+        sun, scale = read_record(spec.ghi_w_m2, "irradiance", clock), spec.ghi_w_m2.scale
+    if sun and "ghi_w_m2" in series and (doubt := _doubt(sun, scale, clock, latitude, longitude)):
+        series["ghi_w_m2"] = _warned(series["ghi_w_m2"], f"{sun.note.file}: {doubt}")
     height_m = None
     wind_source = named.get("wind_m_s") if "wind_m_s" in given else next(iter(sources), None)
     if wind_source and "wind_m_s" in series:
         height_m = height_in(series["wind_m_s"].notes[0].column) or wind_source.about.wind_height_m
-    return Weather(series, latitude, longitude, spec.wind_height_m or height_m or 10.0)
+    return Weather(series, latitude, longitude, spec.wind_height_m or height_m or 10.0, unreadable)
 
 
-def _components(records: dict[str, Record], ghi: Sampled, clock: Clock) -> dict[str, Sampled]:
-    """Direct and diffuse irradiance. They are optional, so a gap in them must not stop a run."""
-    keys = [key for key in ("dni_w_m2", "dhi_w_m2") if key in records]
+def _from_file(
+    source: TimedTable, spec: WeatherSpec, clock: Clock, steps: int
+) -> tuple[dict[str, Sampled], dict[str, Record], dict[str, InputError]]:
+    """What the file has of the quantities that the case does not give itself, and why it fails to give others."""
+    table = source.table
+    series, records, unreadable = dict[str, Sampled](), dict[str, Record](), dict[str, InputError]()
+    for key in (key for key in _KEYS if getattr(spec, key) is None):
+        try:
+            if record := _read(source, key, spec, clock):
+                records[key] = record
+            elif key == "ghi_w_m2":
+                records |= _derived_irradiance(source, spec, clock)
+            if key in records:
+                series[key] = sample_record(_clipped(records[key], key), clock, steps)
+        except InputError as error:
+            unreadable[key] = error
+    if unreadable and not series and spec.ghi_w_m2 is None and spec.temp_c is None:
+        raise next(iter(unreadable.values()))
+    if (
+        not records
+        and spec.ghi_w_m2 is None
+        and not any(weather_columns(table, source.about, source.numeric, key) for key in _QUANTITIES)
+    ):
+        raise InputError(
+            f"{table.path} has no irradiance, air temperature or wind speed among {table.listing()}; "
+            f"name each column, as in `ghi_w_m2: {{file: {table.path.name}, column: ...}}`"
+        )
+    if "ghi_w_m2" in series:
+        series |= _components(source, spec, records, series["ghi_w_m2"], clock)
+    return series, records, unreadable
+
+
+def _read(source: TimedTable, key: str, spec: WeatherSpec, clock: Clock) -> Record | None:
+    table, quantity = source.table, _QUANTITIES[key]
+    if not (found := weather_columns(table, source.about, source.numeric, key)):
+        return None
+    unit = stated_unit(table, source.about, found[0], quantity)
+    if len(found) == 1 and unit and unit.suits(quantity):
+        if key in _KEYS or set(table.columns[found[0]]) - {"9999", "9999.0"}:  # EPW's mark for no value
+            return record_column(source, found[0], None, quantity, spec, clock)
+    elif key in _KEYS:
+        fault, keys = ("could each be", "") if len(found) > 1 else ("has no unit for", ", unit: ...")
+        raise InputError(
+            f"{table.path}: {table.listing(found)} {fault} {key}; "
+            f"add `{key}: {{file: {table.path.name}, column: ...{keys}}}` to `weather`"
+        )
+    return None
+
+
+def _components(
+    source: TimedTable, spec: WeatherSpec, records: dict[str, Record], ghi: Sampled, clock: Clock
+) -> dict[str, Sampled]:
+    """Direct and diffuse irradiance. They are optional, so a fault in them must not stop a run."""
     whole = replace(clock, steps=len(ghi.values))
     try:
-        return {key: sample_record(_clipped(records[key], key), whole, whole.steps) for key in keys}
+        found = {key: records.get(key) or _read(source, key, spec, clock) for key in ("dni_w_m2", "dhi_w_m2")}
+        return {
+            key: sample_record(_clipped(own, key), whole, whole.steps) for key, own in found.items() if own
+        }
     except InputError as error:
-        warning = f"direct and diffuse irradiance are left out: {error}"
-        return {"ghi_w_m2": replace(ghi, warnings=(*ghi.warnings, warning))}
+        return {"ghi_w_m2": _warned(ghi, f"direct and diffuse irradiance are left out: {error}")}
+
+
+def _doubt(
+    record: Record, scale: float, clock: Clock, latitude: float | None, longitude: float | None
+) -> str | None:
+    """Checks the rows that the run uses, with two weeks on either side, a month at a time."""
+    trace, start_s = record.trace, clock.start.timestamp()
+    used = np.flatnonzero(
+        np.isin(trace.rows, laid_on(record, start_s, start_s + clock.steps * clock.step_s).rows)
+    )
+    first, last = np.clip(
+        trace.edges[[used[0], used[-1] + 1]] + np.array([-14, 14]) * DAY_S, *trace.edges[[0, -1]]
+    )
+    cuts = trace.edges[
+        np.searchsorted(trace.edges, np.linspace(first, last, 2 + int((last - first) / DAY_S / 40)))
+    ]
+    offset_s = (
+        None
+        if clock.zone == "UTC"
+        else fixed_offset_s(standard_time(parse_zone(clock.zone), clock.start.year))
+    )
+    for start, end in pairwise(np.unique(cuts)):
+        month = trace.cut(start, end)
+        month = replace(month, values=month.values * scale)
+        placed = latitude is not None and longitude is not None
+        if doubt := doubt_by_sun(month, latitude, longitude) if placed else doubt_by_clock(month, offset_s):
+            return doubt
+    return None
+
+
+def _warned(sampled: Sampled, warning: str) -> Sampled:
+    return replace(sampled, warnings=(*sampled.warnings, warning))
 
 
 def _checked_as_global(ghi: Sampled) -> Sampled:
     note = ghi.notes[0]
     if not re.search(r"direct|diffuse|tilted|\b(dni|dhi|poa|g[bd]? [in]|gd h)\b", fold(note.column)):
         return ghi
-    warning = f"{note.file}: {note.column!r} is used as global horizontal irradiance, which it is not"
-    return replace(ghi, warnings=(*ghi.warnings, warning))
+    return _warned(
+        ghi, f"{note.file}: {note.column!r} is used as global horizontal irradiance, which it is not"
+    )
 
 
 def _first(*values: float | None) -> float | None:
@@ -124,67 +212,14 @@ def _physical(sampled: Sampled, key: str) -> Sampled:
     return replace(sampled, values=sampled.values.clip(0), forecast=forecast)
 
 
-def _warned(record: Record, message: str) -> Record:
-    return replace(record, warnings=(*record.warnings, f"{record.note.file}: {message}"))
-
-
-def _checked_against_sun(record: Record, longitude: float) -> Record:
-    if abs(late_h := hours_after_noon(record.trace, longitude)) < 1:
-        return record
-    side = "after" if late_h > 0 else "before"
-    return _warned(
-        record, f"the irradiance peaks {abs(late_h):.1f} h {side} solar noon; check `zone` and `label`"
-    )
-
-
-def _file_records(source: TimedTable, spec: WeatherSpec, zone: str) -> dict[str, Record]:
-    """What the file has of the quantities that the case does not give itself."""
-    table, records = source.table, {}
-    columns = {key: weather_columns(table, source.numeric, key) for key in _QUANTITIES}
-    for key, quantity in _QUANTITIES.items():
-        found = columns[key]
-        if getattr(spec, key if key in _KEYS else "ghi_w_m2") is not None or not found:
-            continue
-        unit = stated_unit(table, source.about, found[0], quantity)
-        if len(found) == 1 and unit and unit.suits(quantity):
-            if key in _KEYS or set(table.columns[found[0]]) - {"9999", "9999.0"}:  # EPW's mark for no value
-                records[key] = record_column(source, found[0], None, quantity, spec, zone)
-        elif key in _KEYS:
-            fault, keys = ("could each be", "") if len(found) > 1 else ("has no unit for", ", unit: ...")
-            raise InputError(
-                f"{table.path}: {table.listing(found)} {fault} {key}; "
-                f"add `{key}: {{file: {table.path.name}, column: ...{keys}}}` to `weather`"
-            )
-    if spec.ghi_w_m2 is None and "ghi_w_m2" not in records:
-        records |= _derived_irradiance(source, spec, zone, records)
-    if not records and not any(columns.values()) and spec.ghi_w_m2 is None:
-        raise InputError(
-            f"{table.path} has no irradiance, air temperature or wind speed among {table.listing()}; "
-            f"name each column, as in `ghi_w_m2: {{file: {table.path.name}, column: ...}}`"
-        )
-    return records
-
-
-def _summed(parts: list[Record]) -> Record:
-    first, name = parts[0], " + ".join(part.note.column for part in parts)
-    if not all(np.array_equal(part.trace.edges, first.trace.edges) for part in parts):
-        raise InputError(f"{first.note.file}: the parts of {name} cover different times; give `ghi_w_m2`")
-    values = np.sum([part.trace.values for part in parts], axis=0)
-    filled = np.logical_or.reduce([part.trace.filled for part in parts])
-    low, mean, high = (float(figure(values)) for figure in (np.nanmin, np.nanmean, np.nanmax))
-    note = replace(first.note, column=name, minimum=low, mean=mean, maximum=high)
-    return replace(first, trace=replace(first.trace, values=values, filled=filled), note=note)
-
-
-def _derived_irradiance(
-    source: TimedTable, spec: WeatherSpec, zone: str, records: dict[str, Record]
-) -> dict[str, Record]:
+def _derived_irradiance(source: TimedTable, spec: WeatherSpec, clock: Clock) -> dict[str, Record]:
     """Horizontal irradiance from its direct and diffuse parts, or from PVGIS's irradiance on a plane."""
     about = source.about
     names = {fold(source.table.names[column]).removesuffix(" w m2"): column for column in source.numeric}
 
     def total(*parts: str) -> Record:
-        return _summed([record_column(source, names[part], None, "irradiance", spec, zone) for part in parts])
+        records = [record_column(source, names[part], None, "irradiance", spec, clock) for part in parts]
+        return summed(records, " + ".join(record.note.column for record in records))
 
     if {"direct radiation", "diffuse radiation"} <= set(names):
         return {"ghi_w_m2": total("direct radiation", "diffuse radiation")}
@@ -203,11 +238,11 @@ def _derived_irradiance(
     # PVGIS's values hold at their stamps, some minutes past the hour.
     arrays = (plane.trace.values.tobytes(), (plane.trace.edges[:-1] + source.past_hour_s).tobytes())
     estimated = _from_plane(*arrays, (latitude, longitude), about.tilt_deg, about.azimuth_deg)
-    plane = _warned(
-        plane,
-        f"horizontal irradiance is estimated from that on a plane tilted by {about.tilt_deg:g}°; "
-        "an export with a slope of 0 is more exact",
+    warning = (
+        f"{source.name}: horizontal irradiance is estimated from that on a plane tilted by "
+        f"{about.tilt_deg:g}°; an export with a slope of 0 is more exact"
     )
+    plane = replace(plane, warnings=(*plane.warnings, warning))
     return {
         key: replace(plane, trace=replace(plane.trace, values=values)) for key, values in estimated.items()
     }

@@ -6,31 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.fields import DAY_S, HOUR_S
+from scenarios.fields import HOUR_S
+from scenarios.readers import date_parts
+from scenarios.readers.cells import fold, words_in
 from scenarios.readers.options import Label, TimeOptions
-from scenarios.readers.stamps import (
-    Stamps,
-    counts_time,
-    day_order,
-    fixed_offset_s,
-    read_stamps,
-    split_ranges,
-    words_in,
-    zone_in,
-)
-from scenarios.readers.table import Table, fold
+from scenarios.readers.stamps import Stamps, counts_time, date_in, day_order, read_stamps, split_ranges
+from scenarios.readers.table import Table
+from scenarios.readers.zones import fixed_offset_s, zone_in
 
 START_WORDS = {"start", "started", "starting", "begin", "beginning", "beginn", "from", "von", "debut", "van"}
 END_WORDS = {"end", "ended", "ending", "ende", "stop", "to", "until", "bis", "fin", "tot", "he"}
-_PARTS = {
-    "year": ("year", "jahr", "yyyy", "yr"),
-    "month": ("month", "monat", "mo"),
-    "day": ("day", "tag", "dy"),
-    "hour": ("hour", "stunde", "hr", "he", "hour ending", "hour beginning", "hour of day", "hours"),
-    "minute": ("minute", "minutes"),
-}
 _ZONE_COLUMNS = ("time zone", "timezone", "tz", "zeitzone", "utc offset")
-_TIME_WORDS = "time|date|datum|zeit|stamp|epoch|unix|utc|^ts$"
+_TIME_WORDS = "time|date|datum|zeit|stamp|epoch|unix|utc|^ts$|^yyyymmdd|^fecha$|^data$"
 
 
 @dataclass(frozen=True)
@@ -39,7 +26,8 @@ class Axis:
     ends: Stamps | None = None  # if given, the stamps are starts
     columns: tuple[int, ...] = ()
     zone: str | None = None  # as the columns' names give it
-    label: Label | None = None  # likewise, or as the times imply
+    label: Label | None = None  # likewise
+    numbered: bool = False  # the times come from the numbers of hours or periods
 
 
 def _side(name: str) -> Label | None:
@@ -55,40 +43,20 @@ def _zone(table: Table, name: str) -> str | None:
     return zone_in(name) or (zone_in(noted[1]) if noted else None)
 
 
-def days_to_rows(table: Table) -> Table:
-    """Unfold a table that has a row for each day and a column for each time of day."""
-    clocks = [column for column, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)]
-    if len(clocks) < 23:
-        return table
-    others = [column for column in range(len(table.names)) if table.kind(column) in ("time", "text")]
-    others = [column for column in others if column not in clocks]
-    times = [table.names[column] for column in clocks]
-    if times[-1] in ("0:00", "00:00", "00:00:00"):
-        times[-1] = "24:00"
-    kept = table.select(np.repeat(np.arange(len(table.rows)), len(clocks)).tolist())
-    values = tuple(table.columns[column][row] for row in range(len(table.rows)) for column in clocks)
-    return replace(
-        kept,
-        names=(*(table.names[column] for column in others), "time of day", "value"),
-        columns=(*(kept.columns[column] for column in others), tuple(times) * len(table.rows), values),
-    )
-
-
-def find_axis(table: Table, options: TimeOptions) -> Axis:
+def find_axis(table: Table, options: TimeOptions, usual_day_first: bool | None) -> Axis | None:
+    """None for a table of bare values, which has no times."""
     named = [options.time_column] if isinstance(options.time_column, str) else options.time_column
     columns = [table.find(name, "time_column") for name in named or ()]
     pool = columns or range(len(table.names))
-    parts = {
-        part: column
-        for part, names in _PARTS.items()
-        for column in pool
-        if fold(re.sub(r"[\[(].*", "", table.names[column])) in names and table.kind(column) == "number"
-    }
-    if {"year", "month", "day"} <= set(parts):
+    parts = date_parts.find_parts(table, pool)
+    if date_parts.has_date(parts) and (columns or "year" in parts or not options.time_format):
         timed = [column for column in pool if table.kind(column) == "time"]
     else:
-        timed = [c for c in columns if c not in parts.values()] or _time_columns(table, options)
-    order = day_order(table, timed, options.day_first)
+        alone = len(columns) == 1
+        timed = [c for c in columns if alone or c not in parts.values()] or _time_columns(table, options)
+    if "hhmm" in parts and (parts["hhmm"] in timed or counts_time(table.columns[parts["hhmm"]])):
+        del parts["hhmm"]
+    order = day_order(table, timed, options.day_first, usual_day_first)
     found: list[Axis] = []
     for column in timed:
         cells, name = table.columns[column], table.names[column]
@@ -104,15 +72,16 @@ def find_axis(table: Table, options: TimeOptions) -> Axis:
     if whole and not clocks:  # starts may all lie at midnight
         whole = [axis for axis in dated if axis.label == "start" or np.nanmax(axis.stamps.clock_s) > 0]
     elif not whole:
-        whole = _join_dates(table, dated or _from_parts(table, parts), clocks or _from_hours(table, parts))
+        dated = dated or _dates_apart(table, parts, bool(clocks), options, usual_day_first)
+        if not dated:
+            return None
+        whole = _join_dates(table, dated, clocks or _numbered_clocks(table, parts, dated[0], options.step))
     axis = _choose(table, whole)
     if axis.ends is not None:  # an end without a date is on the start's day, or the next
         day = axis.stamps.day + (axis.ends.clock_s < axis.stamps.clock_s)
         axis = replace(
             axis, ends=replace(axis.ends, day=np.where(np.isnan(axis.ends.day), day, axis.ends.day))
         )
-    elif axis.label is None and (axis.stamps.clock_s == DAY_S).any() and (axis.stamps.clock_s > 0).all():
-        axis = replace(axis, label="end")
     zones = [c for c, name in enumerate(table.names) if fold(name) in _ZONE_COLUMNS and c not in timed]
     if zones and not (options.zone or axis.zone) and np.isnan(axis.stamps.offset_s).all():
         axis = _with_zone_column(table, axis, zones[0])
@@ -143,39 +112,70 @@ def _time_columns(table: Table, options: TimeOptions) -> list[int]:
     return [c for c in named if table.kind(c) == "number" and counts_time(table.columns[c])] + timed
 
 
-def _whole_numbers(table: Table, column: int, low: int, high: int) -> np.ndarray:
-    values = table.numbers(column)
-    if len(bad := np.flatnonzero(~((values >= low) & (values <= high) & (values % 1 == 0)))):
-        cell = table.columns[column][bad[0]]
-        raise table.error(bad[0], f"{table.names[column]!r} is {cell!r}; it must be from {low} to {high}")
-    return values
-
-
-def _from_parts(table: Table, parts: dict[str, int]) -> list[Axis]:
-    if not {"year", "month", "day"} <= set(parts):
+def _dates_apart(
+    table: Table, parts: dict[str, int], has_clock: bool, options: TimeOptions, usual_day_first: bool | None
+) -> list[Axis]:
+    """The dates from their parts, or from a title above times of day. None, if the table has no times at all."""
+    if date_parts.has_date(parts):
+        return [Axis(date_parts.dates_from(table, parts), columns=(parts.get("day", parts.get("doy", 0)),))]
+    numbers = [table.numbers(parts[part]) for part in ("hour", "period") if part in parts]
+    if (has_clock or any(np.nanmax(own) <= 100 for own in numbers)) and (date := date_in(table.notes)):
+        title = replace(table, names=("",), columns=((date,),), rows=(1,), flaws=None)
+        order = day_order(title, [0], options.day_first, usual_day_first)
+        day = read_stamps(title, [date], options.model_copy(update={"time_format": None}), order)
+        return [Axis(day.select(np.zeros(len(table.rows), dtype=int)), columns=(0,))]
+    if has_clock:
         raise InputError(
-            f"{table.path} has no column of dates among {table.listing()}; name it with `time_column` "
-            "(and its spelling with `time_format`), or give the values as {step: 1h, values: [...]}"
+            f"{table.path} has times of day but no dates among {table.listing()}; add a column of dates, "
+            "or give one day's values as {step: 1h, values: [...]}"
         )
-    year = _whole_numbers(table, parts["year"], 1900, 2200)
-    month = ((year - 1970) * 12 + _whole_numbers(table, parts["month"], 1, 12) - 1).astype("datetime64[M]")
-    day = month.astype("datetime64[D]") + (_whole_numbers(table, parts["day"], 1, 31).astype(int) - 1)
-    if len(bad := np.flatnonzero(day.astype("datetime64[M]") != month)):
-        raise table.error(bad[0], f"{month[bad[0]]} has no day {table.columns[parts['day']][bad[0]]}")
-    return [Axis(Stamps(day.astype(float), 0 * year, np.nan * year), columns=(parts["day"],))]
+    # Counting the rows would silently pass over times in an unknown spelling.
+    for column, name in enumerate(table.names):
+        cells = table.columns[column]
+        is_named = re.search(_TIME_WORDS, fold(name)) or column in parts.values()
+        looks_so = table.kind(column) == "text" and cells[0][:1].isdigit() and len(table.names) > 1
+        if (is_named or looks_so or (counts_time(cells) and len(cells[0]) > 7)) and not is_counter(
+            table, column
+        ):
+            raise InputError(
+                f"{table.path} has no column of dates among {table.listing()}; name it with `time_column` "
+                "(and its spelling with `time_format`)"
+            )
+    return []
 
 
-def _from_hours(table: Table, parts: dict[str, int]) -> list[Axis]:
-    if "hour" not in parts:
+def is_counter(table: Table, column: int) -> bool:
+    """Whether a column only numbers the rows, beside others that hold the values."""
+    cells, name = table.columns[column], table.names[column]
+    if (
+        len(table.names) == 1
+        or table.kind(column) != "number"
+        or cells[0].rstrip("0").rstrip(".,") not in ("", "1")
+    ):
+        return False
+    named = (
+        name == "column 1" or date_parts.part_named(name) or re.search(f"{_TIME_WORDS}|hour|step", fold(name))
+    )
+    steps = np.diff(table.collecting().numbers(column))
+    return bool(named and len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.02))
+
+
+def _numbered_clocks(table: Table, parts: dict[str, int], dates: Axis, step_s: float | None) -> list[Axis]:
+    several_a_day = len(np.unique(dates.stamps.day)) < len(table.rows) and not dates.stamps.clock_s.any()
+    part = next((part for part in ("hour", "hhmm", "period") if part in parts), None)
+    if part is None or not (several_a_day or part == "hour"):
         return []
-    name = table.names[parts["hour"]]
-    clock_s = _whole_numbers(table, parts["hour"], 0, 24) * HOUR_S
-    if "minute" in parts:
-        clock_s += _whole_numbers(table, parts["minute"], 0, 59) * 60
-        if (clock_s > DAY_S).any():
-            raise table.error(int(clock_s.argmax()), "the time lies past 24:00; count hours from 0 to 23")
-    stamps = Stamps(np.nan * clock_s, clock_s, np.nan * clock_s)
-    return [Axis(stamps, None, (parts["hour"],), zone_in(name), _side(name))]
+    column, none = parts[part], np.full(len(table.rows), np.nan)
+    name, ends = table.names[column], None
+    if part == "period":
+        clock_s, end_s = date_parts.periods_from(table, column, step_s)
+        ends = Stamps(none, end_s, none)
+    else:
+        clock_s = (
+            date_parts.hours_from(table, parts) if part == "hour" else date_parts.hhmm_from(table, column)
+        )
+    label = "start" if ends else _side(name)
+    return [Axis(Stamps(none, clock_s, none), ends, (column,), zone_in(name), label, part != "hhmm")]
 
 
 def _join_dates(table: Table, dates: list[Axis], clocks: list[Axis]) -> list[Axis]:
@@ -219,26 +219,3 @@ def _choose(table: Table, axes: list[Axis]) -> Axis:
     if start.zone and end.zone and start.zone != end.zone:
         return replace(start, label="start")
     return replace(start, ends=start.ends or end.stamps, zone=start.zone or end.zone, label="start")
-
-
-def is_typical_year(stamps: Stamps) -> bool:
-    """Whether each month follows the one before in the calendar but comes from another year."""
-    months = np.unique(
-        (stamps.wall_s - (stamps.clock_s == DAY_S)).astype("datetime64[s]").astype("datetime64[M]")
-    )
-    numbers = np.sort(months.astype(int) % 12)
-    if np.ptp(months.astype(int)) < 12 or (np.diff(numbers) != 1).any():
-        return False
-    days = np.unique(in_one_year(stamps).day)
-    return bool(np.diff(days).max() <= 1)
-
-
-def in_one_year(stamps: Stamps) -> Stamps:
-    """The same calendar days in 2001, or in 2004 if 29 February is among them."""
-    days = stamps.day.astype("datetime64[D]")
-    months = days.astype("datetime64[M]")
-    month, into_month = months.astype(int) % 12, days - months
-    year = "2004" if ((month == 1) & (into_month.astype(int) == 28)).any() else "2001"
-    return replace(
-        stamps, day=((np.datetime64(year, "M") + month).astype("datetime64[D]") + into_month).astype(float)
-    )

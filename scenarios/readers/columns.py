@@ -1,162 +1,204 @@
-"""One column of a file as a record in UTC and in gridloop's units. Files are parsed once."""
+"""One column of a file as a record in UTC and in gridloop's units."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from dataclasses import replace
+from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
+from scenarios.clock import Clock
 from scenarios.errors import InputError
-from scenarios.fields import DAY_S, HOUR_S
-from scenarios.readers import conventions
-from scenarios.readers.axis import Axis, days_to_rows, find_axis, in_one_year, is_typical_year
-from scenarios.readers.conventions import About
-from scenarios.readers.intervals import (
-    Intervals,
-    Points,
-    bridge,
-    describe_steps,
-    differences,
-    place,
-    usual_step,
-)
-from scenarios.readers.options import Label, Quantity, TimeOptions, parse_zone, resolve_file
-from scenarios.readers.record import FileNote, Record, show_time
+from scenarios.fields import DAY_S
+from scenarios.readers.cells import ABSENT
+from scenarios.readers.files import Keyed, TimedTable, keyed, open_file
+from scenarios.readers.instants import Points, counted_from_midnight
+from scenarios.readers.intervals import usual_step
+from scenarios.readers.options import Label, Quantity, TimeOptions, parse_zone
+from scenarios.readers.record import Record, summed
+from scenarios.readers.registers import counts_up
 from scenarios.readers.roles import choose_column, choose_unit, given_unit
-from scenarios.readers.source import file_stamp, read_rows
 from scenarios.readers.stamps import Stamps
-from scenarios.readers.table import Table, find_table
+from scenarios.readers.table import Table
 from scenarios.readers.units import OWN_UNITS, Unit
+from scenarios.readers.values import to_record
+from scenarios.readers.zones import standard_time
 
-_NO_VALUE = (-9999, -9999.9, -99999, -999999)
-_NO_WEATHER = (*_NO_VALUE, -7999, -9900, -999, -999.9, -99.9, 99.9, 999, 999.9, 9999, 99999, 999999)
-POSSIBLE = {"irradiance": (-100, 2000), "temperature": (-90, 70), "wind_speed": (-1, 90)}
-_LAYOUT_KEYS = ("sheet", "encoding", "separator", "decimal", "header_row", "day_first", "time_format")
-
-
-@dataclass(frozen=True, eq=False)
-class TimedTable:
-    """A file whose rows have times."""
-
-    name: str
-    table: Table
-    about: About
-    axis: Axis
-    numeric: tuple[int, ...]  # the columns that can hold a series
-    typical_year: bool
-    past_hour_s: float  # how late the stamps were that have been moved to the hour
-
-
-@dataclass(frozen=True)
-class _Keyed:
-    """Options that a cache tells apart by `key` alone."""
-
-    options: TimeOptions
-    key: str
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Keyed) and self.key == other.key
-
-
-def _keyed(options: TimeOptions, names: Sequence[str]) -> _Keyed:
-    return _Keyed(options, repr([getattr(options, name) for name in names]))
-
-
-def open_file(file: str, options: TimeOptions) -> TimedTable:
-    path = resolve_file(file)
-    keyed = _keyed(options, (*_LAYOUT_KEYS, "where", "time_column"))
-    return _open_file(file, path.absolute(), file_stamp(path), keyed)
-
-
-@lru_cache(maxsize=2)  # text takes room, and is needed again only for another `where`
-def _read_table(path: Path, stamp: tuple[int, int], keyed: _Keyed) -> tuple[Table, About | None]:
-    options = keyed.options
-    rows, separator = read_rows(path, options.sheet, options.encoding, options.separator)
-    if conventions.is_epw(rows):
-        return conventions.read_epw(path, rows)
-    return find_table(path, rows, separator, options.decimal, options.header_row), None
-
-
-@lru_cache(maxsize=16)
-def _open_file(name: str, path: Path, stamp: tuple[int, int], keyed: _Keyed) -> TimedTable:
-    options = keyed.options
-    table, about = _read_table(path, stamp, _keyed(options, _LAYOUT_KEYS))
-    table = days_to_rows(table.where(options.where))
-    axis = find_axis(table, options)
-    numeric = tuple(c for c in range(len(table.names)) if c not in axis.columns and table.kind(c) == "number")
-    if len(undated := np.flatnonzero(np.isnan(axis.stamps.wall_s))):
-        raise table.error(undated[0], "the row has no date and time; complete it or remove it")
-    about = about or conventions.describe(table)
-    mixed_years = is_typical_year(axis.stamps)
-    past_hour_s = 0.0
-    if about.on_the_hour and usual_step(axis.stamps.wall_s) == HOUR_S:
-        past_hour_s = float(np.median(axis.stamps.clock_s % HOUR_S))
-        axis = replace(axis, stamps=replace(axis.stamps, clock_s=axis.stamps.clock_s // HOUR_S * HOUR_S))
-    if mixed_years:
-        axis = replace(axis, stamps=in_one_year(axis.stamps), ends=None)
-    return TimedTable(name, table, about, axis, numeric, mixed_years or about.typical_year, past_hour_s)
+_YEARS_S = (365 * DAY_S, 366 * DAY_S)
 
 
 def read_column(
-    file: str, column: str | None, unit: str | None, quantity: Quantity, options: TimeOptions, zone: str
+    file: str, column: str | None, unit: str | None, quantity: Quantity, options: TimeOptions, clock: Clock
 ) -> Record:
-    """`zone` is the case's; it holds where neither the options nor the file name one."""
-    source = open_file(file, options)
+    source = open_file(file, options, column)
     if column is None:
         index = choose_column(source.table, source.about, source.numeric, quantity)
     else:
         index = source.table.find(column)
-    return record_column(source, index, unit, quantity, options, zone)
+    return record_column(source, index, unit, quantity, options, clock)
 
 
 def record_column(
-    source: TimedTable, column: int, unit: str | None, quantity: Quantity, options: TimeOptions, zone: str
+    source: TimedTable, column: int, unit: str | None, quantity: Quantity, options: TimeOptions, clock: Clock
 ) -> Record:
+    """The case's zone holds where neither the options nor the file name one."""
+    start = clock.start if source.bare else None
     return _record_column(
-        source, column, unit, quantity, _keyed(options, list(TimeOptions.model_fields)), zone
+        source, column, unit, quantity, keyed(options, list(TimeOptions.model_fields)), clock.zone, start
     )
 
 
 @lru_cache(maxsize=256)
 def _record_column(
-    source: TimedTable, column: int, given: str | None, quantity: Quantity, keyed: _Keyed, zone: str
+    source: TimedTable,
+    column: int,
+    given: str | None,
+    quantity: Quantity,
+    key: Keyed,
+    zone: str,
+    start: datetime | None,
 ) -> Record:
-    table, about, axis, options = source.table, source.about, source.axis, keyed.options
+    table, about, axis, options = source.table.collecting(), source.about, source.axis, key.options
+    name = table.names[column]
     if column in axis.columns:
-        raise InputError(f"{table.path}: {table.names[column]!r} holds times; choose another `column`")
+        raise InputError(f"{table.path}: {name!r} holds times; choose another `column`")
     values = table.numbers(column)
     unit, warnings = choose_unit(table, about, column, given, quantity)
-    named_zone = options.zone or axis.zone or about.zone
-    if about.zone_doubt and not options.zone:
-        warnings += (f"{table.path}: {about.zone_doubt}",)
-    try:
-        tz = parse_zone(named_zone or zone)
-    except ValueError:
-        raise InputError(
-            f"{table.path} names the zone {named_zone}, which does not exist; give `zone`"
-        ) from None
-    points = Points(str(table.path), np.array(table.rows), axis.stamps, axis.ends, values, tz)
-    label = options.label or about.labels.get(column) or axis.label
-    if label is None and not options.cumulative:
-        _refuse_likely_ends(points)
-    if axis.ends is not None:
-        label = "start"
-    record = _record(points, table.names[column], unit, quantity, label or "start", options)
+    if start is not None:
+        source, doubts = _started(source, start, parse_zone(zone), options)
+        axis, warnings = source.axis, warnings + doubts
+    tz, shown, doubts = _zone_of(source, options, zone)
+    fixed = parse_zone(standard_time(tz, 2001)) if source.in_one_year else tz
+    sure = bool(options.zone) or about.publisher.zone == str(tz)
+    points = Points(table, axis.stamps, axis.ends, values, fixed, sure)
+    if any(cell is ABSENT for cell in table.columns[column]):
+        points = points.select(
+            [index for index, cell in enumerate(table.columns[column]) if cell is not ABSENT]
+        )
+    label = "start" if axis.ends or source.bare else options.label or axis.label or about.labels.get(column)
+    label = label or _implied_label(points, name, unit, options)
+    if axis.numbered and (axis.ends or label == "end"):
+        points = counted_from_midnight(points)
+    parts = _added_up(points, name, unit, options)
+    record = summed([to_record(part, name, unit, quantity, label, options) for part in parts], name)
     if not options.label and column in about.labels:
         record = _completed(record, about.labels[column])
-    typical = source.typical_year if options.typical_year is None else options.typical_year
+    is_typical = source.in_one_year or about.publisher.typical_year
+    typical = is_typical if options.typical_year is None else options.typical_year
     note = replace(record.note, file=source.name)
-    if np.isnan(axis.stamps.offset_s).any():
-        note = replace(note, zone=named_zone or f"{zone} (the case's)")
-    if source.typical_year and typical:
+    if np.isnan(axis.stamps.offset_s).any() or source.bare:
+        note = replace(note, zone=shown)
+    if is_typical and typical:
         note = replace(note, span="a typical year, " + re.sub(r"\d{4}-", "", note.span))
-    return replace(record, note=note, typical_year=typical, warnings=warnings + record.warnings)
+    return replace(
+        record,
+        note=note,
+        typical_year=typical,
+        summer_time=tz if source.in_one_year else None,
+        warnings=warnings + doubts + record.warnings,
+    )
+
+
+def _started(
+    source: TimedTable, start: datetime, zone: tzinfo, options: TimeOptions
+) -> tuple[TimedTable, tuple[str, ...]]:
+    """Bare values from the run's start; as a typical year, from 1 January."""
+    stamps, doubts = source.axis.stamps, list[str]()
+    length_s, local = stamps.clock_s[-1] + (options.step or 0), start.astimezone(zone)
+    if options.typical_year:
+        first_s = datetime(2004 if length_s == _YEARS_S[1] else 2001, 1, 1, tzinfo=UTC).timestamp()
+        stamps = replace(stamps, clock_s=stamps.clock_s + first_s, offset_s=np.nan * stamps.offset_s)
+    else:
+        stamps = replace(stamps, clock_s=stamps.clock_s + start.timestamp())
+        if length_s in _YEARS_S and f"{local:%m-%d %H:%M}" != "01-01 00:00":
+            doubts.append(
+                f"{source.table.path}: its year of values is counted from time.start, {local:%Y-%m-%d %H:%M}; "
+                "if it begins on 1 January, say `typical_year: true`"
+            )
+    axis = replace(source.axis, stamps=stamps)
+    return replace(source, axis=axis, in_one_year=bool(options.typical_year)), tuple(doubts)
+
+
+def _zone_of(source: TimedTable, options: TimeOptions, case_zone: str) -> tuple[tzinfo, str, tuple[str, ...]]:
+    """The zone of times without an offset, its name with its origin, and what is doubtful about it."""
+    path, about, axis = source.table.path, source.about, source.axis
+    named = options.zone or axis.zone or about.zone
+    try:
+        zone = parse_zone(named or case_zone)
+    except ValueError:
+        raise InputError(f"{path} names the zone {named}, which does not exist; give `zone`") from None
+    if options.zone or axis.zone or not np.isnan(axis.stamps.offset_s).any():
+        return zone, named or case_zone, ()
+    doubts = (f"{path}: {about.zone_doubt}",) if about.zone_doubt else ()
+    fixed = standard_time(zone, 1970 + int(axis.stamps.wall_s[0] / DAY_S / 365.25))
+    has_summer = len({zone.utcoffset(datetime(2024, month, 1)) for month in (1, 7)}) > 1
+    if has_summer and about.standard_time:
+        return parse_zone(fixed), f"{fixed} (standard time)", doubts
+    if has_summer and source.in_one_year and not named:
+        doubt = f"{path}: a typical year is read in standard time, {fixed}; if it has summer time, say `zone: {zone}`"
+        return parse_zone(fixed), f"{fixed} (standard time)", (*doubts, doubt)
+    origin = (
+        ""
+        if named and named != about.publisher.zone
+        else f" ({about.publisher.name if named else 'the case'}'s)"
+    )
+    return zone, (named or case_zone) + origin, doubts
+
+
+def _implied_label(points: Points, name: str, unit: Unit, options: TimeOptions) -> Label:
+    stamps = points.stamps
+    if (stamps.clock_s >= DAY_S).any() and (stamps.clock_s > 0).all():
+        return "end"
+    step_s = usual_step(stamps.wall_s)
+    whole_days = step_s < DAY_S and stamps.wall_s.min() % DAY_S == step_s and stamps.wall_s.max() % DAY_S == 0
+    if whole_days and np.isnan(stamps.offset_s).all() and not _is_register(points, name, unit, options):
+        raise points.table.error(
+            int(stamps.wall_s.argmin()),
+            "the times run from one step past midnight to midnight, as if each named the end of its "
+            "interval; say `label: end` or `label: start`",
+        )
+    return "start"
+
+
+def _is_register(points: Points, name: str, unit: Unit, options: TimeOptions) -> bool:
+    if options.cumulative is not None:
+        return options.cumulative
+    return unit.per_interval and counts_up(points, name) != "no"
+
+
+def _added_up(points: Points, name: str, unit: Unit, options: TimeOptions) -> list[Points]:
+    """The labels of a list in `where` are one series where they take turns, and add up where they do not."""
+    table = points.table
+    lists = [
+        table.find(key, "where")
+        for key, labels in (options.where or {}).items()
+        if not isinstance(labels, str)
+    ]
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for index in range(len(table.rows)) if lists else ():
+        groups.setdefault(tuple(table.columns[column][index].lower() for column in lists), []).append(index)
+    if len(groups) < 2:
+        return [points]
+    parts = [points.select(indices) for indices in groups.values()]
+    if all(_is_register(part, name, unit, options) for part in parts):
+        return parts
+    series: list[tuple[set[float], list[int]]] = []  # the times and the rows of each
+    for part, indices in zip(parts, groups.values(), strict=True):
+        own = set(part.stamps.wall_s[~np.isnan(part.values)])
+        turns = (s for s in series if len(s[0] & own) <= min(len(s[0]), len(own)) / 2)
+        if joined := next(turns, None):
+            joined[0].update(own)
+            joined[1].extend(indices)
+        else:
+            series.append((own, indices))
+    if len(series) > 1 and unit.quantity not in ("power", "factor"):
+        raise InputError(
+            f"{table.path}: the labels in `where` have values at the same times, and only powers add up; "
+            "choose one"
+        )
+    return [points.select(sorted(indices)) for _, indices in series]
 
 
 def record_points(
@@ -172,84 +214,10 @@ def record_points(
     wall_s = np.round([time.replace(tzinfo=UTC).timestamp() for time in times])
     offset_s = np.array([np.nan if (o := time.utcoffset()) is None else o.total_seconds() for time in times])
     stamps = Stamps(wall_s // DAY_S, wall_s % DAY_S, offset_s)
-    rows = np.arange(1, len(times) + 1)
-    points = Points(source, rows, stamps, None, np.array(values, dtype=float), parse_zone(zone))
+    table = Table(Path(source), (), (), tuple(range(1, len(times) + 1)))
+    points = Points(table, stamps, None, np.array(values, dtype=float), parse_zone(zone))
     own = given_unit(unit, quantity, source) if unit else Unit(OWN_UNITS[quantity], quantity)
-    return _record(points, "values", own, quantity, options.label or "start", options)
-
-
-def _refuse_likely_ends(points: Points) -> None:
-    wall_s = points.stamps.wall_s
-    step_s = usual_step(wall_s)
-    whole_days = step_s < DAY_S and wall_s.min() % DAY_S == step_s and wall_s.max() % DAY_S == 0
-    if whole_days and np.isnan(points.stamps.offset_s).all():
-        raise points.error(
-            int(wall_s.argmin()),
-            "the times run from one step past midnight to midnight, as if each named the end of its "
-            "interval; say `label: end` or `label: start`",
-        )
-
-
-def _counts_up(name: str, values: np.ndarray) -> bool:
-    values = values[~np.isnan(values)]
-    gains = np.diff(values)
-    if len(gains) < 3 or (gains < 0).any() or (gains > 0).sum() < 3:
-        return False
-    named = re.search("reading|register|cumul|kumul|stand|index", name.lower())
-    return bool(named or values[0] > 20 * gains.mean() or (len(gains) > 11 and np.ptp(gains.round(9)) > 0))
-
-
-def _converted(points: Points, name: str, unit: Unit, label: Label, options: TimeOptions) -> Intervals:
-    if options.cumulative and not unit.per_interval:
-        raise InputError(f"{points.source}: `cumulative` is for energies, but {name!r} is in {unit.name}")
-    intervals = place(points, "start" if options.cumulative else label, options.step)
-    if options.cumulative:
-        intervals = differences(points, intervals, options.max_gap)
-    elif unit.per_interval and options.cumulative is None and _counts_up(name, intervals.values):
-        raise InputError(
-            f"{points.source}: {name!r} only rises, like the readings of a register; say `cumulative: true`, "
-            "or `cumulative: false` if each row holds the energy of its own interval"
-        )
-    hours = (intervals.end - intervals.start) / HOUR_S if unit.per_interval else 1
-    return replace(intervals, values=intervals.values * unit.factor / hours + unit.offset)
-
-
-def _record(
-    points: Points, name: str, unit: Unit, quantity: Quantity, label: Label, options: TimeOptions
-) -> Record:
-    low, high = POSSIBLE.get(unit.quantity, (-np.inf, np.inf))
-    own = points.values * unit.factor + unit.offset
-    codes = np.isin(points.values, _NO_WEATHER) & ((own < low) | (own > high))
-    points = replace(
-        points, values=np.where(codes | np.isin(points.values, _NO_VALUE), np.nan, points.values)
-    )
-    empty = InputError(f"{points.source}: {name!r} has no values; choose another `column`")
-    if np.isnan(points.values).all():
-        raise empty
-    intervals = _converted(points, name, unit, label, options)
-    values = intervals.values
-    if not (known := ~np.isnan(values)).any():
-        raise empty
-    if len(wild := np.flatnonzero((values < low) | (values > high))):
-        raise InputError(
-            f"{points.source} row {intervals.rows[wild[0]]}: {name!r} comes to {values[wild[0]]:.6g} "
-            f"{OWN_UNITS[quantity]}, which no weather has; check its `unit`, or leave the cell empty"
-        )
-    trace = bridge(intervals, options.max_gap)
-    own_unit = OWN_UNITS[unit.quantity]
-    same = (unit.factor, unit.offset, unit.per_interval) == (1, 0, False)
-    note = FileNote(
-        file=points.source,
-        column=name,
-        unit=unit.name if same else f"{unit.name} → {own_unit}",
-        zone="offsets in the file",
-        span=f"{show_time(trace.edges[0], points.zone)} to {show_time(trace.edges[-1], points.zone)}",
-        step=describe_steps(intervals) + ("" if label == "start" else f", stamped at the {label}"),
-        minimum=float(values[known].min()),
-        mean=float(np.average(values[known], weights=(intervals.end - intervals.start)[known])),
-        maximum=float(values[known].max()),
-    )
-    return Record(trace, note, points.zone, options.repeat, warnings=intervals.warnings)
+    return to_record(points, "values", own, quantity, options.label or "start", options)
 
 
 def _completed(record: Record, label: Label) -> Record:

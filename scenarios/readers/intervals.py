@@ -1,35 +1,20 @@
 """From stamps and values in any order to intervals in UTC, with their gaps found and short ones filled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import tzinfo
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from scenarios.errors import InputError
 from scenarios.fields import DAY_S, HOUR_S, format_duration
+from scenarios.readers.instants import Instants, Points, in_order
 from scenarios.readers.options import Label
-from scenarios.readers.stamps import Stamps, shifted, show_wall, utc_candidates
+from scenarios.readers.stamps import Stamps, shifted
 from scenarios.readers.trace import Trace
 
 _SAME_STEP = 0.12  # spacings this close are one step: a logger's jitter, a day of 25 h, February
 _SETTLED_ROWS = 6  # a spacing that lasts for this many rows is a new step, not a series of gaps
-
-
-@dataclass(frozen=True)
-class Points:
-    """Values as they stand in their source."""
-
-    source: str
-    rows: np.ndarray
-    stamps: Stamps
-    ends: Stamps | None
-    values: np.ndarray
-    zone: tzinfo
-
-    def error(self, index: int, message: str) -> InputError:
-        return InputError(f"{self.source} row {self.rows[index]}: {message}")
 
 
 @dataclass(frozen=True)
@@ -40,7 +25,9 @@ class Intervals:
     end: np.ndarray
     values: np.ndarray
     rows: np.ndarray
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...]
+    flaws: dict[int, str]  # by row; a run that needs the row is refused
+    remarks: dict[int, str] = field(default_factory=dict)  # by row; a run that needs the row is warned
 
 
 def usual_step(times: np.ndarray) -> float:
@@ -48,49 +35,10 @@ def usual_step(times: np.ndarray) -> float:
     return float(spacings[(len(spacings) - 1) // 2]) if len(spacings) else np.nan
 
 
-def _to_utc(points: Points, stamps: Stamps) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    """Instants and values. In the hour that autumn repeats, the order of the rows tells which is which."""
-    wall_s, values = stamps.wall_s, points.values.copy()
-    utc_s, later_s = utc_candidates(stamps, points.zone)
-    if len(skipped := np.flatnonzero(np.isnan(utc_s) & ~np.isnan(values))):
-        standard_h = np.nanmin(np.append(wall_s - later_s, 14 * HOUR_S)) / HOUR_S
-        raise points.error(
-            skipped[0],
-            f"the clocks in {points.zone} skip {show_wall(wall_s[skipped[0]])}; if the file keeps UTC or "
-            f"standard time all year, say so, as in `zone: UTC` or `zone: UTC{standard_h:+.0f}`",
-        )
-    moves = np.diff(wall_s)
-    forward, backward = (moves > 0).sum(), (moves < 0).sum()
-    twice = np.flatnonzero(later_s > utc_s)
-    warnings = []
-    for day in np.unique(wall_s[twice] // DAY_S):
-        group = twice[wall_s[twice] // DAY_S == day][:: 1 if forward >= backward else -1]
-        walls = wall_s[group]
-        again = pd.Series(walls).duplicated().to_numpy() | (walls < np.maximum.accumulate(walls))
-        if min(forward, backward) > max(1, 0.1 * len(moves)) or np.ptp(group) >= 2 * len(group):
-            again = pd.Series(walls).duplicated().to_numpy()
-            values[group] = pd.Series(values[group]).groupby(walls).transform("mean")
-            warnings.append(
-                f"{points.source} row {points.rows[group[0]]}: the rows are not in order, so both passes of "
-                f"the repeated hour at {show_wall(walls.min())} get their mean; sort the rows or add offsets"
-            )
-        utc_s[group[again]] = later_s[group[again]]
-    return utc_s, values, tuple(warnings)
-
-
-def _in_order(points: Points, utc_s: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The index of one row for each instant."""
-    order = np.lexsort((np.isnan(values), utc_s))
-    order = order[~np.isnan(utc_s[order])]
-    same = np.diff(utc_s[order]) == 0
-    if len(clash := np.flatnonzero(same & (np.abs(np.diff(values[order])) > 0))):
-        first, second = order[clash[0]], order[clash[0] + 1]
-        raise points.error(
-            second,
-            f"{show_wall(points.stamps.wall_s[second])} has another value in row {points.rows[first]}; "
-            "remove one, name the `zone` if the clocks change there, or choose among series with `where`",
-        )
-    return order[np.append(True, ~same)]
+def _settled(spacing: np.ndarray) -> np.ndarray:
+    """For each spacing, how many like it follow each other."""
+    run = np.cumsum(np.append(0, np.abs(np.diff(spacing)) > _SAME_STEP * spacing[1:]))
+    return np.bincount(run)[run]
 
 
 def _lengths(times: np.ndarray, step_s: float | None, refuse: Callable[[int, str], InputError]) -> np.ndarray:
@@ -101,8 +49,7 @@ def _lengths(times: np.ndarray, step_s: float | None, refuse: Callable[[int, str
     if not len(spacing):
         raise refuse(0, "one row does not tell how long it holds; say so with `step`")
     usual = usual_step(times)
-    run = np.cumsum(np.append(0, np.abs(np.diff(spacing)) > _SAME_STEP * spacing[1:]))
-    lasting = np.bincount(run)[run] >= _SETTLED_ROWS
+    lasting = _settled(spacing) >= _SETTLED_ROWS
     settled = lasting | ((np.abs(spacing - usual) <= _SAME_STEP * usual) & ~lasting.any())
     steps = pd.Series(np.where(settled, spacing, np.nan)).ffill().bfill().fillna(usual).to_numpy()
     uneven = np.abs(spacing / steps - np.maximum(np.round(spacing / steps), 1)) > 2 * _SAME_STEP
@@ -126,13 +73,11 @@ def _stated_lengths(points: Points, ends: Stamps, order: np.ndarray, start: np.n
     return np.where((length > 0) & (length <= room), length, np.nan)
 
 
-def _place(points: Points, stamps: Stamps, label: Label, step_s: float | None) -> Intervals:
-    utc_s, values, warnings = _to_utc(points, stamps)
-    order = _in_order(points, utc_s, values)
-    times = utc_s[order]
+def _place(points: Points, instants: Instants, label: Label, step_s: float | None) -> Intervals:
+    table, order, times, warnings = points.table, instants.order, instants.times, instants.warnings
 
     def spaced(sign: int) -> np.ndarray:
-        return _lengths(sign * times[::sign], step_s, lambda i, text: points.error(order[::sign][i], text))[
+        return _lengths(sign * times[::sign], step_s, lambda i, text: table.error(order[::sign][i], text))[
             ::sign
         ]
 
@@ -153,45 +98,62 @@ def _place(points: Points, stamps: Stamps, label: Label, step_s: float | None) -
     if len(changes) and points.ends is None and not step_s:
         before, after = map(format_duration, length[changes[0] : changes[0] + 2])
         warnings += (
-            f"{points.source} row {points.rows[order][changes[0] + 1]}: the step changes from {before} "
+            f"{table.path} row {instants.rows[changes[0] + 1]}: the step changes from {before} "
             f"to {after}; if rows are missing instead, give `step`",
         )
-    return Intervals(start, end, values[order], points.rows[order], warnings)
+    return Intervals(start, end, instants.values, instants.rows, warnings, instants.flaws)
 
 
 def place(points: Points, label: Label, step_s: float | None) -> Intervals:
-    if label != "end" or not np.isnan(points.stamps.offset_s).all():
-        return _place(points, points.stamps, label, step_s)
-    # At a clock change some meters stamp an end by the new time, others by the time at its start.
+    ways = [(points, label)]
     usual_s = step_s or usual_step(points.stamps.wall_s)
+    if label == "end" and np.isnan(points.stamps.offset_s).any() and not np.isnan(usual_s):
+        # At a clock change some meters stamp an end by the new time, others by the time at its start.
+        own_s = np.fmin(usual_s, usual_step(points.stamps.wall_s))
+        ways.append((replace(points, stamps=shifted(points.stamps, -own_s)), "start"))
     readings, errors = [], []
-    for stamps, side in ((points.stamps, "end"), (shifted(points.stamps, -usual_s), "start")):
+    for own, side in ways:
         try:
-            readings.append(_place(points, stamps, "end" if side == "end" else "start", step_s))
+            readings.append(_place(own, in_order(own), side, step_s))
         except InputError as error:
             errors.append(error)
-        if np.isnan(usual_s):
-            break
     if not readings:
         raise errors[0]
-    return min(readings, key=lambda reading: (reading.start[1:] > reading.end[:-1]).sum())
+    best = min(readings, key=lambda r: (len(r.flaws), (r.start[1:] > r.end[:-1]).sum(), len(r.warnings)))
+    return _over_empty_rows(best, -1 if label == "end" else 1, step_s)
 
 
-def differences(points: Points, readings: Intervals, max_gap_s: float) -> Intervals:
-    """The energy between the readings of a register. It is known across a gap, but its timing is not."""
-    known = ~np.isnan(readings.values)
-    times, rows, gain = readings.start[known], readings.rows[known], np.diff(readings.values[known])
-    if len(fall := np.flatnonzero(gain < 0)):
-        raise InputError(
-            f"{points.source} row {rows[fall[0] + 1]}: the reading falls; `cumulative` ones cannot"
-        )
-    gain[np.diff(times) > usual_step(times) + max_gap_s] = np.nan
-    warnings = readings.warnings
-    if len(spread := np.flatnonzero((np.diff(times) > 1.5 * usual_step(times)) & ~np.isnan(gain))):
-        warnings += (
-            f"{points.source} row {rows[spread[0]]}: readings are missing; the energy is spread evenly",
-        )
-    return Intervals(times[:-1], times[1:], gain, rows[:-1], warnings)
+def _over_empty_rows(rows: Intervals, sign: int, step_s: float | None) -> Intervals:
+    """Where only every nth row has a value, as an hourly one among quarter hours, it holds for all n."""
+    empty = np.isnan(rows.values[::sign])
+    known = np.flatnonzero(~empty)
+    start, end = (rows.start, rows.end) if sign > 0 else (-rows.end[::-1], -rows.start[::-1])
+    followed = np.append(empty, False)[known + 1]
+    if not followed.any() or (len(known) < 2 and not step_s):
+        return rows
+    spacing = np.append(np.diff(start[known]), np.inf)
+    if step_s:
+        held = np.minimum(spacing, step_s)
+    else:
+        alike = _settled(spacing[:-1])
+        even = alike[0] == len(alike) and len(empty) >= 2 * (known[1] - known[0])
+        steps = pd.Series(np.where(np.append((alike >= _SETTLED_ROWS) | even, False), spacing, np.nan))
+        steps = steps.ffill().bfill().to_numpy()
+        held = np.where(spacing >= (1 - _SAME_STEP) * steps, np.minimum(spacing, steps), 0)
+    longer = followed & (held > 1.5 * (end - start)[known])
+    end = end.copy()
+    end[known[longer]] = (start[known] + held)[longer]
+    kept = (start >= np.maximum.accumulate(np.append(-np.inf, end[:-1])))[::sign] | ~empty[::sign]
+    start, end = (start, end) if sign > 0 else (-end[::-1], -start[::-1])
+    remarks = {
+        row: f"the value is taken to hold for {format_duration(length)}, over the empty cells beside it; "
+        "if those are gaps, give their `step`"
+        for row, length in zip(rows.rows[::sign][known[longer]], held[longer], strict=True)
+        if not step_s
+    }
+    return Intervals(
+        start[kept], end[kept], rows.values[kept], rows.rows[kept], rows.warnings, rows.flaws, remarks
+    )
 
 
 def bridge(intervals: Intervals, max_gap_s: float) -> Trace:
@@ -207,15 +169,26 @@ def bridge(intervals: Intervals, max_gap_s: float) -> Trace:
     begins = end[before][gap] + piece_s * (np.arange(len(gap)) - (np.cumsum(pieces) - pieces)[gap])
     line = np.where(short[gap], np.interp(begins + piece_s / 2, (start + end) / 2, values), np.nan)
     at = before[gap] + 1
+    blamed = [_blamed(intervals, known[index], known[index + 1]) for index in before]
     return Trace(
         np.append(np.insert(start, at, begins), end[-1]),
         np.insert(values, at, line),
-        np.insert(intervals.rows[known], at, intervals.rows[known[before] + 1][gap]),
+        np.insert(intervals.rows[known], at, np.array(blamed, dtype=int)[gap]),
         np.insert(np.zeros(len(known), dtype=bool), at, short[gap]),
     )
 
 
+def _blamed(intervals: Intervals, before: int, after: int) -> int:
+    """The row that stands for the gap between two values: a flawed one in it, else the first."""
+    rows, (low, high) = intervals.rows, sorted(intervals.rows[[before, after]])
+    # A row whose time could not be read has no interval, but stands between its neighbours.
+    between = (*rows[before + 1 : after], *range(low + 1, min(high, low + 200))) if intervals.flaws else ()
+    return next((row for row in between if row in intervals.flaws), rows[before + 1])
+
+
 def describe_steps(intervals: Intervals) -> str:
-    lengths, counts = np.unique(np.round(intervals.end - intervals.start), return_counts=True)
+    lengths, counts = np.unique(
+        np.round(intervals.end - intervals.start)[~np.isnan(intervals.values)], return_counts=True
+    )
     common = lengths[(counts > 0.1 * counts.sum()) | (counts == counts.max())]
     return " and ".join(map(format_duration, common[:3]))

@@ -71,8 +71,8 @@ class TableOptions(Spec):
     """The zone of times that have no offset. Default: the one the file names, else the case's."""
     day_first: bool | None = None
     """Whether 01/02/2024 is 1 February."""
-    where: dict[Name, Name] | None = None
-    """Keep only the rows with these cells, such as {meter: A7}, where a table holds several series."""
+    where: dict[Name, Name | Annotated[tuple[Name, ...], Field(min_length=1)]] | None = None
+    """Keep only the rows with these labels, such as {meter: A7} or {register: [Day, Night]}."""
     time_format: str | None = None
     """The spelling of the times in `strptime` codes, such as `%y%m%d %H%M`."""
 
@@ -85,7 +85,7 @@ class TimeOptions(TableOptions):
     label: Label | None = None
     """Which point of its interval a time names. Default: as the file says, else the start."""
     step: Annotated[Duration, Field(gt=0)] | None = None
-    """How long each row holds at most. Default: the spacing of the rows."""
+    """How long each row holds at most. Default: their spacing. Rows without times count from `time.start`."""
     max_gap: Duration = Field(default="2h", validate_default=True)
     """Gaps up to this long are filled by a straight line, with a warning; longer ones are errors."""
     cumulative: bool | None = None

@@ -1,8 +1,9 @@
 """A column that has been understood, and how it is laid on the dates of a run."""
 
 from calendar import isleap
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta, tzinfo
+from itertools import groupby
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from scenarios.fields import DAY_S, format_duration
 from scenarios.readers.trace import Trace, interval_means, join
 
 _EPOCH = date(1970, 1, 1)
+_YEAR_S = 365.25 * DAY_S
+_OTHER_LABEL = "; if the series goes on under another label, list both in `where`"
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,40 @@ class Record:
     zone: tzinfo
     repeat: bool = False
     typical_year: bool = False
+    summer_time: tzinfo | None = None  # whose summer moves a typical year that is kept in standard time
     warnings: tuple[str, ...] = ()
+    flaws: dict[int, str] = field(default_factory=dict)  # by row; a run that needs the row is refused
+    remarks: dict[int, str] = field(default_factory=dict)  # by row; a run that needs the row is warned
+    empty_ends: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))  # start, end and row of each
+    by_label: bool = False  # other rows of its file were left out
+
+
+def summed(parts: list[Record], name: str) -> Record:
+    """The sum over the time that all parts span."""
+    first, traces = parts[0], [part.trace for part in parts]
+    if len(parts) == 1:
+        return first
+    edges = np.unique(np.concatenate([trace.edges for trace in traces]))
+    edges = edges[(edges >= max(t.edges[0] for t in traces)) & (edges <= min(t.edges[-1] for t in traces))]
+    at = [np.searchsorted(trace.edges, edges[:-1], side="right") - 1 for trace in traces]
+    values, rows, filled = (
+        np.array([getattr(trace, key)[own] for trace, own in zip(traces, at, strict=True)])
+        for key in ("values", "rows", "filled")
+    )
+    if np.isnan(total := values.sum(axis=0)).all():
+        raise InputError(f"{first.note.file}: the parts of {name} have no time in common")
+    flaws = {row: text for part in parts for row, text in part.flaws.items()}
+    remarks = {row: text for part in parts for row, text in part.remarks.items()}
+    worst = (
+        4 * np.isin(rows, list(flaws)) + 2 * (np.isnan(values) | filled) + np.isin(rows, list(remarks))
+    ).argmax(axis=0)
+    trace = Trace(edges, total, rows[worst, np.arange(len(total))], filled.any(axis=0))
+    mean = float(np.average(np.nan_to_num(total), weights=np.diff(edges) * ~np.isnan(total)))
+    note = replace(
+        first.note, column=name, minimum=float(np.nanmin(total)), mean=mean, maximum=float(np.nanmax(total))
+    )
+    warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+    return replace(first, trace=trace, note=note, warnings=warnings, flaws=flaws, remarks=remarks)
 
 
 def show_time(epoch_s: float, zone: tzinfo) -> str:
@@ -58,6 +94,13 @@ def _repeated(record: Record, start: float, end: float) -> Trace:
     return join(parts)
 
 
+def _summer_s(record: Record, epoch_s: float) -> float:
+    if record.summer_time is None:
+        return 0.0
+    ahead = datetime.fromtimestamp(epoch_s, record.summer_time).utcoffset() or timedelta()
+    return (ahead - (record.zone.utcoffset(None) or timedelta())).total_seconds()
+
+
 def _same_calendar_days(record: Record, start: float, end: float) -> Trace:
     """Each day from the run's own year if the file has it, else from the latest year that has."""
     first, last = record.trace.edges[[0, -1]]
@@ -66,62 +109,100 @@ def _same_calendar_days(record: Record, start: float, end: float) -> Trace:
     years = range(closing.year + 1, opening.year - 1, -1)
     parts: list[Trace] = []
     while start < end:
-        day = _EPOCH + timedelta(days=(start + offset_s) // DAY_S)
+        summer_s = _summer_s(record, start)
+        day = _EPOCH + timedelta(days=(start + offset_s + summer_s) // DAY_S)
         leap_day = (day.month, day.day) == (2, 29)
         sources = [day.replace(year=year) for year in years if not leap_day or isleap(year)]
         sources += [date(year, 2, 28) for year in years if leap_day]
-        shifts = [(day - source).days * DAY_S for source in (day, *sources)]
+        shifts = [(day - source).days * DAY_S - summer_s for source in (day, *sources)]
         shift = next((shift for shift in shifts if first <= start - shift < last), None)
         if shift is None:
             return join([*parts, record.trace.cut(last, last + end - start, start - last)])
-        stop = min(end, ((day - _EPOCH).days + 1) * DAY_S - offset_s, last + shift)
+        stop = min(end, ((day - _EPOCH).days + 1) * DAY_S - offset_s - summer_s, last + shift)
+        if _summer_s(record, stop - 1) != summer_s:  # go on by half hours, up to the clock change
+            stop = min(stop, (start // 1800 + 1) * 1800)
         parts.append(record.trace.cut(start - shift, stop - shift, shift))
         start = stop
     return join(parts)
 
 
-def _refusal(record: Record, window: Trace, index: int, clock: Clock) -> InputError:
-    note, trace = record.note, record.trace
-    if window.rows[index] == 0:
-        run = f"{clock.iso(0)} to {clock.iso(clock.steps * clock.step_s)}".replace("T", " ")
-        other = "" if record.typical_year else ", or reuse the data: `typical_year: true` or `repeat: true`"
+def _not_covered(record: Record, at_s: float, clock: Clock) -> InputError:
+    note, (first, last) = record.note, record.trace.edges[[0, -1]]
+    starts, ends, rows = record.empty_ends.T
+    if record.typical_year:  # the same day in the file's year
+        at_s += round(((first + last) / 2 - at_s) / _YEAR_S) * _YEAR_S
+    slack_s = 2 * DAY_S * record.typical_year
+    empty = rows[(starts - slack_s <= at_s) & (at_s < ends + slack_s)].astype(int)
+    near = first - DAY_S < at_s < last + DAY_S
+    beside = record.trace.rows[0 if at_s < first else -1] + np.array([-1, 1]) if near else ()
+    if flaw := next((record.flaws[row] for row in (*empty[:1], *beside) if row in record.flaws), None):
+        return InputError(flaw)
+    if len(empty):
+        side, change = ("first", "start the run later") if at_s < first else ("last", "end the run sooner")
         return InputError(
-            f"{note.file}: {note.column!r} has values for {note.span}, which does not cover the run "
-            f"({run}); change time.start or time.duration{other}"
+            f"{note.file} row {empty[0]}: {note.column!r} is empty, and no line can bridge a gap beyond its "
+            f"{side} value (it has values for {note.span}); fill in the missing value, or {change}"
         )
-    gap = np.flatnonzero((trace.rows == window.rows[index]) & np.isnan(trace.values))[0]
-    length = format_duration(trace.edges[gap + 1] - trace.edges[gap])
+    run = f"{clock.iso(0)} to {clock.iso(clock.steps * clock.step_s)}".replace("T", " ")
+    fix = "change time.start or time.duration"
+    if near and first - DAY_S < clock.start.timestamp() + clock.steps * clock.step_s < last + DAY_S:
+        fix += ", or check `zone` and `label`" + _OTHER_LABEL * record.by_label
+    elif not record.typical_year:
+        fix += ", or reuse the data: `typical_year: true` or `repeat: true`"
     return InputError(
-        f"{note.file} row {trace.rows[gap]}: {note.column!r} has no values for {length} from "
-        f"{show_time(trace.edges[gap], record.zone)}; mend the data, or bridge it with `max_gap: {length}`"
+        f"{note.file}: {note.column!r} has values for {note.span}, which does not cover the run ({run}); {fix}"
     )
+
+
+def _long_gap(record: Record, row: int) -> InputError:
+    note, trace = record.note, record.trace
+    gap = np.flatnonzero((trace.rows == row) & np.isnan(trace.values))
+    length = format_duration(np.diff(trace.edges)[gap].sum())
+    return InputError(
+        f"{note.file} row {row}: {note.column!r} has no values for {length} from "
+        f"{show_time(trace.edges[gap[0]], record.zone)}{_OTHER_LABEL * record.by_label}; mend the data, or let "
+        f"a straight line stand in for them with `max_gap: {length}`"
+    )
+
+
+def laid_on(record: Record, start: float, end: float) -> Trace:
+    """The values that the record gives to this time."""
+    if record.typical_year:
+        return _same_calendar_days(record, start, end)
+    return _repeated(record, start, end) if record.repeat else record.trace.cut(start, end)
 
 
 def run_means(record: Record, clock: Clock, steps: int) -> tuple[np.ndarray, tuple[str, ...]]:
     """Means over the steps from the run's start as far as the data reach, and what to warn of."""
     onto = clock.start.timestamp() + clock.step_s * np.arange(steps + 1.0)
-    name, warnings = record.note.file, list(record.warnings)
-    if record.typical_year:
-        window = _same_calendar_days(record, onto[0], onto[-1])
-        first, last = record.trace.edges[[0, -1]]
-        if last - first > 367 * DAY_S and not first <= onto[0] < last:
-            warnings.append(f"{name} holds several years; each day is taken from the latest that has it")
-    elif record.repeat:
-        window = _repeated(record, onto[0], onto[-1])
-        if not record.trace.edges[0] <= onto[0] < record.trace.edges[-1]:
-            warnings.append(f"{name}: the run starts outside {record.note.span}; those data are repeated")
-    else:
-        window = record.trace.cut(onto[0], onto[-1])
+    name, warnings, window = record.note.file, list(record.warnings), laid_on(record, onto[0], onto[-1])
+    first, last = record.trace.edges[[0, -1]]
+    if not first <= onto[0] < last and record.typical_year and last - first > 367 * DAY_S:
+        warnings.append(f"{name} holds several years; each day is taken from the latest that has it")
+    elif not first <= onto[0] < last and record.repeat and not record.typical_year:
+        warnings.append(f"{name}: the run starts outside {record.note.span}; those data are repeated")
+    needed = window.edges[:-1] < onto[min(clock.steps, steps)]
+    if len(flawed := window.rows[needed & np.isin(window.rows, list(record.flaws))]):
+        raise InputError(record.flaws[flawed[0]])
     if len(missing := np.flatnonzero(np.isnan(window.values))):
-        steps = int((window.edges[missing[0]] - onto[0]) // clock.step_s)
-        if steps < min(clock.steps, len(onto) - 1):
-            raise _refusal(record, window, missing[0], clock)
-        if row := window.rows[missing[0]]:
+        steps, row = int((window.edges[missing[0]] - onto[0]) // clock.step_s), window.rows[missing[0]]
+        if needed[missing[0]]:
+            raise _long_gap(record, row) if row else _not_covered(record, window.edges[missing[0]], clock)
+        if row:
             warnings.append(f"{name} row {row}: a long gap after the run's end shortens the last windows")
-    if len(filled := np.flatnonzero(window.filled & (window.edges[:-1] < onto[steps]))):
+    used = window.edges[:-1] < onto[steps]
+    if len(filled := np.flatnonzero(window.filled & used)):
         warnings.append(
             f"{name} row {window.rows[filled[0]]}: {record.note.column!r} has no value at "
             f"{show_time(window.edges[filled[0]], record.zone)}; gaps of "
             f"{format_duration(np.diff(window.edges)[filled].sum())} in all are filled by a straight line"
         )
+    remarked = np.unique(window.rows[used & np.isin(window.rows, list(record.remarks))])
+    for remark, rows in groupby(sorted(remarked, key=record.remarks.__getitem__), record.remarks.__getitem__):
+        row, *more = rows
+        warnings.append(f"{name} row {row}{f' and {len(more)} more' * bool(more)}: {remark}")
+    if record.flaws:
+        count = len(set(record.flaws.values()))
+        others = f"the run needs none of {count} such rows" if count > 1 else "the run does not need that row"
+        warnings.append(f"{record.flaws[min(record.flaws)]} ({others})")
     return interval_means(window.edges, window.values, onto[: steps + 1]), tuple(warnings)

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from scenarios.errors import InputError
-from scenarios.readers.conventions import About
+from scenarios.readers.axis import is_counter
+from scenarios.readers.cells import words_in
+from scenarios.readers.notes import About
 from scenarios.readers.options import Quantity
-from scenarios.readers.stamps import words_in
 from scenarios.readers.table import Table
 from scenarios.readers.units import EXAMPLES, Unit, brackets, parse_unit, unit_in
 
@@ -16,7 +18,7 @@ _WEATHER = {
         r"\bghi\b|^g h$|\bglobal|^shortwave radiation|^solar (ir)?radia|^irradiance( w|$)|^swgdn",
         r"tilt|poa|plane|illum|normal|\bpar\b|\buv",
     ),
-    "dni_w_m2": (r"\bdni\b|^gb n$|direct (normal|nip|chp)", "illum"),
+    "dni_w_m2": (r"\b[db]ni\b|^gb n$|direct (normal|nip|chp)", "illum"),
     "dhi_w_m2": (r"\bdhi\b|^gd h$|diffuse", "illum|tilt|poa|plane"),
     "temp_c": (
         r"\btemp(erature?)?(\d|\b)|^t2m|dry bulb|^tamb|lufttemp",
@@ -24,16 +26,20 @@ _WEATHER = {
     ),
     "wind_m_s": (r"wind ?speed|^wind (m|k)|^wind$|^ws\d|^wspd|windgeschw", "gust|peak"),
 }
+_PLAINEST = r"^(ghi|dni|dhi|bni)$|\b(air|ambient|dry bulb)\b"
 _DERIVED = r"clear ?sky|accumulated|source|uncert|\bstd|\bflag|\bmax\b|\bmin\b|\bqc\b"
-_BOOKKEEPING = r"^(index|id|no|nr|row|int|unnamed.*|index level \d+|h sun)$|\b(id|flag|status|quality)$"
+_BOOKKEEPING = r"^(index|id|no|nr|row|int|unnamed.*|index level \d+|h sun)$|\b(id|ptid|flag|status|quality)$"
 _ROLES = {"irradiance": "ghi_w_m2", "temperature": "temp_c", "wind_speed": "wind_m_s"}
 
 
 def stated_unit(table: Table, about: About, column: int, quantity: Quantity) -> Unit | None:
+    """By the column's name, else by what the notes say of it or of all values, else by its publisher."""
     name = table.names[column]
-    noted = parse_unit(about.units.get(column, ""))
+    fitting = {replace(unit, name=""): unit for unit in about.title_units if unit.quantity == quantity}
+    of_all = next(iter(fitting.values())) if len(fitting) == 1 else None
+    noted = about.units.get(column) or of_all or about.usual_units.get(column)
     unit = unit_in(name, quantity)
-    if unit and not unit.suits(quantity) and (noted or re.search(r"[ _][cfk]$", name.lower())):
+    if unit and not unit.suits(quantity) and re.search(r"[ _][cfk]$|^[cfk]$", name.lower()):
         return noted  # the last letter of `Phase C` is no unit
     return unit or noted
 
@@ -44,8 +50,10 @@ def height_in(name: str) -> float | None:
     return float(match[1]) if match else None
 
 
-def weather_columns(table: Table, columns: Sequence[int], role: str) -> list[int]:
+def weather_columns(table: Table, about: About, columns: Sequence[int], role: str) -> list[int]:
     """The columns named like `role`. Of sensors at several heights, the one nearest the standard height."""
+    if known := [column for column in columns if about.roles.get(column) == role]:
+        return known
     fits, unfit = _WEATHER[role]
     words = {column: " ".join(words_in(table.names[column])) for column in columns}
     found = [
@@ -56,12 +64,12 @@ def weather_columns(table: Table, columns: Sequence[int], role: str) -> list[int
         standard_m = 10 if role == "wind_m_s" else 2
         best = min(heights, key=lambda height: abs(height - standard_m))
         return [column for column, height in zip(found, heights, strict=True) if height == best]
-    return found
+    return [column for column in found if re.search(_PLAINEST, words[column])] or found
 
 
 def choose_column(table: Table, about: About, columns: Sequence[int], quantity: Quantity) -> int:
     """The only column that can hold the quantity. One without a unit can hold any."""
-    if quantity in _ROLES and len(named := weather_columns(table, columns, _ROLES[quantity])) == 1:
+    if quantity in _ROLES and len(named := weather_columns(table, about, columns, _ROLES[quantity])) == 1:
         return named[0]
 
     def can_hold(column: int) -> bool:
@@ -69,15 +77,21 @@ def choose_column(table: Table, about: About, columns: Sequence[int], quantity: 
         if unit := stated_unit(table, about, column, quantity):
             return unit.suits(quantity)
         other_unit = any(
-            re.fullmatch(r"k?v|a|hz|[km]?va(r|rh)?|h?pa|°|deg", b.lower()) for b in brackets(name)
+            re.fullmatch(r"k?v|a|hz|[km]?var?h?|h?pa|°|deg|therms?|m3|ft3", b.lower()) for b in brackets(name)
         )
-        counter = table.columns[column][:3] in (("0", "1", "2"), ("1", "2", "3")) and name == "column 1"
-        return not (other_unit or counter or re.search(_BOOKKEEPING, " ".join(words_in(name))))
+        return not (
+            other_unit or is_counter(table, column) or re.search(_BOOKKEEPING, " ".join(words_in(name)))
+        )
 
     found = list(columns) if len(columns) == 1 else list(filter(can_hold, columns))
     if len(found) == 1:
         return found[0]
     if not columns:
+        if table.flaws:
+            raise InputError(table.flaws[min(table.flaws)])
+        others = [c for c in range(table.first_series, len(table.names)) if table.kind(c) != "time"]
+        if len(others) == 1:
+            return others[0]  # reading it will name what is wrong with its cells
         raise InputError(
             f"{table.path} has no column of numbers among {table.listing()}; name it with `column`, "
             "or check `separator`"

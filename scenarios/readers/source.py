@@ -39,7 +39,6 @@ _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "is an old or encrypted Excel file; save it as xlsx or CSV",
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd": "is compressed; unpack it first",
     rb"%PDF|\x89HDF|\x89PNG|CDF[\x01\x02]|ARROW1": "is not a table; export CSV, xlsx or Parquet",
-    rb'\s*(?:<[!?a-zA-Z]|\{\s*"|\[\s*[{\[])': "is JSON, XML or a web page; export CSV, xlsx or Parquet",
 }
 
 
@@ -56,17 +55,37 @@ def file_stamp(path: Path) -> tuple[int, int]:
     return status.st_mtime_ns, status.st_size
 
 
+def read_bytes(path: Path) -> bytes:
+    file_stamp(path)
+    if path.suffix.lower() in (".pkl", ".pickle", ".p"):
+        raise InputError(f"{path} {_PICKLE}")
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+
+
+def read_markup(path: Path, encoding: str | None = None) -> str | None:
+    """The text of a file that begins as XML or JSON does; None for any other."""
+    data = read_bytes(path)
+    return _decode(path, data, encoding) if _is_markup(data) else None
+
+
+def _is_markup(data: bytes) -> bool:
+    return bool(
+        re.match(
+            rb'[\xef\xbb\xbf\xfe\xff\s]*(?:<[!?a-zA-Z]|\{\s*"|\[\s*[{\[])', data[:800].replace(b"\0", b"")
+        )
+    )
+
+
 def read_rows(
     path: Path, sheet: str | None = None, encoding: str | None = None, separator: str | None = None
 ) -> tuple[list[Row], str | None]:
     """The rows that are not empty, and the separator of a text file. The content decides the format."""
-    file_stamp(path)
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    if path.suffix.lower() in (".pkl", ".pickle", ".p"):
-        raise InputError(f"{path} {_PICKLE}")
+    data = read_bytes(path)
+    if _is_markup(data):
+        raise InputError(f"{path} is JSON, XML or a web page; export CSV, xlsx or Parquet")
     for start, reason in _REFUSED.items():
         if re.match(start, data[:200]):
             raise InputError(f"{path} {reason}")

@@ -10,39 +10,16 @@ import numpy as np
 import pandas as pd
 
 from scenarios.fields import DAY_S, HOUR_S
-from scenarios.readers.cells import COMPACT_DATE, DATE, MISSING, WEEKDAY
-from scenarios.readers.options import TableOptions, parse_zone
-from scenarios.readers.table import Table, fold
+from scenarios.readers.cells import COMPACT_DATE, DATE, MISSING, MONTHS, WEEKDAY, YEARLESS, fold
+from scenarios.readers.options import TableOptions
+from scenarios.readers.table import Indices, Table
+from scenarios.readers.zones import fixed_offset_s, zone_in  # noqa: F401
+from scenarios.readers.cells import words_in  # noqa: F401
 
+NO_YEAR = 1904  # stands in where a file gives none; a leap year, so that every day exists
+ABOUT_THE_EXPORT = r"generated|created|exported|downloaded|updated|printed|issued|emisi[oó]n|erstellt|stand:"
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH_DAYS = 25569
-_MONTHS = (  # English, German, French, Spanish, Italian, Dutch
-    "january januar janner janvier enero gennaio januari",
-    "february februar fevrier febrero febbraio februari",
-    "march marz maerz mrz mars marzo maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio mei",
-    "june juni juin junio giugno",
-    "july juli juillet julio luglio",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre",
-    "october oktober octobre octubre ottobre",
-    "november novembre noviembre",
-    "december dezember decembre diciembre dicembre",
-)
-FIXED_ZONES_H = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2},
-    **{"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8},
-    **{"PDT": -7, "AKST": -9, "HST": -10, "AEST": 10, "AEDT": 11, "JST": 9},
-}
-_MARKET_ZONES = {
-    "cet": "CET",
-    "cest": "CET",
-    "mez": "CET",
-    "eet": "EET",
-    "wet": "WET",
-    "bst": "Europe/London",
-}
 _DATED = re.compile(rf"{WEEKDAY}?({DATE}|{COMPACT_DATE})(?:[ T_,:@-]+|(?<=\d{{8}})|$)(.*)", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(?:(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?|(\d\d?)(\d\d)(\d\d)?)?"
@@ -65,44 +42,20 @@ class Stamps:
     def wall_s(self) -> np.ndarray:
         return self.day * DAY_S + self.clock_s
 
-
-def zone_in(name: str) -> str | None:
-    """The zone that a column's name gives: `time(UTC)`, `UTCStart`, `MST`, `MTU (CET/CEST)`."""
-    if offset := re.search(r"(?:UTC|GMT) ?[+−-]\d\d?(?::?\d\d)?", name, re.IGNORECASE):
-        return _if_known(offset[0])
-    for place in re.findall(r"[A-Za-z]+/[A-Za-z_]+(?:/[A-Za-z_]+)?", name):
-        if zone := _if_known(place) or _if_known(place.title()):
-            return zone
-    words = words_in(name)
-    if zone := next((_MARKET_ZONES[word] for word in words if word in _MARKET_ZONES), None):
-        return zone
-    if re.search("utc|gmt", name, re.IGNORECASE):
-        return "UTC"
-    for first in ("est", "cst", "mst", "pst"):
-        if first in words and first[0] + "dt" in words:
-            return {"e": "US/Eastern", "c": "US/Central", "m": "US/Mountain", "p": "US/Pacific"}[first[0]]
-    hours = next((FIXED_ZONES_H[w.upper()] for w in words if len(w) > 2 and w.upper() in FIXED_ZONES_H), None)
-    return None if hours is None else f"UTC{hours:+}"
+    def select(self, indices: Indices) -> "Stamps":
+        return Stamps(self.day[indices], self.clock_s[indices], self.offset_s[indices])
 
 
-def _if_known(zone: str) -> str | None:
-    try:
-        parse_zone(zone)
-    except ValueError:
-        return None
-    return zone
-
-
-def fixed_offset_s(text: str) -> float | None:
-    """The offset that `+02:00`, `UTC-7` or `CEST` stands for."""
-    if text.upper() in FIXED_ZONES_H:
-        return FIXED_ZONES_H[text.upper()] * HOUR_S
-    offset = parse_zone(text).utcoffset(None) if _if_known(text) else None
-    return None if offset is None else offset.total_seconds()
-
-
-def words_in(name: str) -> list[str]:
-    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)).split()
+def date_in(notes: Sequence[Sequence[str]]) -> str | None:
+    """The one date that titles give, other than that of the export."""
+    found = set()
+    for cells in notes:
+        for before, cell in zip(["", *cells], cells, strict=False):
+            if not re.search(
+                ABOUT_THE_EXPORT, cell if re.search(r"\d", before) else before + cell, re.IGNORECASE
+            ):
+                found |= set(re.findall(rf"(?<![\w.])(?:{DATE})", cell))
+    return found.pop() if len(found) == 1 else None
 
 
 def split_ranges(cells: Sequence[str]) -> tuple[list[str], list[str]] | None:
@@ -136,11 +89,10 @@ def _clock(text: str) -> tuple[float, float]:
     return round(hour * HOUR_S + minute * 60 + second), offset_s
 
 
-def _month(word: str) -> int:
-    found = [i for i, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())]
-    if len(found) != 1:
-        raise ValueError(word)
-    return found[0]
+def month_number(word: str) -> int:
+    """From 1 to 12; 0 for a word that names no month."""
+    found = [i for i, names in enumerate(MONTHS, 1) if any(name.startswith(word) for name in names.split())]
+    return found[0] if len(found) == 1 else 0
 
 
 def _day(text: str, day_first: bool) -> int:
@@ -152,8 +104,10 @@ def _day(text: str, day_first: bool) -> int:
         re.findall(r"[a-z]{3,}", re.sub(r"\d(st|nd|rd|th)", "", fold(text))),
     )
     numbers = [int(part) for part in digits]
+    if len(digits) == 2 and len(digits[1]) == 3:
+        return datetime.strptime(" ".join(digits), "%Y %j").toordinal() - _EPOCH
     if word:
-        (day, year), month = numbers[::-1] if len(digits[0]) == 4 else numbers, _month(word[0])
+        (day, year), month = numbers[::-1] if len(digits[0]) == 4 else numbers, month_number(word[0])
     elif len(digits[0]) == 4:
         year, month, day = numbers
     else:
@@ -165,16 +119,18 @@ def _day(text: str, day_first: bool) -> int:
     return date(year, month, day).toordinal() - _EPOCH
 
 
-def day_order(table: Table, columns: Sequence[int], stated: bool | None) -> bool:
-    """Whether days come before months, by `day_first`, the dates themselves, or the columns' names."""
+def day_order(table: Table, columns: Sequence[int], stated: bool | None, usual: bool | None = None) -> bool:
+    """Whether days come before months: by `day_first`, the dates, the columns' names or the publisher."""
     if stated is not None:
         return stated
     proof: dict[bool, tuple[int, str]] = {}
     doubt = None
     pattern = re.compile(rf"{WEEKDAY}(\d\d?)([-/.]) ?(\d\d?)[-/.] ?\d{{2,4}}(?!\d)")
+    short = re.compile(r"(\d\d?)([-/])(\d\d?)")
     for column in columns:
         for index, cell in enumerate(table.columns[column]):
-            if (match := pattern.match(cell)) and (first := int(match[1])) != (second := int(match[3])):
+            match = (short if YEARLESS.fullmatch(cell) else pattern).match(cell)
+            if match and (first := int(match[1])) != (second := int(match[3])):
                 if (first > 12) != (second > 12):
                     proof.setdefault(first > 12, (index, match[0]))
                 elif match[2] != ".":  # nobody writes the month first with dots
@@ -185,10 +141,12 @@ def day_order(table: Table, columns: Sequence[int], stated: bool | None) -> bool
     if proof or not doubt:
         return next(iter(proof), True)
     hints = " ".join(table.names[column].lower() for column in columns)
-    if hint := re.search(r"\b(dd?|tt|mm?)[-/.](dd?|mm?)[-/.][yj]", hints):
+    if hint := re.search(
+        r"\b(dd?|tt|mm?)[-/.](dd?|mm?)(?:[-/.][yj]|\b)", re.sub(r"[yj]+[-/.]\S+", "", hints)
+    ):
         return hint[1][0] != "m"
-    if hints.startswith("mtu"):  # ENTSO-E's market time unit
-        return True
+    if usual is not None:
+        return usual
     raise table.error(
         doubt[0],
         f"{doubt[1]} may have the day or the month first; say `day_first: true` or `day_first: false`",
@@ -209,7 +167,11 @@ def read_stamps(table: Table, cells: Sequence[str], options: TableOptions, day_f
         if cell.lower() in MISSING:
             return np.nan, np.nan, np.nan
         if options.time_format:
-            moment = datetime.strptime(cell, options.time_format)
+            dated = re.search("%[YyGcx]", options.time_format)
+            moment = datetime.strptime(
+                cell if dated else f"{NO_YEAR} {cell}",
+                options.time_format if dated else f"%Y {options.time_format}",
+            )
             shift = moment.utcoffset()
             clock_s = moment.hour * HOUR_S + moment.minute * 60 + moment.second
             return moment.toordinal() - _EPOCH, clock_s, np.nan if shift is None else shift.total_seconds()
@@ -220,21 +182,27 @@ def read_stamps(table: Table, cells: Sequence[str], options: TableOptions, day_f
             return *divmod(
                 round(seconds / 60) * 60 if abs((seconds + 30) % 60 - 30) < 5 else round(seconds), DAY_S
             ), np.nan
+        if match := YEARLESS.fullmatch(cell):
+            return day_of(f"{match[1]} {NO_YEAR}"), *_clock(match[2] or "")
         if match := _DATED.fullmatch(cell):
             return day_of(match[1]), *_clock(match[2])
         return np.nan, *_clock(cell)
 
-    parsed = []
-    for index, cell in enumerate(cells):
+    parsed, bad = {}, set()
+    for cell in dict.fromkeys(cells):
         try:
-            parsed.append(read(cell))
+            parsed[cell] = read(cell)
         except (ValueError, re.error):
-            raise table.error(
-                index,
-                f"{cell[:60]!r} is not a date and time such as 2024-05-12 18:00; correct it, "
-                "or check `time_column`, `day_first` and `time_format`",
-            ) from None
-    return Stamps(*np.array(parsed, dtype=float).T)
+            parsed[cell] = read("")
+            bad.add(cell)
+    table.flag(
+        [index for index, cell in enumerate(cells) if cell in bad],
+        lambda i: (
+            f"{cells[i][:60]!r} is not a date and time such as 2024-05-12 18:00; correct it, "
+            "or check `time_column`, `day_first` and `time_format`"
+        ),
+    )
+    return Stamps(*np.array([parsed[cell] for cell in cells], dtype=float).T)
 
 
 def utc_candidates(stamps: Stamps, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:

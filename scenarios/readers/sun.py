@@ -3,18 +3,86 @@
 import numpy as np
 import pandas as pd
 
-from scenarios.fields import DAY_S
-from scenarios.readers.trace import Trace
+from scenarios.fields import DAY_S, HOUR_S
+from scenarios.readers.trace import Trace, interval_means
+
+_SHIFTS_H = np.arange(-48, 49) / 4
+# An hour's irradiance stays below this share of that outside the atmosphere, plus twilight and a sensor's offset.
+_CLEAREST, _TWILIGHT_W_M2 = 0.88, 15.0
 
 
-def hours_after_noon(trace: Trace, longitude: float) -> float:
-    """How much later than mean solar noon the irradiance is centred; 0 if there is too little to tell."""
-    length_s = np.diff(trace.edges)
-    weights = np.nan_to_num(trace.values).clip(0) * length_s
-    if length_s[~np.isnan(trace.values)].sum() < 7 * DAY_S or np.median(length_s) > 3600 or not weights.any():
-        return 0.0
-    hour_angle = 2 * np.pi * ((trace.edges[:-1] + length_s / 2) / DAY_S - 0.5 + longitude / 360)
-    return float(np.angle(weights @ np.exp(1j * hour_angle)) * 12 / np.pi)
+def _hourly(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
+    """Edges and means. For minutes, the edge of a cloud can brighten the sky beyond any clear one."""
+    edges, values = trace.edges, trace.values.clip(0)
+    if np.median(np.diff(edges)) >= HOUR_S / 2 or edges[-1] - edges[0] < HOUR_S:
+        return edges, values
+    onto = np.arange(edges[0], edges[-1] + 1, HOUR_S / 2)
+    return onto, interval_means(edges, values, onto)
+
+
+def doubt_by_sun(trace: Trace, latitude: float, longitude: float) -> str | None:
+    """What the sun has against this global horizontal irradiance, of a month or so."""
+    from pvlib import irradiance, solarposition
+
+    edges, ghi = _hourly(trace)
+    if np.isnan(ghi).all():
+        return None
+    grid = np.arange(edges[0] - 13 * HOUR_S, edges[-1] + 13 * HOUR_S, 600.0)
+    times = pd.to_datetime(grid[:-1] + 300, unit="s", utc=True)
+    height = np.cos(
+        np.radians(solarposition.ephemeris(times, latitude, longitude)["apparent_zenith"].to_numpy())
+    )
+    so_far = np.append(0, np.cumsum(irradiance.get_extra_radiation(times).to_numpy() * height.clip(0) * 600))
+    length_s = np.diff(edges)
+    outside = (
+        np.diff(np.interp(edges - HOUR_S * _SHIFTS_H[:, None], grid, so_far)) / length_s
+    )  # [shift, interval]
+    excess = np.nan_to_num(ghi - _CLEAREST * outside - _TWILIGHT_W_M2).clip(0) @ length_s
+    as_read, total = len(_SHIFTS_H) // 2, np.nan_to_num(ghi) @ length_s
+    if excess[as_read] > max(0.002 * total, 5 * HOUR_S):
+        if excess.min() < 0.25 * excess[as_read]:
+            fits = np.flatnonzero(excess <= excess.min() + 0.02 * excess[as_read])
+            likeness = (
+                np.nan_to_num(ghi) * length_s @ outside[fits].T / np.sqrt(outside[fits] ** 2 @ length_s + 1)
+            )
+            late_h = _SHIFTS_H[fits[likeness.argmax()]]
+            return (
+                f"the irradiance peaks about {abs(late_h):g} h {'after' if late_h > 0 else 'before'} solar noon, "
+                "and is too bright for the sun's height; check `zone`, `label` and the place"
+            )
+        if excess[as_read] > 0.02 * total:
+            return "the irradiance is more than the sun can give; check its `unit`, the dates and the place"
+    day = (outside[as_read] > 250) & ~np.isnan(ghi)
+    clearest = (ghi[day] / outside[as_read][day]).max(initial=0)
+    # One day may be dark throughout, but hardly two weeks.
+    if day.any() and clearest < (0.42 if length_s[day].sum() > 100 * HOUR_S else 0.25):
+        return (
+            f"the irradiance never exceeds {clearest:.0%} of that above the atmosphere; unless the sky is "
+            "overcast throughout, check its `unit`: it may be an energy for each interval, or in kW/m2"
+        )
+    return None
+
+
+def doubt_by_clock(trace: Trace, standard_offset_s: float | None) -> str | None:
+    """Without a place, only gross errors show: noon far from the clock's, or a day that stays dark."""
+    length_s, whole_days = np.diff(trace.edges), (trace.edges[-1] - trace.edges[0]) // DAY_S
+    weights = (
+        np.nan_to_num(trace.values).clip(0)
+        * length_s
+        * (trace.edges[1:] <= trace.edges[0] + whole_days * DAY_S)
+    )
+    if not weights.any() or np.median(length_s) > 3 * HOUR_S:
+        return None
+    if np.nanmax(trace.values) < 5:
+        return f"the irradiance never exceeds {np.nanmax(trace.values):.2g} W/m²; check its `unit`"
+    angle = 2 * np.pi * ((trace.edges[:-1] + length_s / 2 + (standard_offset_s or 0)) / DAY_S - 0.5)
+    centre = weights @ np.exp(1j * angle) / weights.sum()
+    if standard_offset_s is None or abs(centre) < 0.3 or abs(late_h := np.angle(centre) * 12 / np.pi) < 2.5:
+        return None
+    return (
+        f"the irradiance peaks {abs(late_h):.1f} h {'after' if late_h > 0 else 'before'} noon in the case's "
+        "zone; check `zone`, or give `latitude` and `longitude` for a check against the sun"
+    )
 
 
 def horizontal_from_plane(

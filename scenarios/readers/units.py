@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from scenarios.readers.options import Quantity
 
@@ -41,22 +42,22 @@ _PREFIXES = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
 _TABLE = {
     **{f"{p}w {p}wh/h {p}wel".lower(): Unit(f"{p}W", "power", f) for p, f in _PREFIXES.items()},
     **{f"{p}wh".lower(): Unit(f"{p}Wh", "power", f, per_interval=True) for p, f in _PREFIXES.items()},
-    "watt watts": Unit("W", "power", 1e-3),
-    "w/m2 wm-2 wm2 w/sqm": Unit("W/m²", "irradiance"),
+    "watt": Unit("W", "power", 1e-3),
+    "w/m2 wm-2 wm2": Unit("W/m²", "irradiance"),
     "kw/m2 kwm-2": Unit("kW/m²", "irradiance", 1e3),
     "wh/m2 whm-2": Unit("Wh/m²", "irradiance", per_interval=True),
-    "kwh/m2 kwhr/m2": Unit("kWh/m²", "irradiance", 1e3, per_interval=True),
+    "kwh/m2 kwhm-2": Unit("kWh/m²", "irradiance", 1e3, per_interval=True),
     "j/m2 jm-2": Unit("J/m²", "irradiance", 1 / 3600, per_interval=True),
     "kj/m2": Unit("kJ/m²", "irradiance", 1e3 / 3600, per_interval=True),
-    "j/cm2": Unit("J/cm²", "irradiance", 1e4 / 3600, per_interval=True),
-    "mj/m2": Unit("MJ/m²", "irradiance", 1e6 / 3600, per_interval=True),
-    "c °c degc deg/c celsius degreec degreesc degreecelsius degreescelsius": Unit("°C", "temperature"),
-    "f °f degf deg/f fahrenheit degreesf": Unit("°F", "temperature", 5 / 9, -160 / 9),
-    "k kelvin": Unit("K", "temperature", 1.0, -273.15),
+    "j/cm2 jcm-2": Unit("J/cm²", "irradiance", 1e4 / 3600, per_interval=True),
+    "mj/m2 mjm-2": Unit("MJ/m²", "irradiance", 1e6 / 3600, per_interval=True),
+    "c °c celsius": Unit("°C", "temperature"),
+    "f °f fahrenheit": Unit("°F", "temperature", 5 / 9, -160 / 9),
+    "k °k kelvin": Unit("K", "temperature", 1.0, -273.15),
     "m/s ms-1 mps": Unit("m/s", "wind_speed"),
     "km/h kmh kph": Unit("km/h", "wind_speed", 1 / 3.6),
-    "mph mp/h": Unit("mph", "wind_speed", 0.44704),
-    "kn kt kts knots": Unit("kn", "wind_speed", 1852 / 3600),
+    "mph mp/h mi/h miles/h": Unit("mph", "wind_speed", 0.44704),
+    "kn kt kts knot knots": Unit("kn", "wind_speed", 1852 / 3600),
     "pu p.u. p.u /unit kw/kwp kw/kw": Unit("pu", "factor"),
     "% pct percent": Unit("%", "factor", 0.01),
 }
@@ -66,11 +67,57 @@ _MONEY = r"eur|euros?|usd|gbp|chf|nok|sek|dkk|pln|czk|huf|ron|aud|cad|nzd|jpy|cn
 _MONEY += r"|currency|[a-z]{0,2}[€$£¥₹]"
 
 
+_SPELLED = {  # in this order
+    r"(?<![a-z])(?:(k)ilo|(m)ega|(g)iga)[- ]?(?=watt|joule|met[er])": r"\1\2\3",
+    r"(?<![a-z])([kmg]?)w(?:atts?)?[-_ ·⋅*.]?(?:h|hrs?|hours?|stunden?|heures?)(?![a-z])": r"\1Wh",
+    r"(?<![a-z])([kmg])watts?(?![a-z])": r"\1W",
+    r"(?<![a-z])watts?(?= ?/|[_ ]pe?ro?[_ ])": "W",
+    r"(?<![a-z])watts(?![a-z])": "watt",
+    r"(?<![a-z])([km]?)joules?(?![a-z])": r"\1J",
+    r"(?<![a-z])(?:(?:square|sq\.?)[-_ ]?(c?)(?:enti)?m(?:et(?:er|re)s?)?|m(?:et(?:er|re)s?) squared|qm|quadratmeter)(?![a-z])": r"\1m2",
+    r"(?<![a-z])(k?)met(?:er|re)s?(?= ?/|[_ ]pe?ro?[_ ])": r"\1m",
+    r"(/ ?|[_ ]pe?ro?[_ ])(?:(s)e[ck](?:onds?|unde)?|(h)(?:our|r))(?![a-z])": r"/\2\3",
+    r"(?<![a-z])(?:°|deg(?:rees?|res?)?|grad(?:en|os)?)[._ ]{0,2}(?:(c)(?:elsius|entigrade)?|(f)(?:ahrenheit)?|(k))(?![a-z])": r"°\1\2\3",
+    r"(?<![a-z])(?:us )?dollars?(?![a-z])": "$",
+    r"(?<![a-z])pounds?(?![a-z])": "£",
+}
+_PER_H = {
+    "min": 60,
+    "minute": 60,
+    "minutes": 60,
+    "hh": 2,
+    "half/h": 2,
+    "halfhour": 2,
+    "h": 1,
+    "d": 1 / 24,
+    "day": 1 / 24,
+}
+
+
+def _in_symbols(text: str) -> str:
+    """`kilowatt-hours` as `kWh`, `watts per square metre` as `W per m2`."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-")
+    text = re.sub(r"(?<=[a-z])(?=(?:Kilo|Mega)?[Ww]att)(?<!ilo)(?<!ega)(?<!iga)", " ", text)
+    for spelled, symbol in _SPELLED.items():
+        text = re.sub(spelled, symbol, text, flags=re.IGNORECASE)
+    return text
+
+
+@lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
-    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("−", "-")
-    plain = re.sub(r"[\s^*·]", "", re.sub(r"\b(?:per|pro|je)\b", "/", plain.replace("_", " ")))
+    plain = re.sub(r"\b(?:per|pro|je)\b", "/", _in_symbols(text).lower().replace("_", " "))
+    plain = re.sub(r"[\s^*·]", "", re.sub(r"^\s*(?:in|en) ", "", plain))
     if price := re.fullmatch(rf"(?:({_CENTS})|{_MONEY}|[a-z]{{3}})?/([km])wh", plain):
         return Unit(text.strip(), "price", (0.01 if price[1] else 1) * (1e-3 if price[2] == "m" else 1))
+    if (part := re.fullmatch(r"(0[.,]0*1)(\D.*)", plain)) and (unit := _UNITS.get(part[2])):
+        return replace(
+            unit, name=f"{part[1]} {unit.name}", factor=unit.factor * float(part[1].replace(",", "."))
+        )
+    rate = re.fullmatch(rf"(.+?)/([1-9]\d?)?-?({'|'.join(_PER_H)}|interval|period)", plain)
+    if rate and plain not in _UNITS and (unit := _UNITS.get(rate[1])) and unit.per_interval:
+        if rate[3] not in _PER_H:
+            return unit
+        return Unit(text.strip(), unit.quantity, unit.factor * _PER_H[rate[3]] / int(rate[2] or 1))
     return _UNITS.get(plain)
 
 
@@ -93,7 +140,11 @@ def _spellings(name: str) -> Iterator[str]:
             part, rest = words[start:end], " ".join(words[end : end + 1]).lower()
             if rest in ("per", "m2", "m²") or rest.startswith("/"):
                 continue
-            if len(part) == 1 and len(part[0]) < 3 and part[0].lower() not in ("kw", "mw", "gw", "wh", "°c"):
+            if (
+                len(part) == 1
+                and len(part[0]) < 3
+                and part[0].lower() not in ("kw", "mw", "gw", "wh", "°c", "°f")
+            ):
                 if end == len(words):  # a lone letter counts only at the end
                     yield part[0]
             elif len(part) == 1 or "per" in map(str.lower, part[:-1]) or "/" in "".join(part):
@@ -104,7 +155,7 @@ def _spellings(name: str) -> Iterator[str]:
 
 def unit_in(name: str, quantity: Quantity) -> Unit | None:
     """The unit that a name such as `Load [MW]` or `price_eur_mwh` gives, whether it suits or not."""
-    unit = next(filter(None, map(parse_unit, _spellings(name))), None)
+    unit = next(filter(None, map(parse_unit, _spellings(_in_symbols(name)))), None)
     if unit and unit.quantity == "price":
         if quantity == "power" and (energy := re.fullmatch(r"p_([km]wh)", name.lower())):
             return parse_unit(energy[1])

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import pvlib
 import pytest
+from building import small_case
 
 from scenarios.errors import InputError
+from scenarios.loading import load_case
+from scenarios.site import build_site
 from scenarios.weather import WeatherSpec, sample_weather
 
 SUN = [0] * 6 + [50, 200, 400, 600, 750, 800, 790, 700, 550, 350, 150, 30] + [0] * 6
@@ -22,7 +25,7 @@ def values(result, key="ghi_w_m2"):
     return result.series[key].values.tolist()
 
 
-def epw(comment="", dni=100):
+def epw(comment="", dni=100, wind=3.5):
     head = [
         "LOCATION,Town,-,USA,TMY3,1,39.7,-105.2,-7.0,1829",
         "DESIGN CONDITIONS,0",
@@ -35,7 +38,7 @@ def epw(comment="", dni=100):
         f"COMMENTS 2,{comment}",
     ]
     rows = [
-        f"1995,6,1,{h + 1},60,?,{99.9 if h == 5 else h},1,50,81000,0,0,300,{ghi},{dni},20,0,0,0,0,180,3.5"
+        f"1995,6,1,{h + 1},60,?,{99.9 if h == 5 else h},1,50,81000,0,0,300,{ghi},{dni},20,0,0,0,0,180,{wind}"
         + ",0" * 13
         for h, ghi in enumerate(SUN)
     ]
@@ -55,7 +58,8 @@ def test_an_epw_from_pvgis_warns_of_its_zone_until_one_is_given(write, run):
     file, clock = write(epw("Irradiance Time Offset (h):-0.8", dni=9999)), run("2024-06-01T08:00Z")
     assert "`zone: UTC`" in weather(clock, file=file).series["ghi_w_m2"].warnings[0]
     settled = weather(clock, file=file, zone="UTC")
-    assert (values(settled), settled.series["ghi_w_m2"].warnings) == (SUN[8:11], ())
+    assert values(settled) == SUN[8:11]
+    assert "PVGIS" not in "".join(settled.series["ghi_w_m2"].warnings)
     assert "dni_w_m2" not in settled.series
 
 
@@ -161,3 +165,27 @@ def test_doubtful_weather_is_refused(write, run, names, cells, words):
     text = f"time,{names}\n" + "".join(f"2024-05-13 0{h}:00,{cells}\n" for h in range(3))
     with pytest.raises(InputError, match=words):
         weather(run(), file=write(text))
+
+
+def test_a_quantity_that_the_file_lacks_is_a_fault_only_if_a_device_needs_it(write):
+    def site(device):
+        keys = {"weather": {"file": write(epw(wind=999))}, "time": {"start": "2024-06-01 18:00", "duration": "1h"}}
+        return build_site(load_case(small_case({"unit": device}, **keys)))
+
+    assert site({"kind": "pv", "rated_kw": 5}).values("unit", "temp_c")[0] == 11
+    with pytest.raises(InputError, match=r"devices.unit needs weather.wind_m_s.*'Wind speed.*has no values"):
+        site({"kind": "wind", "rated_kw": 5})
+
+
+def test_tmy2_comes_through_pvlib_in_whole_units(run):
+    path = Path(pvlib.__file__).parent / "data" / "12839.tm2"
+    result = weather(run("2024-01-01T00:00-05:00", 2), file=path)
+    # Its first rows, for the hours that end at 01:00 and 02:00, hold 0200 and 0206, and 067 and 057.
+    assert (values(result, "temp_c"), values(result, "wind_m_s")) == ([20, 20.6], [6.7, 5.7])
+    assert (result.latitude, round(result.longitude, 2)) == (25.8, -80.27)
+
+
+def test_surfrad_minutes_end_at_their_stamp_in_the_west(write, run):
+    rows = "".join(f"2016 1 1 1 19 {m} 19.0 60.0 {500 + m} 0" + " 5.0 0" * 19 + "\n" for m in (1, 2))
+    result = weather(run("2016-01-01T19:00Z", 1 / 30, 60), file=write(f"Town\n37.7 105.9 2317 m version 1\n{rows}"))
+    assert (values(result), result.longitude) == ([501, 502], -105.9)
