@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 from scenarios.case import Case
 from scenarios.clock import Clock
-from scenarios.devices.base import DeviceSpec
+from scenarios.devices.base import DeviceSpec, FleetSpec
 from scenarios.devices.load import LoadSpec
 from scenarios.errors import Fault
 from scenarios.feeders import Feeder
@@ -71,11 +71,17 @@ def bus_faults(devices: Mapping[str, DeviceSpec], feeder: Feeder) -> list[Fault]
     return faults
 
 
+def is_unit_name(name: str, devices: Mapping[str, DeviceSpec]) -> bool:
+    """Whether a group among `devices` has a claim to the name, as `cars` has to `cars#2`."""
+    group = devices.get(name.rpartition("#")[0])
+    return group is not None and (isinstance(group, FleetSpec) or len(group.unit_buses()) > 1)
+
+
 def failure_faults(case: Case, devices: Mapping[str, DeviceSpec], clock: Clock) -> list[Fault]:
     faults = [
         Fault("devices", f"has the name {name!r}; a name is not empty and does not end in # and a number")
         for name in devices
-        if not name.strip() or ("#" in name and name.rpartition("#")[0] in devices)
+        if not name.strip() or is_unit_name(name, devices)
     ]
     groups: dict[str, Sequence[OutageEvent | Surge]] = {
         "outages.events": case.outages.events or (),

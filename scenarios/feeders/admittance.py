@@ -1,6 +1,5 @@
 """The admittance model, taken from what `runpp` builds, so that the optimiser and the plant share one."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from math import inf, sqrt
@@ -14,6 +13,7 @@ from scipy.sparse import csr_matrix
 
 from scenarios.errors import InputError
 from scenarios.feeders.model import Admittance, BusName
+from scenarios.feeders.names import numbered
 
 # No line or transformer is this large: such a rating is a placeholder like 99999.
 _PLACEHOLDER_KA = 20.0
@@ -59,7 +59,7 @@ def internal_model(
         yt=csr_matrix(model["Yt"]),
         from_node=from_node,
         to_node=to_node,
-        branch_names=_numbered(labels),
+        branch_names=numbered(labels),
         limit_from_pu=np.array(from_ka) / base_ka[from_node],
         limit_to_pu=np.array(to_ka) / base_ka[to_node],
         r_pu=branch[:, col.BR_R].copy(),
@@ -114,13 +114,3 @@ def _branches(net: pp.pandapowerNet, names: Mapping[int, BusName]) -> Iterator[t
 
 def _rated(rating: float | None, placeholder: float) -> float:
     return rating if rating is not None and 0 < rating < placeholder else inf
-
-
-def _numbered(labels: tuple[str, ...]) -> tuple[str, ...]:
-    """Tell parallel branches apart: `1-2`, `1-2 (2)`."""
-    seen: Counter[str] = Counter()
-    unique = []
-    for label in labels:
-        seen[label] += 1
-        unique.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
-    return tuple(unique)

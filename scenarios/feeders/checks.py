@@ -30,6 +30,12 @@ _FINITE = {
     "load": ("p_mw", "q_mvar", "scaling"),
     "sgen": ("p_mw", "q_mvar", "scaling"),
     "gen": ("p_mw", "vm_pu", "scaling"),
+    "motor": ("pn_mech_mw", "loading_percent", "scaling"),
+    "ward": ("ps_mw", "qs_mvar"),
+    **dict.fromkeys(
+        ("asymmetric_load", "asymmetric_sgen"),
+        ("p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar", "scaling"),
+    ),
 }
 
 
@@ -59,7 +65,7 @@ def faults_of(net: pp.pandapowerNet) -> Iterator[str]:
 
 
 def _table_faults(net: pp.pandapowerNet, table: str, rows: pd.DataFrame) -> Iterator[str]:
-    if table not in (*_POSITIVE, *_FINITE, *_UNMODELLED, "switch", "trafo3w", "impedance", "storage", "ward"):
+    if table not in (*_POSITIVE, *_FINITE, *_UNMODELLED, "switch", "trafo3w", "impedance", "storage"):
         return
     if rows.index.has_duplicates:
         yield f"has {table} {listed(rows.index[rows.index.duplicated()])} twice; each index is used once"

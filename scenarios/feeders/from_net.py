@@ -10,20 +10,12 @@ from scenarios.errors import Fault, InputError
 from scenarios.feeders.admittance import internal_model
 from scenarios.feeders.checks import faults_of
 from scenarios.feeders.injections import TABLES, Injection, in_service, injections, listed, simplifications
-from scenarios.feeders.lines import NAME_COLUMN, bus_name
+from scenarios.feeders.lines import NAME_COLUMN
 from scenarios.feeders.model import BusName, Feeder, OwnGenerator, OwnLoad
+from scenarios.feeders.names import bus_names, free_name, load_name
+from scenarios.feeders.operating_point import check_same_voltages, drawn_kva, settle_options, solve_own
 from scenarios.feeders.quiet import pandapower_guard
-from scenarios.feeders.voltage_control import check_same_voltages, solved_with_gens
-
-# The saved power flow options that change the network, not just how it is solved.
-_MODEL_OPTIONS = (
-    "calculate_voltage_angles",
-    "consider_line_temperature",
-    "neglect_open_switch_branches",
-    "switch_rx_ratio",
-    "trafo3w_losses",
-    "trafo_model",
-)
+from scenarios.feeders.totals import Totals
 
 
 def feeder_from_net(source: pp.pandapowerNet, where: str) -> Feeder:
@@ -40,9 +32,8 @@ def feeder_from_net(source: pp.pandapowerNet, where: str) -> Feeder:
 
 def _split(net: pp.pandapowerNet, where: str) -> Feeder:
     names = _bus_names(net, where)
-    net.user_pf_options = {key: value for key, value in net.user_pf_options.items() if key in _MODEL_OPTIONS}
-    notes = list(_connect_grid(net, where))
-    solved = solved_with_gens(net, where)
+    notes = [*settle_options(net), *_connect_grid(net, where)]
+    solved = solve_own(net, where)
     own = list(injections(net, solved))
     notes += simplifications(net, names)
     notes += _strip(net)
@@ -72,6 +63,7 @@ def _split(net: pp.pandapowerNet, where: str) -> Feeder:
     if turned := [f"{e.table} at bus {names[e.bus]}" for e in own if e.generates != e.table.endswith("gen")]:
         notes.append(f"{listed(turned)}: negative power, so a load is taken as a generator and the reverse")
 
+    loads = _loads(own, energised, names)
     feeder = Feeder(
         buses=tuple(names[bus] for bus in energised),
         index={names[bus]: i for bus, i in position.items()},
@@ -79,19 +71,14 @@ def _split(net: pp.pandapowerNet, where: str) -> Feeder:
         slack_vm_pu=vm_pu,
         net=net,
         net_index=tuple(energised),
-        loads=_loads(own, energised, names),
-        generators=tuple(
-            OwnGenerator(
-                f"{e.table}_{e.number}", names[e.bus], float(0 - e.p_kw), float(0 - e.q_kvar), e.kind
-            )
-            for e in own
-            if e.generates
-        ),
+        loads=loads,
+        generators=tuple(_generators(own, names, loads)),
         notes=tuple(notes),
         admittance=admittance,
         newton_case=newton_case,
+        source_totals=Totals.of(drawn_kva(solved)),
     )
-    if solved is not None:
+    if len(solved.gen):
         check_same_voltages(feeder, own, solved, where)
     return feeder
 
@@ -100,7 +87,8 @@ def _bus_names(net: pp.pandapowerNet, where: str) -> dict[int, BusName]:
     if NAME_COLUMN not in net.bus:
         return {int(bus): int(bus) for bus in net.bus.index}
     given = net.bus[NAME_COLUMN]
-    names = {int(bus): bus_name(str(name)) for bus, name in given.items()}
+    spelt = bus_names(map(str, given))
+    names = {int(bus): spelt[str(name)] for bus, name in given.items()}
     if given.isna().any() or len(set(names.values())) < len(names):
         raise InputError(f"{where}: the bus column {NAME_COLUMN} needs a different name in every row")
     return names
@@ -140,3 +128,14 @@ def _loads(
         if not element.generates:
             kva[element.bus] += complex(element.p_kw, element.q_kvar)
     return tuple(OwnLoad(names[bus], s.real, s.imag) for bus, s in kva.items() if s)
+
+
+def _generators(
+    own: Sequence[Injection], names: Mapping[int, BusName], loads: Sequence[OwnLoad]
+) -> Iterator[OwnGenerator]:
+    taken = {load_name(load.bus) for load in loads}
+    for element in own:
+        if element.generates:
+            taken.add(name := free_name(f"{element.table}_{element.number}", "negative_", taken.__contains__))
+            p_kw, q_kvar = float(0 - element.p_kw), float(0 - element.q_kvar)
+            yield OwnGenerator(name, names[element.bus], p_kw, q_kvar, element.kind)

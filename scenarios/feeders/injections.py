@@ -47,14 +47,15 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 
-def injections(net: pp.pandapowerNet, solved: pp.pandapowerNet | None) -> Iterator[Injection]:
+def injections(net: pp.pandapowerNet, solved: pp.pandapowerNet) -> Iterator[Injection]:
     """Everything in service that draws or feeds power, as `runpp` counts it, except storage.
 
-    A `gen` has the reactive power that it has in `solved`.
+    A generator has the power that it has in `solved` where that can differ from the one it states.
     """
     for table, sign in (("load", 1e3), ("sgen", -1e3), ("asymmetric_load", 1e3), ("asymmetric_sgen", -1e3)):
         phases = ("_a", "_b", "_c") if table.startswith("asymmetric") else ("",)
-        for row in in_service(net, table).itertuples():
+        rows = _as_solved(solved, table) if table == "sgen" and _limited(solved) else in_service(net, table)
+        for row in rows.itertuples():
             p_kw = sign * row.scaling * sum(getattr(row, f"p{phase}_mw") for phase in phases)
             q_kvar = sign * row.scaling * sum(getattr(row, f"q{phase}_mvar") for phase in phases)
             yield Injection(table, row.Index, row.bus, p_kw, q_kvar, _kind(row) if sign < 0 else "other")
@@ -63,10 +64,22 @@ def injections(net: pp.pandapowerNet, solved: pp.pandapowerNet | None) -> Iterat
         yield Injection("motor", row.Index, row.bus, p_kw, p_kw * tan(acos(row.cos_phi)))
     for row in in_service(net, "ward").itertuples():
         yield Injection("ward", row.Index, row.bus, 1e3 * row.ps_mw, 1e3 * row.qs_mvar)
-    if solved is not None:
-        for row in in_service(net, "gen").itertuples():
-            q_kvar = -1e3 * solved.res_gen.q_mvar[row.Index]
-            yield Injection("gen", row.Index, row.bus, -1e3 * row.p_mw * row.scaling, q_kvar, _kind(row))
+    for row in _as_solved(solved, "gen").itertuples():
+        yield Injection("gen", row.Index, row.bus, -1e3 * row.p_mw, -1e3 * row.q_mvar, _kind(row))
+
+
+def _limited(net: pp.pandapowerNet) -> bool:
+    return any(net.user_pf_options.get(key) for key in ("enforce_p_lims", "enforce_q_lims"))
+
+
+def _as_solved(solved: pp.pandapowerNet, table: str) -> pd.DataFrame:
+    """Generators with their results as their powers. One that is cut off keeps its own, to be refused."""
+    rows, results = solved[table], solved[f"res_{table}"]
+    supplied = solved.res_bus.vm_pu[rows.bus].notna().to_numpy()
+    powers = {
+        key: results[key].where(supplied, rows.get(key, 0) * rows.scaling) for key in ("p_mw", "q_mvar")
+    }
+    return rows.assign(**powers, scaling=1.0)
 
 
 def simplifications(net: pp.pandapowerNet, names: Mapping[int, BusName]) -> Iterator[str]:

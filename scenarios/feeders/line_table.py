@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from math import isnan, nan, sqrt
 
@@ -10,8 +10,10 @@ import pandapower as pp
 
 from scenarios.errors import InputError
 from scenarios.feeders.injections import listed
-from scenarios.feeders.lines import UNRATED, Line, bus_name, net_of_lines
+from scenarios.feeders.lines import UNRATED, Line, net_of_lines, powers_kva
 from scenarios.feeders.model import BusName
+from scenarios.feeders.names import bus_name, bus_names
+from scenarios.feeders.totals import Totals
 from scenarios.readers.cells import kind_of
 from scenarios.readers.numbers import depends_on_mark, parse_number, proven_mark
 from scenarios.readers.source import Row
@@ -43,6 +45,7 @@ _QUANTITIES = {
     "max_kva": ("max|max s|s ?max|rating", {"kva": 1.0, "mva": 1e3}),
 }
 _LOAD_COLUMNS = {"bus", "p_kw", "q_kvar", "vn_kv", "slack_bus"}
+_RULE = re.compile(r"[-–—−=_~*:+| \u2500-\u257f]+")  # as in Markdown, or drawn with box characters
 _TRUTH = dict.fromkeys(("", "1", "1.0", "true", "yes", "closed"), True)
 _TRUTH |= dict.fromkeys(("0", "0.0", "false", "no", "open"), False)
 
@@ -53,6 +56,7 @@ class _Record:
 
     where: str
     cells: dict[str, tuple[str, float]]
+    buses: Mapping[str, BusName] = field(default_factory=dict)  # by their spelling in the table's lines
 
     def text(self, column: str) -> str:
         return self.cells[column][0] if column in self.cells else ""
@@ -60,7 +64,7 @@ class _Record:
     def bus(self, column: str) -> BusName:
         if column not in self.cells:
             raise InputError(f"{self.where} names no `{column}` bus")
-        return bus_name(self.text(column))
+        return self.buses.get(self.text(column), bus_name(self.text(column)))
 
     def number(self, column: str, mark: str, default: float = nan) -> float:
         cell, factor = self.cells.get(column, ("", 1.0))
@@ -78,6 +82,8 @@ def read_line_table(
     records = [record for place, rows in sheets.items() for record in _records(rows, place)]
     if not any("from" in record.cells for record in records):
         raise InputError(f"{where} has no rows of lines below a header such as from,to,r_ohm,x_ohm,vn_kv")
+    spelt = bus_names(record.text(end) for record in records for end in ("from", "to"))
+    records = [replace(record, buses=spelt) for record in records]
     mark = _decimal_mark(records, separator)
     levels = {kv for record in records if (kv := round(record.number("vn_kv", mark, 0.0), 9))}
     if len(levels) != 1:
@@ -89,11 +95,21 @@ def read_line_table(
     lines = [_line(record, mark, vn_kv) for record in records if "bus" not in record.cells]
     buses = dict.fromkeys((bus for line in lines for bus in (line.from_bus, line.to_bus)), vn_kv)
     loads = _loads(records, mark, buses)
-    notes = []
+    alike = sorted(text for text, bus in spelt.items() if bus != bus_name(text))
+    notes = [f"bus {listed(alike)}: not the same bus as another spelling of that number"] if alike else []
     if loads and not any("q_kvar" in record.cells for record in records):
         notes.append("the table gives no reactive power, so its loads draw none")
+    notes += (
+        f"{record.where}: {column} is {record.text(column)}, so it is taken as 0"
+        for record in records
+        for column in ("p_kw", "q_kvar")
+        if isnan(record.number(column, mark)) and record.text(column).strip("-–—")
+    )
     ordered = dict(sorted(buses.items(), key=lambda item: (isinstance(item[0], str), item[0])))
-    return net_of_lines(ordered, _slack(records, lines, where), lines, loads)[0], notes
+    net, _ = net_of_lines(ordered, _slack(records, lines, where), lines, loads)
+    stated_kva = (complex(row.number("p_kw", mark, 0.0), row.number("q_kvar", mark, 0.0)) for row in records)
+    Totals.of(stated_kva).require(powers_kva(net), where)
+    return net, notes
 
 
 def _column(name: str) -> tuple[str, float] | None:
@@ -106,9 +122,9 @@ def _column(name: str) -> tuple[str, float] | None:
 
 
 def _records(rows: Sequence[Row], place: str) -> Iterator[_Record]:
-    """The rows below each header, passing over titles, comments and totals."""
+    """The rows below each header, passing over titles, comments, rules and totals."""
     header: list[tuple[str, float]] = []
-    for number, cells in _with_units(rows):
+    for number, cells in _with_units([row for row in rows if not _is_rule(row[1])]):
         where = f"{place} row {number}"
         numbers = sum(kind_of(cell) == "number" for cell in cells)
         filled = [cell for cell in cells if cell]
@@ -129,6 +145,13 @@ def _records(rows: Sequence[Row], place: str) -> Iterator[_Record]:
                 f"{where} has numbers, but no header above it names the columns `from` and `to` (lines) "
                 "or `bus` (loads). A feeder is such a table, a pandapower file or a MATPOWER .m file"
             )
+
+
+def _is_rule(cells: Sequence[str]) -> bool:
+    """A row of dashes. A spreadsheet may have added its number or a remark, but a line has four values."""
+    rules = sum(bool(_RULE.fullmatch(cell)) for cell in cells)
+    others = sum(map(bool, cells)) - rules
+    return not others or (others == 1 and rules > 3)
 
 
 def _with_units(rows: Sequence[Row]) -> list[Row]:

@@ -1,6 +1,6 @@
 """A pandapower net from plain lines and loads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandapower as pp
@@ -59,7 +59,7 @@ def net_of_lines(
     return net, at
 
 
-def bus_name(text: str) -> BusName:
-    """A whole number is a number, as it would be in a case file; anything else stays text."""
-    whole = text.removesuffix(".0")
-    return int(whole) if whole.isascii() and whole.isdigit() and len(whole) < 19 else text
+def powers_kva(net: pp.pandapowerNet) -> Iterator[complex]:
+    """What each load and generator of a net built here draws. A `gen` has no reactive power yet."""
+    for table, sign in (("load", 1e3), ("sgen", -1e3), ("gen", -1e3)):
+        yield from sign * (net[table].p_mw + 1j * net[table].get("q_mvar", 0.0))

@@ -9,9 +9,10 @@ import pandas as pd
 
 from scenarios.errors import Fault, InputError
 from scenarios.feeders.injections import listed
-from scenarios.feeders.lines import UNRATED, Line, net_of_lines
+from scenarios.feeders.lines import UNRATED, Line, net_of_lines, powers_kva
 from scenarios.feeders.matlab import read_case
 from scenarios.feeders.model import BusName
+from scenarios.feeders.totals import Totals
 
 _COLUMNS = {
     "bus": ("bus", "type", "pd", "qd", "gs", "bs", "area", "vm", "va", "kv"),
@@ -40,9 +41,14 @@ def read_matpower(text: str, where: str) -> tuple[pp.pandapowerNet, list[str]]:
     if (bus.kv == 0).any():
         bus["kv"] = bus.kv.replace(0.0, _STAND_IN_KV)
         notes.append(f"baseKV is 0, so {_STAND_IN_KV:g} kV stands in for it, which changes no result")
+    gen = gen[_live(gen, bus, "bus")].astype({"bus": int})
+    branch = branch[_live(branch, bus, "f", "t")].astype({"f": int, "t": int})
     bus = bus.astype({"bus": int}).set_index("bus")
-    gen = gen[gen.status > 0].astype({"bus": int})
-    branch = branch[branch.status > 0].astype({"f": int, "t": int})
+    # Where the generators of a bus disagree, `runpf` writes each Vg over the one before.
+    held_pu = gen.groupby("bus").vg.transform("last")
+    if len(overruled := gen.index[(gen.vg != held_pu) & (gen.bus.map(bus.type) != _PQ)]):
+        notes.append(f"gen {listed(overruled)}: Vg is not used; the last generator at a bus sets its voltage")
+    gen["vg"] = held_pu
     branch = branch.assign(kv_f=bus.kv[branch.f].to_numpy(), kv_t=bus.kv[branch.t].to_numpy())
     transforms = (branch.ratio != 0) | (branch.angle != 0) | (branch.kv_f != branch.kv_t)
 
@@ -67,7 +73,20 @@ def read_matpower(text: str, where: str) -> tuple[pp.pandapowerNet, list[str]]:
             pp.create_gen(net, at[row.bus], row.pg, row.vg, index=row.Index)
         else:
             pp.create_sgen(net, at[row.bus], row.pg, row.qg, index=row.Index)
+    Totals.of(_stated_kva(bus, gen)).require(powers_kva(net), where)
     return net, notes
+
+
+def _live(rows: pd.DataFrame, bus: pd.DataFrame, *ends: str) -> pd.Series:
+    """In service and at no isolated bus, as in MATPOWER's `ext2int`."""
+    return (rows.status > 0) & ~rows[list(ends)].isin(bus.bus[bus.type == _ISOLATED].tolist()).any(axis=1)
+
+
+def _stated_kva(bus: pd.DataFrame, gen: pd.DataFrame) -> Iterator[complex]:
+    """The powers that the matrices fix: not the slack's, nor the reactive power at a PV bus."""
+    kind = gen.bus.map(bus.type)
+    yield from 1e3 * (bus.pd + 1j * bus.qd)
+    yield from -1e3 * (gen.pg + 1j * gen.qg.where(kind == _PQ, 0.0))[kind != _REF]
 
 
 def _missing(case: dict[str, np.ndarray]) -> Iterator[str]:
@@ -81,13 +100,16 @@ def _missing(case: dict[str, np.ndarray]) -> Iterator[str]:
 
 
 def _inconsistent(bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) -> Iterator[str]:
-    live = branch.status > 0
+    live = _live(branch, bus, "f", "t")
+    at_pq, at_slack = (gen.bus.isin(bus.bus[bus.type == kind]) for kind in (_PQ, _REF))
+    unknown_power = (~np.isfinite(gen.pg) & ~at_slack) | (~np.isfinite(gen.qg) & at_pq)
     for matrix, wrong, what in (
         ("bus", ~np.isfinite(bus).all(axis=1), "a value that is not finite"),
         ("bus", (bus.bus % 1 != 0) | ~bus.bus.between(0, 1e15), "a bus number that is not a whole number"),
         ("bus", bus.bus.duplicated(), "a bus number that an earlier row has"),
         ("bus", ~bus.type.isin([_PQ, _PV, _REF, _ISOLATED]), "a type other than 1, 2, 3 or 4"),
         ("gen", ~gen.bus.isin(bus.bus), "a bus that is not in mpc.bus"),
+        ("gen", _live(gen, bus, "bus") & unknown_power, "a Pg or Qg that is not finite"),
         ("branch", ~(branch.f.isin(bus.bus) & branch.t.isin(bus.bus)), "a bus that is not in mpc.bus"),
         ("branch", live & (branch.f == branch.t), "the same bus at both ends"),
         ("branch", live & (branch.r == 0) & (branch.x == 0), "no impedance; give it a small reactance"),

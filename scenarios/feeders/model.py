@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from sys import float_info
 from typing import TYPE_CHECKING, Any, Literal
 
+from scenarios.feeders.totals import Totals
+
 if TYPE_CHECKING:
     import numpy as np
     from pandapower import pandapowerNet
@@ -26,7 +28,10 @@ class OwnLoad:
 
 @dataclass(frozen=True)
 class OwnGenerator:
-    """A generator of the source, named by its table and index (`sgen_3`). Generation is positive."""
+    """A generator of the source, named by its table and index (`sgen_3`). Generation is positive.
+
+    A negative load is `load_3` likewise, or `negative_load_3` where that is the name of the load at bus 3.
+    """
 
     name: str
     bus: BusName
@@ -95,3 +100,5 @@ class Feeder:
     admittance: Admittance = field(repr=False)
     newton_case: dict[str, Any] = field(repr=False)
     """The matrices and `options` that `runpp` prepared for its Newton-Raphson."""
+    source_totals: Totals | None = field(default=None, repr=False)
+    """The source's load and generation by pandapower's own results."""
