@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import replace
+from datetime import UTC
 
 import numpy as np
 import pandas as pd
 
 from scenarios.errors import InputError
 from scenarios.readers.axis import END_WORDS, START_WORDS
+from scenarios.readers.cells import NUMBER
+from scenarios.readers.json_table import LAST, ZONE_KEY, read_json_table
 from scenarios.readers.options import Name, TableOptions, parse_zone, resolve_file
 from scenarios.readers.stamps import (
     Stamps,
@@ -20,7 +23,7 @@ from scenarios.readers.stamps import (
     zone_in,
 )
 from scenarios.readers.table import Table, read_table
-from scenarios.readers.units import parse_unit, unit_in
+from scenarios.readers.units import Unit, parse_unit, unit_in
 
 _ARRIVE = START_WORDS | {"arrive", "arrival", "arrived", "connect", "connection", "connected", "in", "plugin"}
 _ARRIVE |= {"ankunft"}
@@ -34,11 +37,13 @@ _DEPART = END_WORDS | {
     "out",
 }
 _DEPART |= {"plugout", "unplug", "unplugged", "leave", "abfahrt"}
+_OTHER_AMOUNTS = "avg|average|mean|cost|price|capacity|permile|perkm"
+_WITH_UNIT = re.compile(rf"({NUMBER.pattern}) ?([^\W\d_].{{0,9}})")
 _CHARGER_LIMIT_KW = 1500  # beyond the largest chargers for trucks
 
 
 class ChargingFile(TableOptions):
-    """A table with one row for each charging event."""
+    """A table with one row for each charging event, or JSON with one object for each."""
 
     file: Name
     """The file, relative to the case file."""
@@ -60,6 +65,11 @@ def _has(table: Table, column: int, pattern: str) -> bool:
     return bool(re.search(pattern, "".join(words_in(table.names[column]))))
 
 
+def _is_of_the_stay(table: Table, column: int) -> bool:
+    """Not what the driver asked for, nor one of several readings. Such a column is used only if named."""
+    return LAST not in table.names[column] and not _has(table, column, "requested")
+
+
 def _time_columns(table: Table, named: str | tuple[str, str] | None, words: set[str], key: str) -> list[int]:
     if named is not None:
         return [table.find(name, key) for name in ([named] if isinstance(named, str) else named)]
@@ -72,6 +82,7 @@ def _time_columns(table: Table, named: str | tuple[str, str] | None, words: set[
     found = [
         c for c in timed if words & set(words_in(table.names[c])) or _has(table, c, f"(?<!dis)({joined})")
     ]
+    found = [c for c in found if _is_of_the_stay(table, c)]
     dated = [c for c in found if not re.match(r"\d\d?:", max(table.columns[c][:20], key=len))]
     if len(dated) != 1 or len(found) > 2:
         raise InputError(
@@ -91,65 +102,138 @@ def _instants(
     if len(blank := np.flatnonzero(np.isnan(stamps.wall_s))):
         raise table.error(blank[0], f"{names!r} has no date and time; complete the row or remove it")
     zone = spec.zone or zone_in(names) or zone
-    earlier, later = utc_candidates(stamps, parse_zone(zone))
+    try:
+        clocks = parse_zone(zone) if np.isnan(stamps.offset_s).any() else UTC
+    except ValueError:
+        raise InputError(
+            f"{table.path} gives its times the zone {zone[:80]!r}, which is not one known zone; "
+            "name the file's `zone`, or choose rows with `where`"
+        ) from None
+    earlier, later = utc_candidates(stamps, clocks)
     if len(skipped := np.flatnonzero(np.isnan(earlier))):
         moment = show_wall(stamps.wall_s[skipped[0]])
         raise table.error(skipped[0], f"the clocks in {zone} skip {moment}; name the file's `zone`")
     return earlier, later
 
 
-def _amounts(table: Table, named: str | None, given: str | None, energy: bool) -> np.ndarray:
-    """Energies in kWh or powers in kW."""
-    what, own = ("energy", "kWh") if energy else ("power", "kW")
+def _split_units(table: Table, column: int) -> tuple[Table, list[Unit | None]]:
+    """The table with `12.5` for each cell such as `12.5 kWh` in a column, and the unit of each cell."""
+    cells, units = list(table.columns[column]), list[Unit | None]()
+    for index, cell in enumerate(cells):
+        match = _WITH_UNIT.fullmatch(cell)
+        units.append(unit := parse_unit(match[2]) if match else None)
+        if match and unit:
+            cells[index] = match[1].strip()
+    columns = (*table.columns[:column], tuple(cells), *table.columns[column + 1 :])
+    return replace(table, columns=columns), units
 
-    def fits(column: int) -> bool:
-        if unit := unit_in(table.names[column], "power"):
-            named_so = unit.quantity == "power" and unit.per_interval == energy
-        else:
-            named_so = _has(table, column, "energ|kwh" if energy else "power|leistung")
-        return named_so and not _has(table, column, "avg|average|mean|cost|price|capacity|requested")
 
-    found = [c for c in range(len(table.names)) if table.kind(c) == "number" and fits(c)]
+def _measures(unit: Unit | None, energy: bool) -> bool:
+    return unit is not None and unit.quantity == "power" and unit.per_interval == energy
+
+
+def _amount_column(table: Table, named: str | None, energy: bool) -> int | None:
+    """The column of the energies or the powers. The latter may be absent."""
+    what = "energy" if energy else "power"
     if named is not None:
-        found = [table.find(named, f"{what}_column")]
-    if not found and not energy:
-        return np.full(len(table.rows), np.nan)
-    if len(found) != 1:
+        return table.find(named, f"{what}_column")
+
+    def named_so(column: int) -> bool:
+        if unit := unit_in(table.names[column], "power"):
+            return _measures(unit, energy)
+        return _has(table, column, "energ|kwh" if energy else "power|leistung")
+
+    columns = [
+        c for c in range(len(table.names)) if _is_of_the_stay(table, c) and not _has(table, c, _OTHER_AMOUNTS)
+    ]
+    with_units = [
+        c
+        for c in columns
+        if table.kind(c) == "text" and any(_measures(u, energy) for u in _split_units(table, c)[1])
+    ]
+    by_name = list(filter(named_so, columns))
+    found = [c for c in by_name if table.kind(c) == "number" or c in with_units]
+    if energy:  # failing numbers, the column whose cells an error should show
+        found = found or with_units or by_name
+    if len(found) > 1 or (energy and not found):
         raise InputError(
             f"{table.path}: name the column with `{what}_column`; it can be {table.listing(found or None)}"
         )
-    name = table.names[found[0]]
-    unit = parse_unit(given) if given else unit_in(name, "power") or parse_unit(own)
-    if unit is None or unit.quantity != "power" or unit.per_interval != energy:
+    return found[0] if found else None
+
+
+def _amounts(table: Table, named: str | None, given: str | None, energy: bool) -> np.ndarray:
+    """Energies in kWh or powers in kW. A cell's own unit comes before the column's."""
+    what, own = ("energy", "kWh") if energy else ("power", "kW")
+    if (column := _amount_column(table, named, energy)) is None:
+        return np.full(len(table.rows), np.nan)
+    name, cells = table.names[column], table.columns[column]
+    stated = parse_unit(given) if given else unit_in(name, "power")
+    if (given or stated) and not _measures(stated, energy):
         raise InputError(f"{table.path}: {name!r} needs a unit of {what}, as in `{what}_unit: {own}`")
-    values = table.numbers(found[0]) * unit.factor
-    if len(bad := np.flatnonzero((values < 0) | (np.isnan(values) & energy))):
-        raise table.error(bad[0], f"{name!r} is {table.columns[found[0]][bad[0]]!r}; it must be 0 or more")
+    bare, units = _split_units(table, column)
+    values, usual = bare.numbers(column), stated.factor if stated else 1.0
+    mixed = not stated and any(unit and unit.factor != usual for unit in units)
+    for index, (cell, unit) in enumerate(zip(cells, units, strict=True)):
+        if unit and not _measures(unit, energy):
+            problem = f"it must be in a unit of {what}, such as {own}"
+        elif values[index] < 0 or (energy and np.isnan(values[index])):
+            problem = "it must be 0 or more" if cell else "complete the row or remove it"
+        elif mixed and not unit and values[index] > 0:
+            problem = f"other cells have a unit, so give it one, or give `{what}_unit`"
+        else:
+            values[index] *= unit.factor if unit else usual
+            continue
+        raise table.error(index, f"{name!r} is {repr(cell) if cell else 'empty'}; {problem}")
     if not given and len(wild := np.flatnonzero(values > _CHARGER_LIMIT_KW)):
+        fix = "correct it" if units[wild[0]] else f"give `{what}_unit`"
         raise table.error(
-            wild[0], f"{values[wild[0]]:g} {own} in {name!r} is more than a vehicle takes; give `{what}_unit`"
+            wild[0], f"{values[wild[0]]:g} {own} in {name!r} is more than a vehicle takes; {fix}"
         )
     return values
 
 
-def read_charging_events(spec: ChargingFile, default_zone: str) -> pd.DataFrame:
-    """`arrive` and `depart` in UTC, `energy_kwh` and `max_kw` (NaN if unknown), in order of arrival.
+def _read(spec: ChargingFile) -> Table:
+    def holds_events(table: Table) -> bool:
+        try:
+            _time_columns(table, spec.arrive_column, _ARRIVE, "arrive_column")
+            _time_columns(table, spec.depart_column, _DEPART, "depart_column")
+            _amount_column(table, spec.energy_column, energy=True)
+        except InputError:
+            return False
+        return True
 
-    The index is the row in the file. A time in the hour that autumn repeats is its first pass,
-    unless a departure would then come before its arrival.
-    """
-    table = read_table(
-        resolve_file(spec.file),
+    path = resolve_file(spec.file)
+    return read_json_table(path, spec, holds_events) or read_table(
+        path,
         sheet=spec.sheet,
         encoding=spec.encoding,
         separator=spec.separator,
         decimal=spec.decimal,
         header_row=spec.header_row,
-    ).where(spec.where)
+    )
+
+
+def _zone_column(table: Table) -> str | None:
+    """What a column such as `timezone` says. Several zones are listed, to be refused if a time needs one."""
+    columns = (
+        cells for name, cells in zip(table.names, table.columns, strict=True) if ZONE_KEY.fullmatch(name)
+    )
+    return ", ".join(sorted({cell for cells in columns for cell in cells if cell})) or None
+
+
+def read_charging_events(spec: ChargingFile, default_zone: str) -> pd.DataFrame:
+    """`arrive` and `depart` in UTC, `energy_kwh` and `max_kw` (NaN if unknown), in order of arrival.
+
+    The index is the row in the file, or the place in its JSON list. A time in the hour that autumn
+    repeats is its first pass, unless a departure would then come before its arrival.
+    """
+    table = _read(spec).where(spec.where)
     arrivals = _time_columns(table, spec.arrive_column, _ARRIVE, "arrive_column")
     departures = _time_columns(table, spec.depart_column, _DEPART, "depart_column")
     day_first = day_order(table, arrivals + departures, spec.day_first)
-    zone = zone_in(table.names[arrivals[0]]) or zone_in(table.names[departures[0]]) or default_zone
+    zone = zone_in(table.names[arrivals[0]]) or zone_in(table.names[departures[0]])
+    zone = zone or _zone_column(table) or default_zone
     arrive, _ = _instants(table, arrivals, spec, day_first, zone)
     earlier, later = _instants(table, departures, spec, day_first, zone)
     depart = np.where(earlier < arrive, later, earlier)
