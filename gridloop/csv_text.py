@@ -5,6 +5,7 @@ import re
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,15 @@ def _original(text: Any) -> Any:
     return text.removeprefix("'") if isinstance(text, str) else text
 
 
+def _in_zone(times: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+    """By the zone's name where that is right, so that a join with the user's own times stays in the zone.
+
+    pandas turns a name into pytz, which has no summer time after 2037.
+    """
+    by_name, exact = times.tz_convert(zone), times.tz_convert(ZoneInfo(zone))
+    return by_name if by_name.tz_localize(None).equals(exact.tz_localize(None)) else exact
+
+
 def read_table(source: Path | bytes, zone: str) -> pd.DataFrame:
     """`time` comes back in `zone`; `bus` and `line` as integers unless some have names."""
     try:
@@ -74,7 +84,7 @@ def read_table(source: Path | bytes, zone: str) -> pd.DataFrame:
         codes, distinct = pd.factorize(frame[name])
         values: Any = np.array([_original(text) for text in distinct], dtype=object)
         if name == "time":
-            values = pd.to_datetime(values, utc=True, format="ISO8601").tz_convert(zone).array
+            values = _in_zone(pd.to_datetime(values, utc=True, format="ISO8601"), zone).array
         elif name in _NAMES_OR_NUMBERS and all(
             re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in values
         ):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from numbers import Real
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -67,7 +68,7 @@ def _checked(
                 raise damaged(result, name, f"has a row without {column}")
             else:
                 times = pd.to_datetime(frame[column], utc=True, format="ISO8601")
-                frame[column] = times.dt.tz_convert(result.zone)
+                frame[column] = times.dt.tz_convert(ZoneInfo(result.zone))
         except InputError:
             raise
         except (ValueError, TypeError):
