@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 
-from scenarios.case import Case
+from scenarios.case import Case, GridSpec
 from scenarios.clock import Clock
 from scenarios.devices.base import DeviceSpec, FleetSpec
 from scenarios.devices.load import LoadSpec
@@ -121,6 +121,18 @@ def reserve_warnings(case: Case, devices: Mapping[str, DeviceSpec]) -> list[str]
     if case.reserve.demand_part_from_loads and not any(isinstance(s, LoadSpec) for s in offering.values()):
         return ["reserve.demand_part_from_loads cannot be met; give a bidding_load the key reserve"]
     return []
+
+
+def grid_warnings(grid: GridSpec) -> list[str]:
+    """Judged by the values, since a stored case states the defaults that its source left out."""
+    if grid.buy_per_kwh != 0 or 0 in (grid.import_max_kw, grid.exchange_share):
+        return []
+    unlimited = grid.import_max_kw is None and grid.exchange_share is None
+    what = "grid is free and unlimited" if unlimited and not grid.demand_charge else "grid's energy is free"
+    return [
+        f"grid has no price for import, so the {what}; give grid.buy_per_kwh, "
+        "or for a site off the grid an outage in outages.events that lasts the whole run"
+    ]
 
 
 def _unknown(key: str, name: str, known: Collection[str], wanted: str) -> list[Fault]:

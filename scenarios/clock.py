@@ -38,7 +38,8 @@ class Clock:
 
     def local(self, seconds: ArrayLike) -> pd.DatetimeIndex:
         offsets = pd.to_timedelta(np.atleast_1d(np.asarray(seconds, dtype=float)), unit="s")
-        return pd.DatetimeIndex(pd.Timestamp(self.start) + offsets).tz_convert(self.zone)
+        # Given a name, pandas would use pytz, which has no summer time after 2037.
+        return pd.DatetimeIndex(pd.Timestamp(self.start) + offsets).tz_convert(ZoneInfo(self.zone))
 
     def iso(self, seconds: float) -> str:
         return (self.start + timedelta(seconds=float(seconds))).astimezone(ZoneInfo(self.zone)).isoformat()

@@ -11,6 +11,7 @@ from scenarios.case import Case
 from scenarios.checks import (
     bus_faults,
     failure_faults,
+    grid_warnings,
     market_faults,
     reserve_warnings,
     size_faults,
@@ -175,6 +176,9 @@ def build_site(case: Case) -> Site:
     ahead = 0 if case.ems.stop_at_end else round(case.ems.horizon / step_s)
     sampler = Sampler(clock, steps + ahead, case.weather)
     sampler.faults += faults
+    if sampler.location is not None:
+        placed = {name: spec.placed(sampler.location[0]) for name, spec in case.devices.items()}
+        case = case.model_copy(update={"devices": placed})
 
     feeder, devices = None, dict(case.devices)
     if case.feeder is not None:
@@ -222,6 +226,8 @@ def build_site(case: Case) -> Site:
     outages = _outages(site)
     if case.outages.events and not any(first < steps for first, _ in outages):
         sampler.warn("outages.events", "has no outage that falls within the run")
+    if not any(first <= 0 and steps <= end for first, end in outages):
+        sampler.warnings += grid_warnings(case.grid)
     return replace(site, outages=outages, warnings=tuple(dict.fromkeys(sampler.warnings)))
 
 

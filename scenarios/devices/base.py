@@ -1,7 +1,7 @@
 """What the specs of all device kinds have in common."""
 
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -50,6 +50,10 @@ class DeviceSpec(Spec):
     def unit_names(self, name: str) -> list[str]:
         count = len(self.unit_buses())
         return [name] if count == 1 else [f"{name}#{number}" for number in range(1, count + 1)]
+
+    def placed(self, latitude: float) -> Self:
+        """With the defaults filled in that depend on where the site is."""
+        return self
 
     def truths(self, sampler: Sampler) -> dict[str, Truth]:
         """The series that drive the device, by name: inputs of its physics and forecasts for its block."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,7 @@ from scenarios.sampler import Sampler
 from scenarios.uncertainty import Truth
 
 MAX_IRRADIANCE_W_M2 = 1400.0
+_EQUATORIAL_DEG = 10.0  # within this latitude a plant may sensibly face either way
 
 
 class PvSpec(RenewableSpec):
@@ -23,14 +24,24 @@ class PvSpec(RenewableSpec):
     kind: str = "pv"
     tilt_deg: float = Field(default=0.0, ge=0, le=90)
     """From the horizontal. A tilted plant needs the weather's latitude and longitude."""
-    azimuth_deg: float = Field(default=180.0, ge=0, le=360)
-    """Clockwise from north."""
+    azimuth_deg: float | None = Field(default=None, ge=0, le=360)
+    """Clockwise from north. Default: towards the equator, so 180 north of it and 0 south of it."""
     temp_coefficient_per_k: float = Field(default=-0.004, ge=-0.02, le=0)
     """Change of output with cell temperature; without `weather.temp_c` the air is at 20 °C."""
     noct_c: float = Field(default=45.0, ge=20, le=80)
     """Nominal operating cell temperature."""
     system_efficiency: Efficiency = 0.96
     """From DC to the AC terminal; the default is PVWatts's nominal inverter efficiency."""
+
+    @property
+    def faces_a_direction(self) -> bool:
+        """Whether `azimuth_deg` has any effect."""
+        return bool(self.tilt_deg) and self.available_kw is None
+
+    def placed(self, latitude: float) -> Self:
+        if self.azimuth_deg is not None or not self.faces_a_direction:
+            return self
+        return self.model_copy(update={"azimuth_deg": 0.0 if latitude < 0 else 180.0})
 
     def weather_truths(self, sampler: Sampler) -> dict[str, Truth]:
         sun = sampler.weather("ghi_w_m2", "sun", instead="available_kw")
@@ -51,6 +62,14 @@ class PvSpec(RenewableSpec):
                 "tilt_deg", "needs the site's position; give weather.latitude and weather.longitude"
             )
             return ghi
+        latitude = sampler.location[0]
+        facing_deg = self.placed(latitude).azimuth_deg
+        if abs(latitude) > _EQUATORIAL_DEG and facing_deg in ((180,) if latitude < 0 else (0, 360)):
+            sampler.warn(
+                "azimuth_deg",
+                f"is {facing_deg:g}, which faces away from the equator at latitude {latitude:g}; "
+                "it counts clockwise from north, and is towards the equator if left out",
+            )
         times = sampler.clock.local((np.arange(len(ghi)) + 0.5) * sampler.clock.step_s)
         position = solarposition.get_solarposition(times, *sampler.location)
         zenith, azimuth = position["apparent_zenith"].to_numpy(), position["azimuth"].to_numpy()
@@ -59,9 +78,7 @@ class PvSpec(RenewableSpec):
         else:
             split = irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
             dni, dhi = split["dni"], split["dhi"]
-        plane = irradiance.get_total_irradiance(
-            self.tilt_deg, self.azimuth_deg, zenith, azimuth, dni, ghi, dhi
-        )
+        plane = irradiance.get_total_irradiance(self.tilt_deg, facing_deg, zenith, azimuth, dni, ghi, dhi)
         return np.nan_to_num(np.asarray(plane["poa_global"], dtype=float))
 
     def from_weather_kw(self, inputs: Mapping[str, Any]) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from scenarios.case import Case
+from scenarios.devices.pv import PvSpec
 from scenarios.errors import InputError
 from scenarios.feeders import save_feeder
 from scenarios.loading.layers import file_keys
@@ -38,6 +39,10 @@ def to_yaml(tree: Any, *, one_line: bool = False) -> str:
 def case_files(case: Case) -> dict[str, bytes | Path]:
     """case.yaml and its inputs, by their names within a folder: the content, or the file to copy."""
     tree = as_tree(case)
+    for name, spec in case.devices.items():
+        # Release 1 wrote 180 for every plant. Its folders resume only if their case is written alike.
+        if isinstance(spec, PvSpec) and spec.azimuth_deg == 180 and not spec.faces_a_direction:
+            del tree["devices"][name]["azimuth_deg"]
     files: dict[str, bytes | Path] = {}
     names: dict[Path, str] = {}
 
