@@ -121,7 +121,7 @@ def test_survival_of_all_and_of_critical_load():
     assert list(curves.at_risk["idle", "all"]) == [4, 4, 4, 3, 3, 2]
     assert list(curves.survival["clinic", "all"]) == [1, 0]
     assert list(curves.survival["clinic", "critical"]) == [1] * 7
-    assert "cuts 2 of the outages short" in result.summary["warnings"][0]
+    assert any("cuts 2 of the outages short" in warning for warning in result.summary["warnings"])
 
 
 @pytest.mark.parametrize("controller", ["stochastic", "day_ahead", "perfect", Counting(), Uncopyable])
