@@ -1,6 +1,8 @@
 """Every load and generator of a source reaches the run, under a name of its own."""
 
+from copy import deepcopy
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -18,6 +20,15 @@ from scenarios.loading import load_site
 HEADER = "from,to,r_ohm,x_ohm,p_kw,q_kvar,vn_kv\n"
 # The negative load has the index 2, and bus 2 has a load.
 CHAIN = [(1, 2, 100, 30), (2, 3, 40, 0), (3, 4, -10, 5), (4, 5, 20, 0)]
+
+
+empty_net = cache(pp.create_empty_network)
+
+
+@pytest.fixture(autouse=True)
+def copied_empty_nets(monkeypatch):
+    """Building an empty net is most of the work of loading a small feeder."""
+    monkeypatch.setattr(pp, "create_empty_network", lambda **keys: deepcopy(empty_net(**keys)))
 
 
 @pytest.fixture
