@@ -171,8 +171,11 @@ def _doubt(
     for start, end in pairwise(np.unique(cuts)):
         month = trace.cut(start, end)
         month = replace(month, values=month.values * scale)
-        placed = latitude is not None and longitude is not None
-        if doubt := doubt_by_sun(month, latitude, longitude) if placed else doubt_by_clock(month, offset_s):
+        if latitude is None or longitude is None:
+            doubt = doubt_by_clock(month, offset_s)
+        else:
+            doubt = doubt_by_sun(month, latitude, longitude)
+        if doubt:
             return doubt
     return None
 

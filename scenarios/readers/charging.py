@@ -9,8 +9,9 @@ import pandas as pd
 
 from scenarios.errors import InputError
 from scenarios.readers.axis import END_WORDS, START_WORDS
-from scenarios.readers.cells import NUMBER
+from scenarios.readers.cells import NUMBER, words_in
 from scenarios.readers.json_table import LAST, ZONE_KEY, read_json_table
+from scenarios.readers.notes import describe
 from scenarios.readers.options import Name, TableOptions, parse_zone, resolve_file
 from scenarios.readers.stamps import (
     Stamps,
@@ -19,11 +20,10 @@ from scenarios.readers.stamps import (
     read_stamps,
     show_wall,
     utc_candidates,
-    words_in,
-    zone_in,
 )
 from scenarios.readers.table import Table, read_table
 from scenarios.readers.units import Unit, parse_unit, unit_in
+from scenarios.readers.zones import zone_in
 
 _ARRIVE = START_WORDS | {"arrive", "arrival", "arrived", "connect", "connection", "connected", "in", "plugin"}
 _ARRIVE |= {"ankunft"}
@@ -233,7 +233,7 @@ def read_charging_events(spec: ChargingFile, default_zone: str) -> pd.DataFrame:
     departures = _time_columns(table, spec.depart_column, _DEPART, "depart_column")
     day_first = day_order(table, arrivals + departures, spec.day_first)
     zone = zone_in(table.names[arrivals[0]]) or zone_in(table.names[departures[0]])
-    zone = zone or _zone_column(table) or default_zone
+    zone = zone or _zone_column(table) or describe(table).zone or default_zone
     arrive, _ = _instants(table, arrivals, spec, day_first, zone)
     earlier, later = _instants(table, departures, spec, day_first, zone)
     depart = np.where(earlier < arrive, later, earlier)

@@ -61,7 +61,7 @@ def _record_column(
     start: datetime | None,
 ) -> Record:
     table, about, axis, options = source.table.collecting(), source.about, source.axis, key.options
-    name = table.names[column]
+    name, noted = table.names[column], about.columns[column].label
     if column in axis.columns:
         raise InputError(f"{table.path}: {name!r} holds times; choose another `column`")
     values = table.numbers(column)
@@ -77,15 +77,15 @@ def _record_column(
         points = points.select(
             [index for index, cell in enumerate(table.columns[column]) if cell is not ABSENT]
         )
-    label = "start" if axis.ends or source.bare else options.label or axis.label or about.labels.get(column)
+    label = "start" if axis.ends or source.bare else options.label or axis.label or noted
     label = label or _implied_label(points, name, unit, options)
     if axis.numbered and (axis.ends or label == "end"):
         points = counted_from_midnight(points)
     parts = _added_up(points, name, unit, options)
     record = summed([to_record(part, name, unit, quantity, label, options) for part in parts], name)
-    if not options.label and column in about.labels:
-        record = _completed(record, about.labels[column])
-    is_typical = source.in_one_year or about.publisher.typical_year
+    if noted and not options.label:
+        record = _completed(record, noted)
+    is_typical = source.in_one_year or about.typical_year
     typical = is_typical if options.typical_year is None else options.typical_year
     note = replace(record.note, file=source.name)
     if np.isnan(axis.stamps.offset_s).any() or source.bare:

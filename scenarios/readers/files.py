@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.fields import DAY_S, HOUR_S
-from scenarios.readers import layouts, meter_files
+from scenarios.readers import green_button, layouts, nem12
 from scenarios.readers.axis import Axis, find_axis
 from scenarios.readers.intervals import usual_step
 from scenarios.readers.notes import About, describe
@@ -65,15 +65,22 @@ def open_file(file: str, options: TimeOptions, column: str | None = None) -> Tim
 @lru_cache(maxsize=2)  # text takes room, and is needed again only for another `where`
 def _read_table(path: Path, stamp: tuple[int, int], key: Keyed, column: str | None) -> Table:
     options = key.options
-    if meter_files.is_green_button(text := read_markup(path, options.encoding) or ""):
-        return meter_files.read_green_button(path, text)
+    if green_button.is_green_button(text := read_markup(path, options.encoding) or ""):
+        return green_button.read_green_button(path, text)
     rows, separator = read_rows(path, options.sheet, options.encoding, options.separator)
     if table := read_with_pvlib(path, rows):
         return table
-    nem = meter_files.is_nem(rows)
-    if table := meter_files.read_nem12(path, rows) if nem else layouts.unfolded(path, rows, column):
+    if (
+        table := nem12.read_nem12(path, rows)
+        if nem12.is_nem12(rows)
+        else layouts.unfolded(path, rows, column)
+    ):
         return replace(table, separator=separator, decimal=options.decimal)
-    if separator and not (options.separator or column) and (joined := layouts.rejoined(path, rows, separator)):
+    if (
+        separator
+        and not (options.separator or column)
+        and (joined := layouts.rejoined(path, rows, separator))
+    ):
         rows, separator = joined, None
     return find_table(path, rows, separator, options.decimal, options.header_row, flaws={})
 

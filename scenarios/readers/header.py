@@ -131,11 +131,13 @@ def split_blocks(
         elif (
             len(cells) == len(names) > 1
             and _is_wordy(cells, shape)
-            and known & set(fold(" ".join(cells)).split())
+            and known & {*fold(" ".join(cells)).split()}
         ):
             names = cells
-        elif fold(cells[0]) in TOTALS or "number" not in map(kind_of, _under(cells, shape, "number")):
+        elif fold(cells[0]) in TOTALS or (
+            kind_of(cells[0]) == "text" and not any(c[:1].isdigit() for c in cells)
+        ):
             titles.append(row)
         else:
-            data.append((row, names))
+            data.append((row, names))  # a faulty one
     return data, titles

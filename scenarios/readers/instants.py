@@ -1,7 +1,7 @@
 """From the wall clock to UTC: both clock changes, and one value for each instant."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -151,9 +151,9 @@ def in_order(points: Points) -> Instants:
     same = np.diff(utc_s[order]) == 0
     kept = order[np.append(True, ~same)]
     clash = np.flatnonzero(same & (np.abs(np.diff(values[order])) > 0))
-    firsts = dict(zip(order[clash + 1], kept[np.cumsum(~same)[clash]], strict=True))
+    firsts = dict(zip(order[clash + 1].tolist(), kept[np.cumsum(~same)[clash]].tolist(), strict=True))
     for second, first in firsts.items():
-        moment = datetime.fromisoformat(show_wall(points.stamps.wall_s[second]))
+        moment = datetime.fromtimestamp(float(points.stamps.wall_s[second]), UTC)
         autumn = moment.month in (4, 10, 11) and moment.weekday() == 6 and moment.hour < 5
         if autumn and np.isnan(points.stamps.offset_s[second]):  # a sign that all times are in another zone
             raise table.error(second, _clash(points, first, second))

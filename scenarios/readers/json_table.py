@@ -9,7 +9,7 @@ from typing import Any
 from scenarios.errors import InputError
 from scenarios.readers.cells import Exact
 from scenarios.readers.options import TableOptions
-from scenarios.readers.source import MAX_CELLS, file_stamp
+from scenarios.readers.source import MAX_CELLS, decode, read_bytes
 from scenarios.readers.table import Table
 
 ZONE_KEY = re.compile(r"(.*\.)?(time[ _]?zone|tz)", re.IGNORECASE)
@@ -55,25 +55,10 @@ def _dated_cells(table: Table) -> int:
 
 
 def _json_text(path: Path, encoding: str | None) -> str | None:
-    file_stamp(path)
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    marked = json.detect_encoding(data)
-    finds = (
-        _OPENING.search if "json" in path.suffix.lower() else _OPENING.match
-    )  # there, also below a comment
-    if not finds(data[:1000].decode(marked, "ignore").lstrip()):
-        return None
-    try:
-        return data.decode(encoding if encoding and marked == "utf-8" else marked)
-    except LookupError:
-        raise InputError(f"{path}: `encoding: {encoding}` is unknown; write one such as cp1250") from None
-    except ValueError:
-        if encoding or marked != "utf-8":
-            raise InputError(f"{path} is not valid {encoding or marked}; save it as UTF-8") from None
-        return data.decode("cp1252", "replace")  # digits are alike in all code pages
+    data = read_bytes(path)
+    head = data[:1000].decode(json.detect_encoding(data), "ignore").lstrip()
+    finds = _OPENING.search if "json" in path.suffix.lower() else _OPENING.match  # also below a comment
+    return decode(path, data, encoding) if finds(head) else None
 
 
 def _objects(path: Path, text: str) -> Iterator[Record]:

@@ -1,19 +1,19 @@
 """Tables that do not have a row for each time: hours across the columns, and bare columns of values."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.readers.cells import COMMENT, fold, kind_of
+from scenarios.readers.cells import COMMENT, COMPACT_DATE, fold, kind_of
 from scenarios.readers.date_parts import part_named
 from scenarios.readers.header import TOTALS
 from scenarios.readers.numbers import parse_number
 from scenarios.readers.source import Row
-from scenarios.readers.stamps import counts_time, date_in
-from scenarios.readers.table import HEAD_ROWS, Table, series_table
+from scenarios.readers.stamps import date_in
+from scenarios.readers.table import HEAD_ROWS, Entry, Table, series_table
 from scenarios.readers.units import brackets, is_unit
 
 _CLOCK = r"\d\d?:\d\d[^(\[]*|\d\d? ?[ap]m|\d\d? ?[-–] ?\d\d?"
@@ -43,54 +43,79 @@ def _times_across(cells: list[str]) -> tuple[str, dict[int, str]]:
     return "", {}
 
 
+def _may_be_meters(names: list[str], labels: list[str]) -> bool:
+    """Whether numbered columns stand beside times of day, so that their numbers mean something else."""
+    cells = (re.sub(r"\b0?0:00(:00)?|12:00(:00)? AM", "", cell.replace("T", " ")) for cell in labels)
+    return bool({"hour", "period"} & set(map(part_named, names))) or any(
+        re.search(r":[0-5]\d", c) for c in cells
+    )
+
+
+@dataclass(frozen=True)
+class _Day:
+    number: int
+    labels: list[str]  # the cells beside the values
+    title_date: str | None
+    values: list[tuple[str, str]]  # each after its time of day
+    surplus: int  # numbers beyond the header's last name
+
+
+def _days(rows: list[Row], top: int, header: list[str]) -> tuple[list[_Day], list[tuple[str, ...]]]:
+    """The rows of values, and the notes. Joined files repeat their header, with as many hours as their day has."""
+    days, notes, date, times = list[_Day](), list[tuple[str, ...]](), None, _times_across(header)[1]
+    for number, own in rows:
+        cells = own + [""] * (len(header) - len(own))
+        if own[: min(times)] == header[: min(times)] and (again := _times_across(own)[1]):
+            header, times = own, again
+        elif number < top or fold(own[0]) in TOTALS or all(kind_of(cells[i]) != "number" for i in times):
+            notes.append(tuple(own))
+            date = date_in(notes[-1:]) or date
+        else:
+            labels = [cell for i, cell in enumerate(cells[: len(header)]) if i not in times]
+            surplus = sum(kind_of(cell) == "number" for cell in cells[len(header) :])
+            values = [(time, "" if surplus else cells[i]) for i, time in times.items()]
+            days.append(_Day(number, labels, date, values, surplus))
+    return days, notes
+
+
 def unfolded(path: Path, rows: list[Row], column: str | None) -> Table | None:
     """The table of a file that has a column for each time of day, if it is one.
 
     A row is a day, where a column gives dates. Else it is a series, and the date stands in a title.
     """
-    wide = ((index, cells) for index, (_, cells) in enumerate(rows[:HEAD_ROWS]) if len(cells) >= 23)
-    top, (axis, times) = next(((i, found) for i, c in wide if (found := _times_across(c))[1]), (0, ("", {})))
-    header = rows[top][1] if times else []
-    others = [i for i in range(len(header)) if i not in times]
-    if not times or any(kind_of(header[i]) in ("time", "number") for i in others):
+    top, header = next(
+        (row for row in rows[:HEAD_ROWS] if len(row[1]) > 22 and _times_across(row[1])[1]), (0, [])
+    )
+    axis, times = _times_across(header)
+    names = [name or f"column {i + 1}" for i, name in enumerate(header) if i not in times]
+    if not times or {"time", "number"} & set(map(kind_of, names)):
         return None
-    notes, body, date = [], [], None
-    for index, (number, own) in enumerate(rows):
-        cells = own + [""] * (len(header) - len(own))
-        valued = sum(kind_of(cells[i]) == "number" for i in times)
-        if index > top and valued and _times_across(own)[1] != times and fold(cells[0]) not in TOTALS:
-            body.append((number, cells, date))
-        elif index != top and not _times_across(own)[1]:
-            notes.append(tuple(own))
-            date = date_in(notes[-1:]) or date
-    first = [body[0][1][i] for i in others] if body else []
-    parts = {part_named(header[i]) for i in others}
-    dated = any(kind_of(c) == "time" or (c and counts_time([c])) for c in first) or parts & {"day", "doy"}
-    if axis == "period":  # numbered columns may as well be meters
-        timed = "hour" in parts or any(
-            re.search(r":[0-5]\d", re.sub(r"0?0:00(:00)?|12:00(:00)? AM", "", cells[i]))
-            for _, cells, _ in body[:3]
-            for i in others
-        )
-        if timed or column in [header[i] for i in times] or not (dated or date or body[1:100] == []):
-            return None
-    if long := next(((n, cells) for n, cells, _ in body if len(cells) > len(header) + 1), None):
+    days, notes = _days(rows, top, header)
+    labels = [label for day in days[:3] for label in day.labels]
+    dated = {"day", "doy"} & set(map(part_named, names)) or any(
+        kind_of(label) == "time" or re.fullmatch(COMPACT_DATE, label) for label in labels
+    )
+    undated = [] if dated else [day.number for day in days if not day.title_date]
+    if axis == "period" and (_may_be_meters(names, labels) or column in header or undated[1:] or not days):
+        return None
+    if undated:
         raise InputError(
-            f"{path} row {long[0]}: {len(long[1])} cells stand below the {len(header)} names of the header; "
-            "put numbers with a comma in quotes, or give `separator`"
+            f"{path} row {undated[0]} has the hours of a day, but no column or title has its date"
         )
     unit = "".join(f" [{unit}]" for unit in brackets(header[min(times)]) if is_unit(unit))
-    keys = [*(header[i] or f"column {i + 1}" for i in others), axis] if dated else ["date", axis]
-    entries = []
-    for number, cells, date in body:
-        if not dated and date is None:
-            raise InputError(
-                f"{path} row {number} has the hours of a day, but no date in a column or a title"
-            )
-        key = [cells[i] for i in others] if dated else [date or ""]
-        name = "" if dated else " ".join(cells[i] for i in others if kind_of(cells[i]) == "text")
-        entries += [(number, (*key, time), (name or "value") + unit, cells[i]) for i, time in times.items()]
-    return replace(series_table(path, keys, entries), notes=tuple(notes[:HEAD_ROWS]))
+    entries = list[Entry]()
+    for day in days:
+        name = "" if dated else " ".join(label for label in day.labels if kind_of(label) == "text")
+        keys = day.labels if dated else [day.title_date or ""]
+        entries += [(day.number, (*keys, time), (name or "value") + unit, cell) for time, cell in day.values]
+    table = series_table(path, [*(names if dated else ["date"]), axis], entries)
+    flaws = {
+        day.number: f"{path} row {day.number}: it has {day.surplus} more numbers than the header has names; "
+        "name each column, and put numbers with a comma in quotes"
+        for day in days
+        if day.surplus
+    }
+    return replace(table, notes=tuple(notes[:HEAD_ROWS]), flaws=flaws)
 
 
 def rejoined(path: Path, rows: list[Row], separator: str) -> list[Row] | None:

@@ -102,5 +102,5 @@ PUBLISHERS = (  # the first that fits holds
     Publisher("NSRDB", r"^Source: NSRDB$", label="middle"),
     Publisher("Open-Meteo", r"^utc_offset_seconds: ", columns=_OPEN_METEO),
 )
-PVLIB_NAMES = {"ghi|dni|dhi": Column("W/m2"), "temp.air": Column("degC"), **_PVGIS}
+COMMON_NAMES = {"ghi|dni|dhi": Column("W/m2"), "temp.air": Column("degC"), **_PVGIS}
 """Names whose unit is the same in any file that gives none."""

@@ -66,7 +66,7 @@ def summed(parts: list[Record], name: str) -> Record:
     worst = (
         4 * np.isin(rows, list(flaws)) + 2 * (np.isnan(values) | filled) + np.isin(rows, list(remarks))
     ).argmax(axis=0)
-    trace = Trace(edges, total, rows[worst, np.arange(len(total))], filled.any(axis=0))
+    trace = Trace(edges, total, rows[worst, np.arange(len(total))], np.logical_or.reduce(filled))
     mean = float(np.average(np.nan_to_num(total), weights=np.diff(edges) * ~np.isnan(total)))
     note = replace(
         first.note, column=name, minimum=float(np.nanmin(total)), mean=mean, maximum=float(np.nanmax(total))

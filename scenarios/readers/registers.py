@@ -40,7 +40,7 @@ def counts_up(points: Points, name: str) -> Literal["no", "perhaps", "surely"]:
 def _without_dips(times: np.ndarray, readings: np.ndarray, usual: float, brief_s: float) -> np.ndarray:
     """The readings, with NaN for dips and spikes."""
     values = readings.copy()
-    for fall in np.flatnonzero(np.diff(readings) < 0) + 1:
+    for fall in (np.flatnonzero(np.diff(readings) < 0) + 1).tolist():
         level, low = values[fall - 1], values[fall]
         back = fall + int(np.argmax(readings[fall:] >= level))
         # After a reset the register counts its way back up; after a dip it jumps.
@@ -73,10 +73,14 @@ def differences(points: Points, max_gap_s: float) -> Intervals:
     resets = (gain < 0) & (values[1:] <= values[:-1] / 2)
     backwards = (gain < 0) & ~resets & ~leaps
     # What a register shows after a reset was used since then. Across a new meter, nothing is known.
-    gain = np.where(resets & (values[1:] > 0) & (values[1:] <= 2 * large), values[1:], np.where(leaps, -1, gain))
+    gain = np.where(
+        resets & (values[1:] > 0) & (values[1:] <= 2 * large), values[1:], np.where(leaps, -1, gain)
+    )
     gain[(gain < 0) | ((length_s > step_s + max_gap_s) & (gain > least))] = np.nan
     remarks = {
-        **dict.fromkeys(starts[length_s > 1.5 * step_s], "the next reading is late; its energy is spread evenly"),
+        **dict.fromkeys(
+            starts[length_s > 1.5 * step_s], "the next reading is late; its energy is spread evenly"
+        ),
         **dict.fromkeys(before_dips, "the next reading dips or leaps, and is passed over"),
         **dict.fromkeys(starts[resets | leaps], "the register then starts anew, so one energy is estimated"),
     }

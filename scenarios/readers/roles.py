@@ -37,7 +37,7 @@ def stated_unit(table: Table, about: About, column: int, quantity: Quantity) -> 
     name = table.names[column]
     fitting = {replace(unit, name=""): unit for unit in about.title_units if unit.quantity == quantity}
     of_all = next(iter(fitting.values())) if len(fitting) == 1 else None
-    noted = about.units.get(column) or of_all or about.usual_units.get(column)
+    noted = about.columns[column].unit or of_all or about.columns[column].usual_unit
     unit = unit_in(name, quantity)
     if unit and not unit.suits(quantity) and re.search(r"[ _][cfk]$|^[cfk]$", name.lower()):
         return noted  # the last letter of `Phase C` is no unit
@@ -52,7 +52,7 @@ def height_in(name: str) -> float | None:
 
 def weather_columns(table: Table, about: About, columns: Sequence[int], role: str) -> list[int]:
     """The columns named like `role`. Of sensors at several heights, the one nearest the standard height."""
-    if known := [column for column in columns if about.roles.get(column) == role]:
+    if known := [column for column in columns if about.columns[column].role == role]:
         return known
     fits, unfit = _WEATHER[role]
     words = {column: " ".join(words_in(table.names[column])) for column in columns}

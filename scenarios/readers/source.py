@@ -68,7 +68,7 @@ def read_bytes(path: Path) -> bytes:
 def read_markup(path: Path, encoding: str | None = None) -> str | None:
     """The text of a file that begins as XML or JSON does; None for any other."""
     data = read_bytes(path)
-    return _decode(path, data, encoding) if _is_markup(data) else None
+    return decode(path, data, encoding) if _is_markup(data) else None
 
 
 def _is_markup(data: bytes) -> bool:
@@ -96,7 +96,7 @@ def read_rows(
             raise
         except Exception as error:  # openpyxl and pyarrow report damage by a dozen unrelated types
             raise InputError(f"{path} is damaged ({error}); export it again") from None
-    text = _decode(path, data, encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = decode(path, data, encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if declared := re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     separator = separator or _find_separator(text)
@@ -125,7 +125,7 @@ def _trimmed(rows: Iterable[Row]) -> list[Row]:
     return kept
 
 
-def _decode(path: Path, data: bytes, encoding: str | None) -> str:
+def decode(path: Path, data: bytes, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if not marked and data[:400].count(0) > len(data[:400]) / 3:
         marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"

@@ -13,8 +13,7 @@ from scenarios.fields import DAY_S, HOUR_S
 from scenarios.readers.cells import COMPACT_DATE, DATE, MISSING, MONTHS, WEEKDAY, YEARLESS, fold
 from scenarios.readers.options import TableOptions
 from scenarios.readers.table import Indices, Table
-from scenarios.readers.zones import fixed_offset_s, zone_in  # noqa: F401
-from scenarios.readers.cells import words_in  # noqa: F401
+from scenarios.readers.zones import fixed_offset_s
 
 NO_YEAR = 1904  # stands in where a file gives none; a leap year, so that every day exists
 ABOUT_THE_EXPORT = r"generated|created|exported|downloaded|updated|printed|issued|emisi[oó]n|erstellt|stand:"

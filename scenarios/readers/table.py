@@ -17,6 +17,8 @@ from scenarios.readers.source import MAX_CELLS, Row, read_rows
 
 HEAD_ROWS = 400  # the header is sought among these
 Indices = Sequence[int] | np.ndarray
+Entry = tuple[int, Sequence[str], str, str]
+"""A row's number, the cells that tell it from others, the name of its series, and its value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,10 +157,8 @@ def _check_cells(path: Path, count: int) -> None:
         raise InputError(f"{path} exceeds the limit of {MAX_CELLS:,} cells; cut it to the columns you need")
 
 
-def series_table(
-    path: Path, keys: Sequence[str], entries: Sequence[tuple[int, Sequence[str], str, str]]
-) -> Table:
-    """A column for each series, from entries (row, the cells below `keys`, the series' name, its value)."""
+def series_table(path: Path, keys: Sequence[str], entries: Sequence[Entry]) -> Table:
+    """A table with the columns `keys`, and then one for each series."""
     if not entries:
         raise InputError(f"{path} holds no values; export it again")
     names = tuple(dict.fromkeys(entry[2] for entry in entries))

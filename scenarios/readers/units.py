@@ -67,26 +67,26 @@ _MONEY = r"eur|euros?|usd|gbp|chf|nok|sek|dkk|pln|czk|huf|ron|aud|cad|nzd|jpy|cn
 _MONEY += r"|currency|[a-z]{0,2}[€$£¥₹]"
 
 
-_SPELLED = {  # in this order
-    r"(?<![a-z])(?:(k)ilo|(m)ega|(g)iga)[- ]?(?=watt|joule|met[er])": r"\1\2\3",
-    r"(?<![a-z])([kmg]?)w(?:atts?)?[-_ ·⋅*.]?(?:h|hrs?|hours?|stunden?|heures?)(?![a-z])": r"\1Wh",
-    r"(?<![a-z])([kmg])watts?(?![a-z])": r"\1W",
-    r"(?<![a-z])watts?(?= ?/|[_ ]pe?ro?[_ ])": "W",
-    r"(?<![a-z])watts(?![a-z])": "watt",
-    r"(?<![a-z])([km]?)joules?(?![a-z])": r"\1J",
-    r"(?<![a-z])(?:(?:square|sq\.?)[-_ ]?(c?)(?:enti)?m(?:et(?:er|re)s?)?|m(?:et(?:er|re)s?) squared|qm|quadratmeter)(?![a-z])": r"\1m2",
-    r"(?<![a-z])(k?)met(?:er|re)s?(?= ?/|[_ ]pe?ro?[_ ])": r"\1m",
-    r"(/ ?|[_ ]pe?ro?[_ ])(?:(s)e[ck](?:onds?|unde)?|(h)(?:our|r))(?![a-z])": r"/\2\3",
-    r"(?<![a-z])(?:°|deg(?:rees?|res?)?|grad(?:en|os)?)[._ ]{0,2}(?:(c)(?:elsius|entigrade)?|(f)(?:ahrenheit)?|(k))(?![a-z])": r"°\1\2\3",
-    r"(?<![a-z])(?:us )?dollars?(?![a-z])": "$",
-    r"(?<![a-z])pounds?(?![a-z])": "£",
+_PER, _METRE = r"(?= ?/|[_ ]pe?ro?[_ ])", r"m(?:et(?:er|re)s?)?"
+_SPELLED = {  # whole words, replaced in this order
+    r"(?:(k)ilo|(m)ega|(g)iga)[- ]?((?:watt|joule|met[er])[a-z]*)": r"\1\2\3\4",
+    r"([kmg]?)w(?:atts?)?[-_ ·⋅*.]?(?:h|hrs?|hours?|stunden?|heures?)": r"\1Wh",
+    r"([kmg])watts?": r"\1W",
+    rf"watts?{_PER}": "W",
+    r"watts": "watt",
+    r"([km]?)joules?": r"\1J",
+    rf"(?:square|sq\.?)[-_ ]?(c?)(?:enti)?{_METRE}|{_METRE} squared|qm|quadratmeter": r"\1m2",
+    rf"(k?){_METRE}{_PER}": r"\1m",
+    r"(?:(?<=/)|(?<=per[_ ])|(?<=pro[_ ]))(?:(s)e[ck](?:onds?|unde)?|(h)(?:our|r))": r"\1\2",
+    r"(?:°|deg(?:rees?)?|grad(?:en)?)[._ ]{0,2}(?:(c)(?:elsius|entigrade)?|(f)(?:ahrenheit)?|(k))": r"°\1\2\3",
+    r"(?:us )?dollars?": "$",
+    r"pounds?": "£",
 }
 _PER_H = {
     "min": 60,
     "minute": 60,
     "minutes": 60,
     "hh": 2,
-    "half/h": 2,
     "halfhour": 2,
     "h": 1,
     "d": 1 / 24,
@@ -99,7 +99,7 @@ def _in_symbols(text: str) -> str:
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-")
     text = re.sub(r"(?<=[a-z])(?=(?:Kilo|Mega)?[Ww]att)(?<!ilo)(?<!ega)(?<!iga)", " ", text)
     for spelled, symbol in _SPELLED.items():
-        text = re.sub(spelled, symbol, text, flags=re.IGNORECASE)
+        text = re.sub(f"(?<![a-z])(?:{spelled})(?![a-z])", symbol, text, flags=re.IGNORECASE)
     return text
 
 

@@ -24,7 +24,9 @@ def _placed(points: Points, name: str, unit: Unit, label: Label, options: TimeOp
     if options.cumulative and not unit.per_interval:
         raise InputError(f"{path}: `cumulative` is for energies, but {name!r} is in {unit.name}")
     # For hours on end, the sun's energy in each stated interval only rises.
-    in_doubt = unit.per_interval and options.cumulative is None and not (points.ends and unit.quantity != "power")
+    in_doubt = (
+        unit.per_interval and options.cumulative is None and not (points.ends and unit.quantity != "power")
+    )
     looks = counts_up(points, name) if in_doubt else "no"
     if looks == "no":
         return (
@@ -33,10 +35,14 @@ def _placed(points: Points, name: str, unit: Unit, label: Label, options: TimeOp
     otherwise = "`cumulative: false` if each row holds the energy of its own interval"
     if looks == "perhaps":
         raise InputError(
-            f"{path}: {name!r} counts up, like the readings of a register; say `cumulative: true`, or {otherwise}"
+            f"{path}: {name!r} counts up, like the readings of a register; "
+            f"say `cumulative: true`, or {otherwise}"
         )
     gains = differences(points, options.max_gap)
-    warning = f"{path}: {name!r} counts up, and is read as a register; confirm it with `cumulative: true`, or say {otherwise}"
+    warning = (
+        f"{path}: {name!r} counts up, and is read as a register; "
+        f"confirm it with `cumulative: true`, or say {otherwise}"
+    )
     return replace(gains, warnings=(warning, *gains.warnings))
 
 

@@ -17,19 +17,23 @@ FIXED_ZONES_H = {
 }
 # In a name, an abbreviation of winter time in Europe stands for the clock of the whole year.
 _SPELLED = {
-    r"\b(cet|cest|mez|mesz)\b|central european|mitteleuropaisch": "CET",
-    r"\beet\b|eastern european": "EET",
-    r"\bwet\b|western european": "WET",
+    r"\b(cet|cest|mez|mesz)\b|central european (summer |standard )?time|mitteleuropaische \w*zeit": "CET",
+    r"\beet\b|eastern european (summer |standard )?time": "EET",
+    r"\bwet\b|western european (summer |standard )?time": "WET",
     r"\bbst\b|british summer|\buk (local |clock )?time": "Europe/London",
     r"\b(utc|gmt)|(utc|(?<!m)gmt)\b|\but\b|universal time|time universal|greenwich mean|weltzeit|\bzulu": "UTC",
     r"\baest\b.*\baedt\b": "Australia/Sydney",
     r"australian eastern standard|\bnem time": "UTC+10",
     r"australian central standard": "UTC+9:30",
+    r"\best\b.*\bedt\b|\bept\b|(?<!australian )eastern (prevailing |daylight )?time": "US/Eastern",
+    r"\bcst\b.*\bcdt\b|\bcpt\b|(?<!australian )central (prevailing |daylight )?time": "US/Central",
+    r"\bmst\b.*\bmdt\b|\bmpt\b|mountain (prevailing |daylight )?time": "US/Mountain",
+    r"\bpst\b.*\bpdt\b|\bppt\b|pacific (prevailing |daylight )?time": "US/Pacific",
+    "eastern standard time": "UTC-5",
+    "central standard time": "UTC-6",
+    "mountain standard time": "UTC-7",
+    "pacific standard time": "UTC-8",
 }
-for _name, _hours in {"Eastern": -5, "Central": -6, "Mountain": -7, "Pacific": -8}.items():
-    _word, _letter = _name.lower(), _name[0].lower()
-    _prevailing = rf"\b{_letter}st\b.*\b{_letter}dt\b|\b{_letter}pt\b|(?<!australian ){_word} (prevailing |daylight )?time"
-    _SPELLED |= {_prevailing: f"US/{_name}", f"{_word} standard time": f"UTC{_hours}"}
 
 
 def offset_zone(hours: float) -> str:

@@ -13,7 +13,9 @@ PLACE = {"latitude": 36.1, "longitude": -79.95}
 
 @pytest.fixture(scope="module")
 def greensboro():
-    frame, _ = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV", coerce_year=2023)
+    frame, _ = pvlib.iotools.read_tmy3(
+        Path(pvlib.__file__).parent / "data" / "723170TYA.CSV", coerce_year=2023
+    )
     return frame.ghi.shift(-1, "h")  # stamped at the start
 
 
@@ -21,7 +23,9 @@ def greensboro():
 def doubts(write, run):
     def warnings(ghi, start, hours, zone="UTC", **keys):
         file, clock = write(ghi.rename("ghi_w_m2").to_csv()), run(start.isoformat(), hours, zone=zone)
-        return " ".join(sample_weather(WeatherSpec(file=file, **keys), clock, clock.steps).series["ghi_w_m2"].warnings)
+        return " ".join(
+            sample_weather(WeatherSpec(file=file, **keys), clock, clock.steps).series["ghi_w_m2"].warnings
+        )
 
     return warnings
 

@@ -11,12 +11,17 @@ from scenarios.errors import InputError
 
 def table(values, names="time,kWh", start="2024-05-13", freq="h"):
     times = pd.date_range(start, periods=len(values), freq=freq)
-    return "\n".join([names, *(f"{t:%Y-%m-%d %H:%M},{value}" for t, value in zip(times, values, strict=True))])
+    return "\n".join(
+        [names, *(f"{t:%Y-%m-%d %H:%M},{value}" for t, value in zip(times, values, strict=True))]
+    )
 
 
 def damaged_register(random, fault):
     used = random.uniform(0.2, 3, 96).round(2)
-    readings, at = np.append(0, used.cumsum()) + random.choice([60, 4000, 10**6]), int(random.integers(30, 60))
+    readings, at = (
+        np.append(0, used.cumsum()) + random.choice([60, 4000, 10**6]),
+        int(random.integers(30, 60)),
+    )
     if fault == "dip":
         readings[at : at + random.integers(1, 3)] -= 50
     elif fault == "zeros":
@@ -53,7 +58,9 @@ def test_a_counter_that_starts_anew_each_day_is_asked_about(read, run):
 
 def test_a_register_that_is_logged_when_it_changes_needs_no_step(read, run):
     minutes = np.append(0, np.random.default_rng(0).integers(3, 50, 90).cumsum())
-    rows = (f"sensor.meter,{500 + m / 30},{pd.Timestamp('2024-05-13') + pd.Timedelta(minutes=m)}" for m in minutes)
+    rows = (
+        f"sensor.meter,{500 + m / 30},{pd.Timestamp('2024-05-13') + pd.Timedelta(minutes=m)}" for m in minutes
+    )
     text = "\n".join(["entity_id,state,last_changed", *rows, "sensor.meter,unavailable,2024-05-16 00:00"])
     assert read(text, run(hours=24), unit="kWh").values == pytest.approx([2] * 24)
 
@@ -66,8 +73,17 @@ def test_a_register_that_runs_backwards_is_refused_only_where_the_run_needs_it(r
 
 
 def test_the_registers_of_two_tariffs_add_up(read, run):
-    rows = [f"2024-05-13 0{h}:{m},{name},{start + gain * h}" for h in range(5) for m, name, start, gain in (("00", "T1", 900, 1), ("00:07", "T2", 50, 2))]
-    result = read("\n".join(["time,id,kWh", *rows]), run("2024-05-13T01:00+02:00"), cumulative=True, where={"id": ["T1", "T2"]})
+    rows = [
+        f"2024-05-13 0{h}:{m},{name},{start + gain * h}"
+        for h in range(5)
+        for m, name, start, gain in (("00", "T1", 900, 1), ("00:07", "T2", 50, 2))
+    ]
+    result = read(
+        "\n".join(["time,id,kWh", *rows]),
+        run("2024-05-13T01:00+02:00"),
+        cumulative=True,
+        where={"id": ["T1", "T2"]},
+    )
     assert result.values == pytest.approx([3, 3, 3])
 
 
@@ -93,7 +109,9 @@ def test_cells_without_a_value_do_not_set_the_step(read, blank, keys):
 def test_hourly_values_may_give_way_to_quarter_hourly_ones_below_stated_ends(read, run):
     edges = pd.date_range("2024-05-13", periods=49, freq="15min")
     cells = [4, "-", "-", "-"] * 8 + [2, 2, "-", 2] * 4  # at the end, the dashes are gaps
-    text = "from,to,kWh\n" + "\n".join(f"{a},{b},{c}" for a, b, c in zip(edges, edges[1:], cells, strict=False))
+    text = "from,to,kWh\n" + "\n".join(
+        f"{a},{b},{c}" for a, b, c in zip(edges, edges[1:], cells, strict=False)
+    )
     assert read(text, run(hours=12)).values.tolist() == [4] * 8 + [8] * 4
 
 
@@ -126,7 +144,9 @@ def test_a_local_clock_with_a_row_for_the_skipped_hour_stays_local(read, run, te
     assert (result.values, "skip 2024-03-10 02:00" in result.warnings[0]) == ([5], True)
 
 
-@pytest.mark.parametrize("text", [spring(solar(0)), spring(lambda t: 1 + 4 * (t.hour == 12))], ids=["sun", "load"])
+@pytest.mark.parametrize(
+    "text", [spring(solar(0)), spring(lambda t: 1 + 4 * (t.hour == 12))], ids=["sun", "load"]
+)
 def test_a_clock_that_may_keep_standard_time_is_asked_about_both_ways(read, run, text):
     clock = run("2024-03-13T13:00-07:00", 1, zone="America/Los_Angeles")
     with pytest.raises(InputError, match=r"`zone: America/Los_Angeles`.*`zone: UTC-8`"):
@@ -136,11 +156,15 @@ def test_a_clock_that_may_keep_standard_time_is_asked_about_both_ways(read, run,
 
 def test_the_advised_offset_keeps_its_half_hour(read, run):
     with pytest.raises(InputError, match=r"`zone: UTC\+9:30`"):
-        read(table([1, 2, 3, 4], start="2024-10-06"), run("2024-10-06T00:00+09:30", zone="Australia/Adelaide"))
+        read(
+            table([1, 2, 3, 4], start="2024-10-06"), run("2024-10-06T00:00+09:30", zone="Australia/Adelaide")
+        )
 
 
 def test_a_files_clock_has_summer_time_after_2037(read, run):
-    assert read(table([1, 2, 3, 4], "time,kW", "2040-07-01"), run("2040-07-01T01:00+02:00")).values.tolist() == [2, 3, 4]
+    assert read(
+        table([1, 2, 3, 4], "time,kW", "2040-07-01"), run("2040-07-01T01:00+02:00")
+    ).values.tolist() == [2, 3, 4]
 
 
 FAULTS = {
@@ -181,7 +205,9 @@ def test_a_repeated_autumn_hour_shows_a_wrong_zone_in_any_run(read, run):
         read(text, run("2024-10-25T00:00Z", zone="UTC"))
 
 
-@pytest.mark.parametrize(("values", "words"), [(["", 1, 2, 3], "row 2: .*empty.*first"), ([1, 2, "-"], "row 4: .*empty.*last")])
+@pytest.mark.parametrize(
+    ("values", "words"), [(["", 1, 2, 3], "row 2: .*empty.*first"), ([1, 2, "-"], "row 4: .*empty.*last")]
+)
 def test_an_empty_cell_at_either_end_is_named(read, values, words):
     with pytest.raises(InputError, match=words):
         read(table(values))

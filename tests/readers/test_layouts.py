@@ -36,8 +36,13 @@ def test_hours_across_the_columns(read, run, names):
 
 def market_day(date, names, prices):
     lines = [f"OMIE - Mercado;Fecha Emisión :01/01/2024 - 13:00;;{date};Precio (EUR/MWh);;", ""]
-    lines += [row("", *names, "", separator=";"), row("Energía (MWh)", *["9.999,5"] * len(prices), separator=";")]
-    return "\n".join([*lines, row("Precio España (EUR/MWh)", *(f"{p},50" for p in prices), "", separator=";")])
+    lines += [
+        row("", *names, "", separator=";"),
+        row("Energía (MWh)", *["9.999,5"] * len(prices), separator=";"),
+    ]
+    return "\n".join(
+        [*lines, row("Precio España (EUR/MWh)", *(f"{p},50" for p in prices), "", separator=";")]
+    )
 
 
 @pytest.mark.parametrize(("date", "hours"), [("03/06/2024", 24), ("31/03/2024", 23), ("27/10/2024", 25)])
@@ -45,14 +50,17 @@ def market_day(date, names, prices):
 def test_a_row_for_each_series_below_a_dated_title(read, run, date, hours, parts):
     names = [f"H{h + 1}Q{q + 1}" if parts > 1 else h + 1 for h in range(hours) for q in range(parts)]
     start = pd.to_datetime(date, dayfirst=True).tz_localize("Europe/Madrid").isoformat()
-    result = read(market_day(date, names, range(len(names))), run(start, hours, 3600 // parts, "UTC"), "price")
+    result = read(
+        market_day(date, names, range(len(names))), run(start, hours, 3600 // parts, "UTC"), "price"
+    )
     assert result.values * 1000 == pytest.approx(np.arange(len(names)) + 0.5)
     assert not result.warnings
 
 
 def test_days_joined_into_one_file_keep_their_dates(read, run):
-    text = market_day("13/05/2024", DAY, [1] * 24) + "\n" + market_day("14/05/2024", DAY, [2] * 24)
-    assert read(text, run(hours=48, step_s=86400), "price").values == pytest.approx([0.0015, 0.0025])
+    text = market_day("26/10/2024", DAY, [1] * 24) + "\n" + market_day("27/10/2024", range(1, 26), [2] * 25)
+    result = read(text, run("2024-10-26T00:00+02:00", 49), "price")
+    assert result.values == pytest.approx([0.0015] * 24 + [0.0025] * 25)
 
 
 def test_numbered_meters_are_not_hours(read, run):
@@ -67,7 +75,9 @@ def test_numbered_meters_are_not_hours(read, run):
 def test_numbered_hours_count_through_a_clock_change(read, run, name, first_day):
     times = pd.Series(pd.date_range(first_day, periods=80, freq="h", tz="Europe/Berlin"))
     values = np.arange(80) * 7 % 11 + 1
-    frame = pd.DataFrame({"Date": times.dt.date, name: times.groupby(times.dt.date).cumcount() + 1, "kW": values})
+    frame = pd.DataFrame(
+        {"Date": times.dt.date, name: times.groupby(times.dt.date).cumcount() + 1, "kW": values}
+    )
     result = read(frame.to_csv(index=False), run(times[0].isoformat(), 80))
     assert (result.values.tolist(), result.warnings) == (values.tolist(), ())
 
@@ -113,7 +123,10 @@ def test_a_year_without_its_number_keeps_standard_time_unless_told(read, run):
     result = read(text, clock)
     assert result.values.tolist() == [*range(24), 0, 1]
     assert "`zone: America/Denver`" in result.warnings[0]
-    assert read(text, clock, zone="America/Denver").values.tolist() == clock.local(3600 * np.arange(26)).hour.tolist()
+    assert (
+        read(text, clock, zone="America/Denver").values.tolist()
+        == clock.local(3600 * np.arange(26)).hour.tolist()
+    )
 
 
 def test_a_month_with_a_short_year_is_not_taken_for_a_day(read):
@@ -189,7 +202,9 @@ def test_a_green_button_csv_has_a_block_for_each_day_and_direction(read, run):
     for day in (2, 3):
         for word, factor in (("Delivered", 1), ("Received", 2)):
             lines += ["", f'"Data for period starting: 2024-11-0{day} 00:00:00  for 24 hours"']
-            lines += [f"Energy {word} time period,Usage {word}(Real energy in kilowatt-hours),Reading quality"]
+            lines += [
+                f"Energy {word} time period,Usage {word}(Real energy in kilowatt-hours),Reading quality"
+            ]
             own = np.flatnonzero(times[:-1].day == day)
             lines += [f'"{walls[i]}\u00a0to\u00a0{walls[i + 1]}","{factor * (i % 7)}.500",""' for i in own]
     text, clock = "\n".join(lines), run("2024-11-02T00:00-07:00", 49, zone="US/Pacific")
@@ -210,7 +225,9 @@ REGISTERS = "time;Register;kWh\n" + "\n".join(
 def test_labels_that_take_turns_are_one_series_and_others_add_up(read, run):
     both = {"Register": ["Offtake Day", "offtake night"]}
     assert read(REGISTERS, run(hours=8), where=both).values.tolist() == [1, 2, 3, 1, 2, 3, 1, 2]
-    text = "time,meter,kW\n" + "\n".join(f"2024-05-13 0{h}:00,{m},{h + ord(m)}" for h in range(3) for m in "ABC")
+    text = "time,meter,kW\n" + "\n".join(
+        f"2024-05-13 0{h}:00,{m},{h + ord(m)}" for h in range(3) for m in "ABC"
+    )
     assert read(text, where={"meter": ["A", "C"]}).values.tolist() == [132, 134, 136]
     with pytest.raises(InputError, match="only powers add up"):
         read(text, quantity="price", unit="EUR/kWh", where={"meter": ["A", "C"]})

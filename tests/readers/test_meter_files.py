@@ -7,7 +7,9 @@ from scenarios.errors import InputError
 
 def channel(suffix, unit, minutes, days, nmi="6001234567"):
     rows = [f"200,{nmi},E1B1Q1,1,{suffix},N1,M1,{unit},{minutes},"]
-    return rows + [f"300,{day},{','.join(map(str, values))},{quality},,,20240120090000," for day, values, quality in days]
+    return rows + [
+        f"300,{day},{','.join(map(str, values))},{quality},,,20240120090000," for day, values, quality in days
+    ]
 
 
 def nem12(*rows):
@@ -20,7 +22,9 @@ IMPORT = channel("E1", "kWh", 30, [(20240115, HALF_HOURS, "A")])
 
 @pytest.fixture
 def sydney(run):
-    return lambda hours=24: run("2024-01-15T01:00+11:00", hours, 1800, "Australia/Sydney")  # midnight in UTC+10
+    return lambda hours=24: run(
+        "2024-01-15T01:00+11:00", hours, 1800, "Australia/Sydney"
+    )  # midnight in UTC+10
 
 
 def test_nem12_keeps_market_time_in_summer_and_may_change_its_step(read, sydney):
@@ -78,7 +82,8 @@ def reading_type(direction, power=0, uom=72, **links):
 def block(values, **links):
     period = "<e:timePeriod><e:duration>1800</e:duration><e:start>{}</e:start></e:timePeriod>"
     readings = "".join(  # from 2024-05-12 22:00 UTC
-        f"<e:IntervalReading><e:cost>9</e:cost>{period.format(1715551200 + 1800 * i)}<e:value>{value}</e:value></e:IntervalReading>"
+        f"<e:IntervalReading><e:cost>9</e:cost>{period.format(1715551200 + 1800 * i)}"
+        f"<e:value>{value}</e:value></e:IntervalReading>"
         for i, value in enumerate(values)
     )
     return entry(f"<e:IntervalBlock>{readings}</e:IntervalBlock>", **links)
@@ -86,13 +91,16 @@ def block(values, **links):
 
 def feed(*entries, encoding="UTF-8"):
     spaces = 'xmlns="http://www.w3.org/2005/Atom" xmlns:e="http://naesb.org/espi"'
-    return f'<?xml version="1.0" encoding="{encoding}"?>\n<feed {spaces}>{"".join(entries)}</feed>'.encode(encoding)
+    return f'<?xml version="1.0" encoding="{encoding}"?>\n<feed {spaces}>{"".join(entries)}</feed>'.encode(
+        encoding
+    )
 
 
 @pytest.mark.parametrize("encoding", ["UTF-8", "utf-8-sig", "UTF-16"])
 def test_green_button_readings_follow_their_links_to_a_unit(read, run, encoding):
     meters = [
-        entry("<e:MeterReading/>", self=f"UsagePoint/1/MeterReading/{n}", related=f"ReadingType/{n}") for n in (1, 10)
+        entry("<e:MeterReading/>", self=f"UsagePoint/1/MeterReading/{n}", related=f"ReadingType/{n}")
+        for n in (1, 10)
     ]
     text = feed(
         reading_type(1, -3, self="ReadingType/1"),

@@ -169,7 +169,10 @@ def test_doubtful_weather_is_refused(write, run, names, cells, words):
 
 def test_a_quantity_that_the_file_lacks_is_a_fault_only_if_a_device_needs_it(write):
     def site(device):
-        keys = {"weather": {"file": write(epw(wind=999))}, "time": {"start": "2024-06-01 18:00", "duration": "1h"}}
+        keys = {
+            "weather": {"file": write(epw(wind=999))},
+            "time": {"start": "2024-06-01 18:00", "duration": "1h"},
+        }
         return build_site(load_case(small_case({"unit": device}, **keys)))
 
     assert site({"kind": "pv", "rated_kw": 5}).values("unit", "temp_c")[0] == 11
@@ -187,5 +190,7 @@ def test_tmy2_comes_through_pvlib_in_whole_units(run):
 
 def test_surfrad_minutes_end_at_their_stamp_in_the_west(write, run):
     rows = "".join(f"2016 1 1 1 19 {m} 19.0 60.0 {500 + m} 0" + " 5.0 0" * 19 + "\n" for m in (1, 2))
-    result = weather(run("2016-01-01T19:00Z", 1 / 30, 60), file=write(f"Town\n37.7 105.9 2317 m version 1\n{rows}"))
+    result = weather(
+        run("2016-01-01T19:00Z", 1 / 30, 60), file=write(f"Town\n37.7 105.9 2317 m version 1\n{rows}")
+    )
     assert (values(result), result.longitude) == ([501, 502], -105.9)

@@ -38,6 +38,8 @@ def first(read, run, text, start="2024-07-15T00:00Z", quantity="power", zone="As
         ("WEST WING of the Dutch mgmt building est. 1990", "+09:00"),
         ("Exported 2024-08-01 10:00 UTC", "+09:00"),
         ("Time zone: local", "+09:00"),
+        ("Prices include HST", "+09:00"),
+        ("Central European University", "+09:00"),
     ],
 )
 def test_the_zone_in_a_title_holds(read, run, title, offset):
@@ -68,6 +70,7 @@ def test_local_standard_time_has_no_summer(read, run):
         ("Values are averages over the preceding hour", 5),
         ("Zeitstempel: Intervallende", 5),
         ("Time label,end", 5),
+        ("Readings by hour ending 1-24", 5),
         ("Stamped at the middle of the interval", 4.5),
         ('"Stamps name the start of the hour, not the end of the hour"', 4),
         ("Billing period ending 31 July", 4),
@@ -121,7 +124,13 @@ def test_a_unit_is_known_in_any_usual_spelling_and_place(read, run, title, name,
 
 @pytest.mark.parametrize(
     "title",
-    ["DC System Size (kW):,4", "Contract power: 50 kW", "Load: 1234 kWh", "Load factor (%): 45", "(W) and (kW)"],
+    [
+        "DC System Size (kW):,4",
+        "Contract power: 50 kW",
+        "Load: 1234 kWh",
+        "Load factor (%): 45",
+        "(W) and (kW)",
+    ],
 )
 def test_the_unit_of_another_figure_is_not_taken(read, run, title):
     with pytest.raises(InputError, match="has no unit"):
@@ -152,15 +161,30 @@ EXPORTS = {  # head, row, the offset of its clock in July, the value at 03:00, q
     "AEMO": ("REGION,SETTLEMENTDATE,TOTALDEMAND,RRP", "NSW1,{t:%Y/%m/%d %H:%M:%S},7000,{n}000", "+10:00", 5),
     "ENTSO-E": ("MTU (UTC),Price [EUR/MWh]", "{t:%d/%m/%Y %H:%M},{n}000", "+00:00", 4),
     "Nord Pool": ("Elspot Prices in EUR/MWh\n,Hours,FI", "{t:%d-%m-%Y},{t:%H} - {n:02},{n}000", "+02:00", 4),
-    "SMARD": ("Datum von;Datum bis;Belgien [€/MWh]", "{t:%d.%m.%Y %H:%M};{end:%d.%m.%Y %H:%M};{n}000", "+02:00", 4),
+    "SMARD": (
+        "Datum von;Datum bis;Belgien [€/MWh]",
+        "{t:%d.%m.%Y %H:%M};{end:%d.%m.%Y %H:%M};{n}000",
+        "+02:00",
+        4,
+    ),
     "OMIE": ("OMIE - Mercado\nFecha;Periodo;Precio (EUR/MWh)", "{t:%d/%m/%Y};{n};{n}000", "+02:00", 4),
     "GME": ("Data;Ora;PUN", "{t:%Y%m%d};{n};{n}000", "+02:00", 4),
     "Elexon": ("Settlement Date,Settlement Period,Price (£/MWh)", "{t:%d/%m/%Y},{n},{n}000", "+01:00", 4),
-    "ERCOT": ("Delivery Date,Hour Ending,Settlement Point,$/MWh", "{t:%m/%d/%Y},{n}:00,HB,{n}000", "-05:00", 4),
+    "ERCOT": (
+        "Delivery Date,Hour Ending,Settlement Point,$/MWh",
+        "{t:%m/%d/%Y},{n}:00,HB,{n}000",
+        "-05:00",
+        4,
+    ),
     "NYISO": ("Time Stamp,Name,PTID,LBMP ($/MWHr)", "{t:%m/%d/%Y %H:%M},WEST,61752,{n}000", "-04:00", 4),
     "IESO": ("Date,Hour,HOEP", "{t:%Y-%m-%d},{n},{n}000", "-05:00", 4),
     "DWD": ("STATIONS_ID;MESS_DATUM;QN_9;TT_TU;RF_TU;eor", "44;{t:%Y%m%d%H};3;{n}.0;50.0;eor", "+00:00", 4),
-    "KNMI": ("# T = Temperatuur\n# STN,YYYYMMDD,   HH,  DD,  FH\n#", "260,{t:%Y%m%d}, {n},200,{n}0", "+00:00", 4),
+    "KNMI": (
+        "# T = Temperatuur\n# STN,YYYYMMDD,   HH,  DD,  FH\n#",
+        "260,{t:%Y%m%d}, {n},200,{n}0",
+        "+00:00",
+        4,
+    ),
     "NASA POWER": (
         "-BEGIN HEADER-\nNASA/POWER Hourly Data\nDates (month/day/year): 07/03/2024 through 07/03/2024 in LST\n"
         "Location: Latitude 40.4 Longitude -3.7\nT2M  MERRA-2 Temperature at 2 Meters (C)\n-END HEADER-\n"
@@ -170,20 +194,28 @@ EXPORTS = {  # head, row, the offset of its clock in July, the value at 03:00, q
         4,
     ),
     "SolarAnywhere": (
-        '0,Town,NA,-5,42.0,-75.0,100,"Averaging Method: End of Period"\nObservationTime(LST),AmbientTemperature (deg C)',
+        '0,Town,NA,-5,42.0,-75.0,100,"Averaging Method: End of Period"\n'
+        "ObservationTime(LST),AmbientTemperature (deg C)",
         "{end:%m/%d/%Y %H:%M},{n}",
         "-05:00",
         4,
     ),
 }
-QUANTITIES = {"DWD": "temperature", "NASA POWER": "temperature", "SolarAnywhere": "temperature", "KNMI": "wind_speed"}
+QUANTITIES = {
+    "DWD": "temperature",
+    "NASA POWER": "temperature",
+    "SolarAnywhere": "temperature",
+    "KNMI": "wind_speed",
+}
 
 
 @pytest.mark.parametrize("name", EXPORTS)
 def test_a_publishers_clock_holds_in_a_case_of_another_zone(read, run, name):
     head, row, offset, value = EXPORTS[name]
     rows = (row.format(t=t, end=t + pd.Timedelta("1h"), n=t.hour + 1) for t in HOURS)
-    result = first(read, run, "\n".join([head, *rows]), f"2024-07-03T03:00{offset}", QUANTITIES.get(name, "price"))
+    result = first(
+        read, run, "\n".join([head, *rows]), f"2024-07-03T03:00{offset}", QUANTITIES.get(name, "price")
+    )
     assert (result.values.tolist(), result.warnings) == ([value], ())
 
 
@@ -200,5 +232,7 @@ def test_what_a_file_says_outranks_its_publisher(read, run):
 
 def test_dwd_sums_of_ten_minutes_end_at_their_stamp(read, run):
     rows = "".join(f"\n44;2024070310{m}0;3;{6 * m};eor" for m in range(6))
-    result = read("STATIONS_ID;MESS_DATUM;QN;GS_10;eor" + rows, run("2024-07-03T10:00Z", 0.5, 600), "irradiance")
+    result = read(
+        "STATIONS_ID;MESS_DATUM;QN;GS_10;eor" + rows, run("2024-07-03T10:00Z", 0.5, 600), "irradiance"
+    )
     assert result.values == pytest.approx([100, 200, 300])  # 6 J/cm² in 600 s are 100 W/m²
