@@ -49,7 +49,7 @@ def find_axis(table: Table, options: TimeOptions, usual_day_first: bool | None) 
     columns = [table.find(name, "time_column") for name in named or ()]
     pool = columns or range(len(table.names))
     parts = date_parts.find_parts(table, pool)
-    if date_parts.has_date(parts) and (columns or "year" in parts or not options.time_format):
+    if {"year", "month", "day"} <= set(parts) or (columns and date_parts.has_date(parts)):
         timed = [column for column in pool if table.kind(column) == "time"]
     else:
         alone = len(columns) == 1
@@ -85,7 +85,9 @@ def find_axis(table: Table, options: TimeOptions, usual_day_first: bool | None) 
     zones = [c for c, name in enumerate(table.names) if fold(name) in _ZONE_COLUMNS and c not in timed]
     if zones and not (options.zone or axis.zone) and np.isnan(axis.stamps.offset_s).all():
         axis = _with_zone_column(table, axis, zones[0])
-    return replace(axis, columns=(*timed, *parts.values(), *zones))
+    # Beside whole times, an hour is no series, but a column named `period` may well be.
+    calendar = [parts[part] for part in ("year", "month", "day", "hour", "minute") if part in parts]
+    return replace(axis, columns=(*axis.columns, *timed, *calendar, *zones))
 
 
 def _with_zone_column(table: Table, axis: Axis, column: int) -> Axis:
@@ -123,7 +125,7 @@ def _dates_apart(
         title = replace(table, names=("",), columns=((date,),), rows=(1,), flaws=None)
         order = day_order(title, [0], options.day_first, usual_day_first)
         day = read_stamps(title, [date], options.model_copy(update={"time_format": None}), order)
-        return [Axis(day.select(np.zeros(len(table.rows), dtype=int)), columns=(0,))]
+        return [Axis(day.select(np.zeros(len(table.rows), dtype=int)))]
     if has_clock:
         raise InputError(
             f"{table.path} has times of day but no dates among {table.listing()}; add a column of dates, "
@@ -189,7 +191,8 @@ def _join_dates(table: Table, dates: list[Axis], clocks: list[Axis]) -> list[Axi
         if clock.label == "end" and len(dates) == 1 and any(other.label != "end" for other in clocks):
             day = np.nan * day
         zone, label = clock.zone or own[0].zone, clock.label or own[0].label
-        joined.append(replace(clock, stamps=replace(clock.stamps, day=day), zone=zone, label=label))
+        stamps, columns = replace(clock.stamps, day=day), clock.columns + own[0].columns
+        joined.append(replace(clock, stamps=stamps, columns=columns, zone=zone, label=label))
     return joined or dates
 
 

@@ -117,6 +117,10 @@ def _started(
                 f"{source.table.path}: its year of values is counted from time.start, {local:%Y-%m-%d %H:%M}; "
                 "if it begins on 1 January, say `typical_year: true`"
             )
+    if 0 < min(abs(length_s - year_s) for year_s in _YEARS_S) <= min(2 * (options.step or 0), DAY_S / 12):
+        doubts.append(
+            f"{source.table.path}: {len(stamps.day):,} values are almost a year; check its first rows"
+        )
     axis = replace(source.axis, stamps=stamps)
     return replace(source, axis=axis, in_one_year=bool(options.typical_year)), tuple(doubts)
 

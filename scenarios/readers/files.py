@@ -100,8 +100,9 @@ def _open_file(name: str, path: Path, stamp: tuple[int, int], key: Keyed, column
         kept = np.flatnonzero(~undated)
         table = replace(table.select(kept), flaws=table.flaws)
         axis = replace(axis, stamps=axis.stamps.select(kept), ends=axis.ends and axis.ends.select(kept))
-    series = range(table.first_series, len(table.names))
-    numeric = tuple(c for c in series if c not in axis.columns and table.kind(c) == "number")
+    series = tuple(c for c in range(table.first_series, len(table.names)) if c not in axis.columns)
+    # A lone column is read whatever it holds, so that an error names its cells.
+    numeric = tuple(c for c in series if len(series) == 1 or table.kind(c) == "number")
     source = TimedTable(name, table, about, axis, numeric, bare=found is None)
     if about.publisher.on_the_hour and usual_step(axis.stamps.wall_s) == HOUR_S:
         stamps = replace(axis.stamps, clock_s=axis.stamps.clock_s // HOUR_S * HOUR_S)
@@ -115,14 +116,14 @@ def _open_file(name: str, path: Path, stamp: tuple[int, int], key: Keyed, column
 
 
 def _counted(table: Table, step_s: float | None) -> Axis:
-    """The times of bare values. In a single column, an empty line holds the place of a value."""
+    """The times of bare values. In a single column, an empty line is a gap, unless whole days remain."""
     if not step_s:
         raise InputError(
             f"{table.path} has no column of dates among {table.listing()}; if it holds bare values, counted "
             "from time.start, give their `step`; else name the dates with `time_column` and `time_format`"
         )
     count = np.arange(len(table.rows), dtype=float)
-    if len(table.names) == 1 < len(count):
+    if len(table.names) == 1 < len(count) and len(count) * step_s % DAY_S:
         lines = np.array(table.rows) - table.rows[0]
         count = lines / np.gcd.reduce(lines)
     return Axis(Stamps(0 * count, count * step_s, 0 * count), label="start")

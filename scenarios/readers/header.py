@@ -11,7 +11,7 @@ from scenarios.readers.units import is_unit
 Shape = dict[int, Kind]
 """The columns in which the body has times or numbers."""
 TOTALS = ("total", "totals", "subtotal", "sum", "summe", "gesamt")
-_TIME_NAME = r"((date ?)?time( ?stamp)?|date|datum|zeit(stempel|punkt)?)( utc)?|"
+_TIME_NAME = r"((date ?)?time( ?stamp)?|date|datum|zeit(stempel|punkt)?)( utc)?"
 _TYPES = r"(u?int(eger)?|float|double|real|decimal|number|numeric|string|text|datetime|timestamp)\d*( ns.*)?"
 _KINDS_OF_VALUE = r"analog|counter|status|avg|average|mean|smp|sample|min|max|tot|total|sum|std|wvc|"
 
@@ -36,6 +36,10 @@ def _under(cells: list[str], shape: Shape, kind: Kind) -> list[str]:
     return [cells[column] if column < len(cells) else "" for column in shape if shape[column] == kind]
 
 
+def _lead(cells: list[str], shape: Shape) -> str:
+    return (_under(cells, shape, "time") or cells)[0]
+
+
 def _fits(cells: list[str], shape: Shape) -> bool:
     if times := _under(cells, shape, "time"):
         return kind_of(times[0]) == "time"
@@ -56,9 +60,9 @@ def _gives_units(cells: list[str], shape: Shape) -> bool:
 def _gives_types(cells: list[str], shape: Shape) -> bool:
     """Whether a row says what sort of value each column has, as loggers write below the names."""
     below = [fold(cell) for cell in _under(cells, shape, "number")]
-    if not cells[0] and (len(set(below)) == 1 < len(below)):
+    if not (lead := _lead(cells, shape)) and len(set(below)) == 1 < len(below):
         return True
-    pattern = _TYPES if cells[0] else f"{_TYPES}|{_KINDS_OF_VALUE}"
+    pattern = _TYPES if lead else f"{_TYPES}|{_KINDS_OF_VALUE}"
     return any(below) and all(re.fullmatch(pattern, cell) for cell in below)
 
 
@@ -74,6 +78,13 @@ def find_header(rows: list[Row], shape: Shape) -> tuple[list[int], int]:
         first -= 1
     while first and all(kind_of(cell) == "empty" for cell in rows[first - 1][1]):
         first -= 1
+    if (
+        len(shape) == len(rows[first][1]) == 1
+    ):  # in a bare column, a spoilt first value must not pass for a name
+        while first and re.fullmatch(
+            r"(?i)[-+]?inf\w*|#.*|err\w*|\D{0,9}\d+[.,．]\d+\D{0,5}", " ".join(rows[first - 1][1])
+        ):
+            first -= 1
     if not first:
         return [], 0
     width = min(len(cells) for _, cells in rows[first : first + 5])
@@ -90,10 +101,12 @@ def find_header(rows: list[Row], shape: Shape) -> tuple[list[int], int]:
         start += _gives_types(rows[start][1], shape)
     if len(rows[top][1]) == 1 < width:
         return [], first  # a title, and no header
-    while top and len(rows[top - 1][1]) >= len(rows[top][1]) and not rows[top - 1][1][0].endswith(":"):
+    least = min(len(rows[top][1]), 1 + max((c for c in shape if shape[c] == "number"), default=width))
+    while top and len(rows[top - 1][1]) >= least and not rows[top - 1][1][0].endswith(":"):
         # `time,kW` below `Time zone,UTC` is a whole header below a note.
-        named = [bool(re.fullmatch(_TIME_NAME, fold(rows[index][1][0]))) for index in (top, top - 1)]
-        if not units and _gives_units(rows[top][1], shape) and named != [True, False]:
+        own, above = (fold(_lead(rows[index][1], shape)) for index in (top, top - 1))
+        is_whole = re.fullmatch(_TIME_NAME, own) and above and not re.fullmatch(_TIME_NAME, above)
+        if not units and _gives_units(rows[top][1], shape) and not is_whole:
             units = [top]
         elif not (_gives_types(rows[top][1], shape) and _is_wordy(rows[top - 1][1], shape)):
             break

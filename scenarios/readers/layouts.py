@@ -29,17 +29,17 @@ def _times_across(cells: list[str]) -> tuple[str, dict[int, str]]:
     clocks = {i: cell for i, cell in enumerate(bare) if re.fullmatch(_CLOCK, cell, re.IGNORECASE)}
     if len(clocks) >= 23:
         clocks = {i: re.sub(r"^(\d+) ?[-–] ?(\d+)$", r"\1:00 - \2:00", cell) for i, cell in clocks.items()}
-        if re.fullmatch(r"0?0:00(:00)?|12(:00)? ?am", clocks[max(clocks)], re.IGNORECASE):
+        if re.fullmatch(r"(?i)(23|11).* (0?0:00(:00)?|12(:00)? ?am)", " ".join([*clocks.values()][-2:])):
             clocks[max(clocks)] = "24:00"
         return "time of day", {
             i: re.sub(r"(?i)^(\d+) ?([ap]m)", r"\1:00 \2", cell) for i, cell in clocks.items()
         }
     matches = {i: match for i, cell in enumerate(bare) if (match := re.fullmatch(_NUMBERED, cell, re.I))}
     numbers = np.array([int(m[1]) * 4 - 4 + int(m[2]) if m[2] else int(m[1]) for m in matches.values()])
-    if len(numbers) >= 23 and numbers[0] <= 1 and np.isin(np.diff(numbers), (0, 1)).all():
-        count = numbers[-1] + 1 - numbers[0]
+    if len(numbers) >= 23 and numbers.min() <= 1 and np.diff(np.sort(numbers)).max() == 1:
+        count = np.ptp(numbers) + 1
         if any(abs(count - 24 * per_hour) <= per_hour for per_hour in (1, 2, 4, 6, 12)):
-            return "period", {i: str(n + 1 - numbers[0]) for i, n in zip(matches, numbers, strict=True)}
+            return "period", {i: str(n + 1 - numbers.min()) for i, n in zip(matches, numbers, strict=True)}
     return "", {}
 
 
@@ -92,7 +92,7 @@ def unfolded(path: Path, rows: list[Row], column: str | None) -> Table | None:
         return None
     days, notes = _days(rows, top, header)
     labels = [label for day in days[:3] for label in day.labels]
-    dated = {"day", "doy"} & set(map(part_named, names)) or any(
+    dated = {"day", "doy", "date"} & {part_named(name) or fold(name) for name in names} or any(
         kind_of(label) == "time" or re.fullmatch(COMPACT_DATE, label) for label in labels
     )
     undated = [] if dated else [day.number for day in days if not day.title_date]

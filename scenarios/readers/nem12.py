@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from scenarios.errors import InputError
+from scenarios.readers.cells import kind_of
 from scenarios.readers.source import Row
 from scenarios.readers.table import Entry, Table, series_table
 from scenarios.readers.units import parse_unit
@@ -30,16 +31,18 @@ def read_nem12(path: Path, rows: list[Row]) -> Table:
     """A column for each channel. Null data, which the file writes as zeros, become empty cells."""
     entries, flaws = list[Entry](), dict[int, str]()
     meter, name, spans, day = "", "", list[str](), range(0)
-    for number, cells in rows:
-        where = f"{path} row {number}"
+    for number, written in rows:
+        where, cells = f"{path} row {number}", [cell.removesuffix(".0") for cell in written]
         if cells[0] == "250":
             raise InputError(f"{where}: NEM13 holds a few readings of a register; ask for intervals (NEM12)")
         if cells[0] == "200":
             name, spans = _channel(where, cells)
             meter = cells[1]
         elif cells[0] == "300":
-            if not spans or len(cells) < 2:
-                raise InputError(f"{where}: a record 300 needs its date, and a record 200 above it")
+            if not spans or kind_of(f"{''.join(cells[1:2])} 00:00") != "time":
+                raise InputError(
+                    f"{where}: a record 300 needs a date such as 20240512, and a record 200 above it"
+                )
             quality = next(
                 (i for i, c in enumerate(cells) if re.fullmatch(r"[AEFNSV]\d{0,2}", c)), len(cells)
             )

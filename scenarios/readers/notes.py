@@ -13,7 +13,7 @@ from scenarios.readers.table import Table
 from scenarios.readers.units import Unit, parse_unit, unit_in
 from scenarios.readers.zones import offset_zone
 
-_UNIT_KEY = "units?( of measure(ment)?)?|einheit|uom|eenheid|unite|unidad"
+UNIT_KEY = "units?( of measure(ment)?)?|einheit|uom|eenheid|unite|unidad"
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class About:
 
 def _joined(cells: Sequence[str]) -> str:
     text = ",".join(cell.replace(",", ".") if NUMBER.fullmatch(cell) else cell for cell in cells)
-    return text.lstrip("#% ").replace("−", "-")[:1000]
+    return text.lstrip("#% ").replace("−", "-").replace("\t", " ")[:1000]
 
 
 def _are_keys(cells: Sequence[str], below: Sequence[str]) -> bool:
@@ -63,21 +63,27 @@ def _lines(table: Table) -> list[str]:
         elif not _are_keys(above, cells):
             lines.append(_joined(cells))
     for column, (name, cells) in enumerate(zip(table.names, table.columns, strict=True)):
-        telling = re.fullmatch(f"{_UNIT_KEY}|lat(itude)?|lon(gitude)?", fold(name))
+        telling = re.fullmatch(f"{UNIT_KEY}|lat(itude)?|lon(gitude)?", fold(name))
         if (telling or (column < table.first_series and table.kind(column) == "text")) and len(
-            {*cells, ""}
+            {*map(str.lower, set(cells)), ""}
         ) == 2:
             lines.append(f"{name}: {_joined([max(cells)])}")
     return lines
 
 
+def _squeezed(name: str) -> str:
+    return fold(name).replace(" ", "")
+
+
 def _publisher(table: Table, lines: list[str]) -> tuple[Publisher, list[str]]:
     """The publisher, and the notes that only its mark can make out."""
     head = "\n".join([*lines, _joined(table.names), _joined([cells[0] for cells in table.columns])])
+    names = list(map(_squeezed, table.names))
     for publisher in PUBLISHERS:
-        if match := re.search(publisher.mark, head, re.IGNORECASE | re.MULTILINE):
+        named = all(any(re.fullmatch(pattern, name) for name in names) for pattern in publisher.names)
+        if named and (match := re.search(publisher.mark, head, re.IGNORECASE | re.MULTILINE)):
             return publisher, [f"{key}: {value}" for key, value in match.groupdict().items()]
-    return Publisher("", ""), []
+    return Publisher(""), []
 
 
 def _legends(table: Table, lines: list[str]) -> tuple[list[list[str]], list[str]]:
@@ -99,10 +105,8 @@ def _column(
     name: str, legend: list[str], unit: Unit | None, label: Label | None, by: Publisher
 ) -> AboutColumn:
     """`unit` and `label` are what the file says of all its columns."""
-    known = (
-        own for names, own in (*by.columns.items(), *COMMON_NAMES.items()) if re.fullmatch(names, name, re.I)
-    )
-    usual = next(known, Column())
+    known = (*by.columns.items(), *COMMON_NAMES.items())
+    usual = next((own for names, own in known if re.fullmatch(names, _squeezed(name))), Column())
     units = [own for line in legend for own in (parse_unit(line), *statements.stated_units(line)) if own]
     in_unknown_unit = re.search(r"\([^)]*/[^)]*\)$", " ".join(legend))
     return AboutColumn(
@@ -125,7 +129,7 @@ def describe(table: Table) -> About:
         if zone or not nearest:
             doubt = f"its solar time is read as {nearest or 'the time of the case'}; give `zone`"
         zone = nearest
-    said = (fact(lines, _UNIT_KEY) or "").strip("[]()")
+    said = (fact(lines, UNIT_KEY) or "").strip("[]()")
     unit, label = (
         parse_unit(said) or unit_in(said * ("," not in said), "power"),
         statements.stated_label(lines),

@@ -14,6 +14,7 @@ _SPELLINGS = {
     )
     for mark, other, other_escaped in ((".", ",", ","), (",", ".", r"\."))
 }
+_GROUPED_WITH_EXPONENT = {".": re.compile(r".*[,'].*[eE]"), ",": re.compile(r".*[.'].*[eE]")}
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
@@ -22,7 +23,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
         return math.nan
     if not isinstance(cell, Exact):
         cell = cell.translate(_PLAIN)
-        if not _SPELLINGS[decimal].fullmatch(cell):
+        if not _SPELLINGS[decimal].fullmatch(cell) or _GROUPED_WITH_EXPONENT[decimal].match(cell):
             return None
         cell = cell.replace("'", "").replace("," if decimal == "." else ".", "").replace(",", ".")
     return number if math.isfinite(number := float(cell)) else None

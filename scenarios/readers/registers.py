@@ -24,10 +24,12 @@ def counts_up(points: Points, name: str) -> Literal["no", "perhaps", "surely"]:
         return "no"
     usual = np.median(rises)
     resets = values[falls + 1] <= np.minimum(values[falls] / 2, _FAR * usual)
-    like_a_load = ~resets & (np.abs(np.log(-moves[falls] / usual)) < np.log(_FAR / 2))
     named = re.search("reading|register|cumul|kumul|stand|index", name.lower())
     starts_high = values[:2].max() > 2 * _FAR * usual
-    wanders = len(moves) > 11 and np.ptp(moves[moves >= 0].round(9)) > 0  # unlike a ramp made up for a trial
+    rounding = (-moves[falls] < 2 * usual / _FAR) & bool(named or starts_high)
+    like_a_load = ~resets & ~rounding & (-moves[falls] < _FAR / 2 * usual)
+    uneven = ~np.isclose(moves[moves >= 0], usual)  # unlike a ramp or a sawtooth made up for a trial
+    wanders = len(moves) > 11 and uneven.mean() > (0.25 if len(falls) else 0)
     too_often = 20 * like_a_load.sum() > len(rises) or resets.sum() > 1 + np.ptp(times) / DAY_S
     if too_often or not (named or starts_high or wanders):
         return "no"
@@ -89,4 +91,9 @@ def differences(points: Points, max_gap_s: float) -> Intervals:
         flaws[next(iter(starts[(starts - row) * (rows[1:] - row) < 0]), row)] = flaw
     for row, later in zip(starts[backwards], rows[1:][backwards], strict=True):
         flaws[row] = f"{points.table.path} row {later}: the reading falls; `cumulative` ones cannot"
-    return Intervals(times[:-1], times[1:], gain, starts, readings.warnings, flaws, remarks)
+    # Empty cells at either end stay, so that a message can name them.
+    before, after = readings.times < times[0], readings.times > times[-1]
+    edges = np.concatenate((readings.times[before], times, readings.times[after]))
+    gain = np.pad(gain, (before.sum(), after.sum()), constant_values=np.nan)
+    starts = np.concatenate((readings.rows[before], starts, readings.rows[after]))
+    return Intervals(edges[:-1], edges[1:], gain, starts, readings.warnings, flaws, remarks)

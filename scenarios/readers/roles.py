@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from scenarios.errors import InputError
 from scenarios.readers.axis import is_counter
-from scenarios.readers.cells import words_in
-from scenarios.readers.notes import About
+from scenarios.readers.cells import fold, words_in
+from scenarios.readers.notes import UNIT_KEY, About
 from scenarios.readers.options import Quantity
-from scenarios.readers.table import Table
+from scenarios.readers.table import Table, listed
 from scenarios.readers.units import EXAMPLES, Unit, brackets, parse_unit, unit_in
 
 # For each role: what the words of a column's name must fit, and what they must not.
@@ -89,9 +89,6 @@ def choose_column(table: Table, about: About, columns: Sequence[int], quantity: 
     if not columns:
         if table.flaws:
             raise InputError(table.flaws[min(table.flaws)])
-        others = [c for c in range(table.first_series, len(table.names)) if table.kind(c) != "time"]
-        if len(others) == 1:
-            return others[0]  # reading it will name what is wrong with its cells
         raise InputError(
             f"{table.path} has no column of numbers among {table.listing()}; name it with `column`, "
             "or check `separator`"
@@ -101,13 +98,25 @@ def choose_column(table: Table, about: About, columns: Sequence[int], quantity: 
     )
 
 
+def _mixed_units(table: Table) -> str | None:
+    for name, cells in zip(table.names, table.columns, strict=True):
+        if re.fullmatch(UNIT_KEY, fold(name)) and len({*map(str.lower, set(cells)), ""}) > 2:
+            return f"{table.path}: {name!r} gives the units {listed(filter(None, cells), 5)}"
+    return None
+
+
 def choose_unit(
     table: Table, about: About, column: int, given: str | None, quantity: Quantity
 ) -> tuple[Unit, tuple[str, ...]]:
     """The unit of a column, and a warning if `unit` overrides the file."""
     stated, name = stated_unit(table, about, column, quantity), f"{table.path}: {table.names[column]!r}"
+    mixed = _mixed_units(table)
+    if mixed and given is None and stated is None:
+        raise InputError(f"{mixed}; choose the rows of one with `where`")
     if given is not None:
         unit = given_unit(given, quantity, name)
+        if mixed:
+            return unit, (f"{mixed}, but all rows are read as {unit.name} by `unit`",)
         differs = stated and (stated.factor, stated.offset, stated.per_interval) != (
             unit.factor,
             unit.offset,

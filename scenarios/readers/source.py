@@ -152,7 +152,9 @@ def _split(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
         for cells in reader:
             if strict and reader.line_num > number and any(_swallows_rows(c, separator) for c in cells):
                 raise csv.Error
-            yield number, [" ".join(cell.split()) for cell in cells]
+            # A comment keeps its tabs, as it may be the header.
+            comment = len(cells) == 1 and COMMENT.match(cells[0])
+            yield number, [re.sub(" +", " ", c.strip()) if comment else " ".join(c.split()) for c in cells]
             number = reader.line_num + 1
     except csv.Error:
         if strict:
@@ -169,7 +171,8 @@ def _find_separator(text: str) -> str:
 
     def score(separator: str) -> int:
         widths: Counter[int] = Counter()
-        for _, cells in _split(head, separator):
+        text = head if separator in "\t " else re.sub(r"\b\t\b", "|", head)  # a tab is no space within a date
+        for _, cells in _split(text, separator):
             if len(cells) > 1:
                 kinds = {kind_of(cell) for cell in cells[:40]}
                 widths[len(cells)] += 8 if "time" in kinds else 2 if "number" in kinds else 1

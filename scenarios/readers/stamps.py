@@ -154,7 +154,9 @@ def day_order(table: Table, columns: Sequence[int], stated: bool | None, usual: 
 
 def counts_time(cells: Sequence[str]) -> bool:
     """Whether numbers could be times: 20240512, Unix seconds or milliseconds, or a spreadsheet's days."""
-    pattern = rf"{COMPACT_DATE}(?:\d\d){{0,3}}|[12]\d{{9}}(?:\d{{3}})?(?:\.\d+)?|[3-6]\d{{4}}(?:[.,]\d+)?"
+    pattern = (
+        rf"{COMPACT_DATE}(?:\d\d){{0,3}}(?:\.0)?|[12]\d{{9}}(?:\d{{3}})?(?:\.\d+)?|[3-6]\d{{4}}(?:[.,]\d+)?"
+    )
     return all(re.fullmatch(pattern, cell) for cell in cells[:20] if cell)
 
 
@@ -181,6 +183,7 @@ def read_stamps(table: Table, cells: Sequence[str], options: TableOptions, day_f
             return *divmod(
                 round(seconds / 60) * 60 if abs((seconds + 30) % 60 - 30) < 5 else round(seconds), DAY_S
             ), np.nan
+        cell = re.sub(r"^(\d{8,})\.0$", r"\1", cell)  # as pandas writes a column with gaps
         if match := YEARLESS.fullmatch(cell):
             return day_of(f"{match[1]} {NO_YEAR}"), *_clock(match[2] or "")
         if match := _DATED.fullmatch(cell):

@@ -206,11 +206,14 @@ def test_a_repeated_autumn_hour_shows_a_wrong_zone_in_any_run(read, run):
 
 
 @pytest.mark.parametrize(
-    ("values", "words"), [(["", 1, 2, 3], "row 2: .*empty.*first"), ([1, 2, "-"], "row 4: .*empty.*last")]
+    ("values", "words"),
+    [(["", 1, 2, 3], "row 2: .*empty.*first"), ([1, 2, "-", "-"], "row 4: .*empty.*last")],
 )
 def test_an_empty_cell_at_either_end_is_named(read, values, words):
     with pytest.raises(InputError, match=words):
         read(table(values))
+    with pytest.raises(InputError, match=words):
+        read(table(values), cumulative=True)
 
 
 def test_data_that_just_miss_the_run_are_not_advised_to_repeat(read):

@@ -188,6 +188,7 @@ def test_rows_are_not_counted_where_they_may_have_times(read, text, keys, words)
     [
         ",Inverter,Inverter\n,Yield,Grid.W (Avg)\n,Counter,Analog\nDD.MM.YYYY hh:mm,[Wh],[W]",
         "TOA5,Roof,CR1000,1234\nTIMESTAMP,Yield,Grid.W\nTS,Wh,W\n,Tot,Avg",
+        "Stamp,Yield,Grid.W\n-,Wh,W",
         "time,Yield (Wh),Grid.W (W)\ndatetime,float,float",
     ],
 )
@@ -249,3 +250,29 @@ def test_labels_that_take_turns_add_up_with_a_third(read, run):
 def test_errors_about_labels_lead_to_the_right_list(read, where, words):
     with pytest.raises(InputError, match=words):
         read(REGISTERS, where=where)
+
+
+@pytest.mark.parametrize("first", ["inf", "#DIV/0!", "about 18.25"])
+def test_a_spoilt_first_value_is_not_taken_for_a_name(read, first):
+    with pytest.raises(InputError, match=r"row 1: .* is not a number"):
+        read(f"{first}\n1.5\n2\n4", unit="kW", step="1h")
+
+
+def test_whole_days_of_bare_values_tell_a_stray_line_from_a_gap(read, run):
+    assert read(
+        "1.5E+00\n\n2.125E+00\n3", run(hours=24, step_s=28800), unit="kW", step="8h"
+    ).values.tolist() == [1.5, 2.125, 3]
+    assert "almost a year" in read("\n" + "1\n" * 8759, unit="kW", step="1h").warnings[0]
+
+
+def test_a_header_in_a_comment_may_have_tabs(read):
+    assert read(
+        "# local time\tload (kW)\n" + "".join(f"2024-05-13 0{h}:00\t{h}\n" for h in range(3))
+    ).values.tolist() == [0, 1, 2]
+
+
+def test_rows_in_several_units_are_not_read_as_one(read):
+    text = "time,value,unit\n2024-05-13 00:00,1,kW\n2024-05-13 01:00,900,W\n2024-05-13 02:00,1,kw"
+    with pytest.raises(InputError, match="gives the units 'kW', 'W'"):
+        read(text)
+    assert "all rows are read as kW" in read(text, unit="kW").warnings[0]

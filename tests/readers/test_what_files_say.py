@@ -236,3 +236,8 @@ def test_dwd_sums_of_ten_minutes_end_at_their_stamp(read, run):
         "STATIONS_ID;MESS_DATUM;QN;GS_10;eor" + rows, run("2024-07-03T10:00Z", 0.5, 600), "irradiance"
     )
     assert result.values == pytest.approx([100, 200, 300])  # 6 J/cm² in 600 s are 100 W/m²
+
+
+def test_a_publisher_is_known_with_its_columns_renamed_and_rearranged(read, run):
+    text = "Tt Tu;Mess Datum" + "".join(f"\n{h};202407030{h}.0" for h in range(5))
+    assert first(read, run, text, "2024-07-03T03:00Z", "temperature").values == [3]
