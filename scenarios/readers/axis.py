@@ -16,6 +16,7 @@ from scenarios.readers.zones import fixed_offset_s, zone_in
 
 START_WORDS = {"start", "started", "starting", "begin", "beginning", "beginn", "from", "von", "debut", "van"}
 END_WORDS = {"end", "ended", "ending", "ende", "stop", "to", "until", "bis", "fin", "tot", "he"}
+_CALENDAR = ("year", "month", "day", "hour", "minute")
 _ZONE_COLUMNS = ("time zone", "timezone", "tz", "zeitzone", "utc offset")
 _TIME_WORDS = "time|date|datum|zeit|stamp|epoch|unix|utc|^ts$|^yyyymmdd|^fecha$|^data$"
 
@@ -49,6 +50,8 @@ def find_axis(table: Table, options: TimeOptions, usual_day_first: bool | None) 
     columns = [table.find(name, "time_column") for name in named or ()]
     pool = columns or range(len(table.names))
     parts = date_parts.find_parts(table, pool)
+    if len(columns) > 2 and not date_parts.has_date(parts) and {table.kind(c) for c in columns} == {"number"}:
+        parts = dict(zip(_CALENDAR, columns, strict=False))
     if {"year", "month", "day"} <= set(parts) or (columns and date_parts.has_date(parts)):
         timed = [column for column in pool if table.kind(column) == "time"]
     else:
@@ -86,7 +89,7 @@ def find_axis(table: Table, options: TimeOptions, usual_day_first: bool | None) 
     if zones and not (options.zone or axis.zone) and np.isnan(axis.stamps.offset_s).all():
         axis = _with_zone_column(table, axis, zones[0])
     # Beside whole times, an hour is no series, but a column named `period` may well be.
-    calendar = [parts[part] for part in ("year", "month", "day", "hour", "minute") if part in parts]
+    calendar = [parts[part] for part in _CALENDAR if part in parts]
     return replace(axis, columns=(*axis.columns, *timed, *calendar, *zones))
 
 
@@ -132,18 +135,24 @@ def _dates_apart(
             "or give one day's values as {step: 1h, values: [...]}"
         )
     # Counting the rows would silently pass over times in an unknown spelling.
-    for column, name in enumerate(table.names):
-        cells = table.columns[column]
-        is_named = re.search(_TIME_WORDS, fold(name)) or column in parts.values()
-        looks_so = table.kind(column) == "text" and cells[0][:1].isdigit() and len(table.names) > 1
-        if (is_named or looks_so or (counts_time(cells) and len(cells[0]) > 7)) and not is_counter(
-            table, column
-        ):
-            raise InputError(
-                f"{table.path} has no column of dates among {table.listing()}; name it with `time_column` "
-                "(and its spelling with `time_format`)"
-            )
+    if any(_may_hold_times(table, column) for column in range(len(table.names))):
+        raise InputError(
+            f"{table.path} has no column of dates among {table.listing()}; name it with `time_column` (and its "
+            "spelling with `time_format`), or list the columns of year, month, day and hour there"
+        )
     return []
+
+
+def _may_hold_times(table: Table, column: int) -> bool:
+    name, cells = table.names[column], table.columns[column]
+    if len(table.names) == 1 or is_counter(table, column):
+        return False
+    years = table.names[2:] and len(set(cells)) < 30 and re.fullmatch(r"(19|20)\d\d", cells[0])
+    spelled = table.kind(column) == "text" and cells[0][:1].isdigit()
+    counted = counts_time(cells) and len(cells[0]) > 7
+    return bool(
+        re.search(_TIME_WORDS, fold(name)) or date_parts.part_named(name) or years or spelled or counted
+    )
 
 
 def is_counter(table: Table, column: int) -> bool:

@@ -41,6 +41,8 @@ def _lead(cells: list[str], shape: Shape) -> str:
 
 
 def _fits(cells: list[str], shape: Shape) -> bool:
+    if len(cells) == 2 < max(shape, default=0) and kind_of(cells[0]) == "text":
+        return False  # a note, such as `Reading start,6/13/2024`
     if times := _under(cells, shape, "time"):
         return kind_of(times[0]) == "time"
     counts = Counter(map(kind_of, _under(cells, shape, "number")))

@@ -48,7 +48,7 @@ def _joined(cells: Sequence[str]) -> str:
 
 
 def _are_keys(cells: Sequence[str], below: Sequence[str]) -> bool:
-    wordy = all(kind_of(cell) == "text" and ":" not in cell for cell in cells)
+    wordy = all(kind_of(cell) == "text" and ":" not in cell for cell in cells) and len(set(cells[1:])) > 1
     return min(len(cells), len(below)) > 2 and wordy and "number" in map(kind_of, below)
 
 
@@ -62,11 +62,9 @@ def _lines(table: Table) -> list[str]:
             lines.append(f"{_joined(cells[:1]).rstrip(':')}: {_joined(cells[1:])}")
         elif not _are_keys(above, cells):
             lines.append(_joined(cells))
-    for column, (name, cells) in enumerate(zip(table.names, table.columns, strict=True)):
+    for name, cells in zip(table.names, table.columns, strict=True):
         telling = re.fullmatch(f"{UNIT_KEY}|lat(itude)?|lon(gitude)?", fold(name))
-        if (telling or (column < table.first_series and table.kind(column) == "text")) and len(
-            {*map(str.lower, set(cells)), ""}
-        ) == 2:
+        if (telling or statements.stated_units(cells[0])) and len({*map(str.lower, set(cells)), ""}) == 2:
             lines.append(f"{name}: {_joined([max(cells)])}")
     return lines
 
@@ -89,6 +87,9 @@ def _publisher(table: Table, lines: list[str]) -> tuple[Publisher, list[str]]:
 def _legends(table: Table, lines: list[str]) -> tuple[list[list[str]], list[str]]:
     """What the notes say of each column of numbers, as in `7. GHI. Global ... (Wh/m2)`, and the other lines."""
     legends, others = [list[str]() for _ in table.names], dict(enumerate(lines))
+    for cells in table.notes:
+        if len(cells) == len(legends) > 2 and re.fullmatch(UNIT_KEY, fold(cells[0])):
+            legends = [[cell] for cell in cells]
     for column, name in enumerate(table.names if lines else ()):
         own, gap = re.escape(name), " " if name.isupper() and len(name) > 2 else " - "
         heading = rf"^(?:\d+\. ?)?{own}(?: units?)?(?: ?[.:=]|{gap}| ?(?=[(\[]))(.*)"
@@ -112,7 +113,10 @@ def _column(
     return AboutColumn(
         next(iter(units), unit),
         None if in_unknown_unit else parse_unit(usual.unit or ""),
-        statements.stated_label(legend) or label or usual.label or by.label,
+        statements.stated_label([*legend, name if " the " in name else ""])
+        or label
+        or usual.label
+        or by.label,
         usual.role,
     )
 
@@ -147,7 +151,7 @@ def describe(table: Table) -> About:
         title_units=tuple(own for line in titles for own in statements.stated_units(line)),
         zone=publisher.zone if zone is None else zone or None,
         zone_doubt=doubt or publisher.doubt,
-        standard_time=statements.says_standard_time([*lines, *clocks]),
+        standard_time=publisher.standard_time or statements.says_standard_time([*lines, *clocks]),
         typical_year=publisher.typical_year or fold(fact(lines, "type") or "") == "typical year",
         latitude=latitude,
         longitude=longitude,

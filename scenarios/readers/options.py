@@ -81,7 +81,7 @@ class TimeOptions(TableOptions):
     """How to lay a table's rows on the time axis."""
 
     time_column: Name | tuple[Name, ...] | None = None
-    """The column of the times, or a list such as [Date, Time]."""
+    """The column of the times, or a list: [Date, Time], or those of year, month, day, hour and minute."""
     label: Label | None = None
     """Which point of its interval a time names. Default: as the file says, else the start."""
     step: Annotated[Duration, Field(gt=0)] | None = None

@@ -30,6 +30,7 @@ class Publisher:
     label: Label | None = None
     day_first: bool | None = None
     time_column: str | None = None
+    standard_time: bool = False  # that of the case's zone, all year
     typical_year: bool = False
     on_the_hour: bool = False  # a stamp stands for the clock hour that it lies in
     doubt: str | None = None  # about the zone
@@ -54,6 +55,7 @@ _KNMI = {
     "fh": Column("0.1 m/s", role="wind_m_s"),
     "q": Column("J/cm2", role="ghi_w_m2"),
 }
+_ERA5 = {"ssrd": Column("J/m2", "end", "ghi_w_m2")}
 _NASA = {
     "allskysfcswdwn": Column(role="ghi_w_m2"),
     "allskysfcswdni": Column(role="dni_w_m2"),
@@ -86,6 +88,9 @@ PUBLISHERS = (  # the first that fits holds
     Publisher("IESO", ("hour", "hoep|ontariodemand"), zone="UTC-5", label="end", columns=_IESO),
     Publisher("DWD", ("messdatum",), zone="UTC", time_column="MESS_DATUM", columns=_DWD),
     Publisher("KNMI", ("stn", "yyyymmdd", "hh"), zone="UTC", label="end", columns=_KNMI),
+    Publisher("ERA5", ("validtime", "t2m|ssrd"), zone="UTC", columns=_ERA5),
+    Publisher("NOAA LCD", ("reporttype", "hourlydrybulbtemperature"), standard_time=True),
+    Publisher("PVWatts", ("month", "day", "hour", "acsystemoutputw"), standard_time=True),
     Publisher("NASA POWER", mark=r"NASA/POWER(?s:.*) in LST\b", zone=SOLAR, columns=_NASA),
     Publisher("NASA POWER", mark="NASA/POWER", columns=_NASA),
     Publisher("PVGIS", mark=rf"^month: year$(?s:.*){_PVGIS_ROW}", zone="UTC", on_the_hour=True,

@@ -20,7 +20,7 @@ _OF_SPAN = rf"[- ]of[- ](?:(?:the|each|its|an?|\w+ing|\d+[- ]?min\w*) )*{_SPAN}"
 _LABELS: dict[Label, tuple[str, ...]] = {
     "end": (
         rf"\bend{_OF_SPAN}|{_SPAN}[-_ ]end(?:ing|ed)?|(?:preceding|previous) {_SPAN}|right[- ]label+ed",
-        r"^(?:time ?stamps?|(?:time )?label\w*)[\w ]*: *(?:end|right)",
+        r"^(?:time ?stamps?|intervals?|(?:time )?label\w*)[\w ]*[:=] *(?:end|ending|right)",
         r"intervallende|ende des (?:mess)?intervalls",
     ),
     "start": (

@@ -39,19 +39,23 @@ def doubt_by_sun(trace: Trace, latitude: float, longitude: float) -> str | None:
     )  # [shift, interval]
     excess = np.nan_to_num(ghi - _CLEAREST * outside - _TWILIGHT_W_M2).clip(0) @ length_s
     as_read, total = len(_SHIFTS_H) // 2, np.nan_to_num(ghi) @ length_s
-    if excess[as_read] > max(0.002 * total, 5 * HOUR_S):
-        if excess.min() < 0.25 * excess[as_read]:
-            fits = np.flatnonzero(excess <= excess.min() + 0.02 * excess[as_read])
-            likeness = (
-                np.nan_to_num(ghi) * length_s @ outside[fits].T / np.sqrt(outside[fits] ** 2 @ length_s + 1)
-            )
-            late_h = _SHIFTS_H[fits[likeness.argmax()]]
-            return (
-                f"the irradiance peaks about {abs(late_h):g} h {'after' if late_h > 0 else 'before'} solar noon, "
-                "and is too bright for the sun's height; check `zone`, `label` and the place"
-            )
-        if excess[as_read] > 0.02 * total:
-            return "the irradiance is more than the sun can give; check its `unit`, the dates and the place"
+    too_bright = excess[as_read] > max(0.002 * total, 5 * HOUR_S)
+    weights = ~np.isnan(ghi) * length_s
+    likeness = np.nan_to_num(ghi) * weights @ outside.T / np.sqrt(outside**2 @ weights + 1)
+    late_h = _SHIFTS_H[np.where(excess <= excess.min() + 0.02 * excess[as_read], likeness, -1).argmax()]
+    # Clouds can move one day's peak by hours, but hardly a week's.
+    moved = (
+        weights.sum() >= 7 * DAY_S
+        and total > 0
+        and abs(late_h) >= (0.75 if weights.sum() > 13 * DAY_S else 1)
+    )
+    if moved or (too_bright and excess.min() < 0.25 * excess[as_read]):
+        return (
+            f"the irradiance peaks about {abs(late_h):g} h {'after' if late_h > 0 else 'before'} solar noon; "
+            "check `zone`, `label` and the place"
+        )
+    if too_bright and excess[as_read] > 0.02 * total:
+        return "the irradiance is more than the sun can give; check its `unit`, the dates and the place"
     day = (outside[as_read] > 250) & ~np.isnan(ghi)
     clearest = (ghi[day] / outside[as_read][day]).max(initial=0)
     # One day may be dark throughout, but hardly two weeks.

@@ -42,6 +42,7 @@ _PREFIXES = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
 _TABLE = {
     **{f"{p}w {p}wh/h {p}wel".lower(): Unit(f"{p}W", "power", f) for p, f in _PREFIXES.items()},
     **{f"{p}wh".lower(): Unit(f"{p}Wh", "power", f, per_interval=True) for p, f in _PREFIXES.items()},
+    **{f"{p}j".lower(): Unit(f"{p}J", "power", f / 3600, per_interval=True) for p, f in _PREFIXES.items()},
     "watt": Unit("W", "power", 1e-3),
     "w/m2 wm-2 wm2": Unit("W/m²", "irradiance"),
     "kw/m2 kwm-2": Unit("kW/m²", "irradiance", 1e3),
@@ -145,7 +146,7 @@ def _spellings(name: str) -> Iterator[str]:
                 and len(part[0]) < 3
                 and part[0].lower() not in ("kw", "mw", "gw", "wh", "°c", "°f")
             ):
-                if end == len(words):  # a lone letter counts only at the end
+                if end == len(words) and part[0].lower() != "j":  # a lone letter counts only at the end
                     yield part[0]
             elif len(part) == 1 or "per" in map(str.lower, part[:-1]) or "/" in "".join(part):
                 yield " ".join(part)

@@ -175,6 +175,7 @@ def test_a_bare_year_in_a_run_that_starts_later_warns_and_can_be_a_typical_year(
         ("1,5\n2,5\n3,5", {"step": "1h"}, "one number or two cells"),
         ("when,kW\n24w20 01h,1\n24w20 02h,2", {"step": "1h"}, "`time_format`"),
         ("time,kW\n00:00,1\n01:00,2", {"step": "1h"}, "times of day but no dates"),
+        ("2024,5,13,1,7\n2024,5,13,2,8", {"step": "1h"}, "columns of year, month"),
         ("1715551200,1\n1715554800,2", {"step": "1h"}, "`time_column`"),
     ],
 )

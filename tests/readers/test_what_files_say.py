@@ -70,6 +70,7 @@ def test_local_standard_time_has_no_summer(read, run):
         ("Values are averages over the preceding hour", 5),
         ("Zeitstempel: Intervallende", 5),
         ("Time label,end", 5),
+        ("# interval=ending", 5),
         ("Readings by hour ending 1-24", 5),
         ("Stamped at the middle of the interval", 4.5),
         ('"Stamps name the start of the hour, not the end of the hour"', 4),
@@ -91,6 +92,7 @@ def test_a_stated_label_outranks_the_guess_from_hours_1_to_24(read, run):
     ("title", "name", "quantity", "expected"),
     [
         ("", "Usage (Real energy in kilowatt-hours)", "power", 200),
+        ("", "Electricity:Facility [MJ](TimeStep)", "power", 200 / 3.6),
         ("", "Watt hours", "power", 0.2),
         ("", "wattHours", "power", 0.2),
         ("", "Energy kW h", "power", 200),
@@ -185,6 +187,7 @@ EXPORTS = {  # head, row, the offset of its clock in July, the value at 03:00, q
         "+00:00",
         4,
     ),
+    "ERA5": ("valid_time,t2m", "{t},{n}", "+00:00", 4),
     "NASA POWER": (
         "-BEGIN HEADER-\nNASA/POWER Hourly Data\nDates (month/day/year): 07/03/2024 through 07/03/2024 in LST\n"
         "Location: Latitude 40.4 Longitude -3.7\nT2M  MERRA-2 Temperature at 2 Meters (C)\n-END HEADER-\n"
@@ -203,6 +206,7 @@ EXPORTS = {  # head, row, the offset of its clock in July, the value at 03:00, q
 }
 QUANTITIES = {
     "DWD": "temperature",
+    "ERA5": "temperature",
     "NASA POWER": "temperature",
     "SolarAnywhere": "temperature",
     "KNMI": "wind_speed",
@@ -216,11 +220,11 @@ def test_a_publishers_clock_holds_in_a_case_of_another_zone(read, run, name):
     result = first(
         read, run, "\n".join([head, *rows]), f"2024-07-03T03:00{offset}", QUANTITIES.get(name, "price")
     )
-    assert (result.values.tolist(), result.warnings) == ([value], ())
+    assert (result.values.round(9).tolist(), result.warnings) == ([value], ())
 
 
 def test_each_publisher_is_tried_somewhere():
-    elsewhere = {"NEM12", "PVGIS", "EPW", "TMY3", "NSRDB", "Open-Meteo"}
+    elsewhere = {"NEM12", "PVGIS", "PVWatts", "NOAA LCD", "EPW", "TMY3", "NSRDB", "Open-Meteo"}
     assert {publisher.name for publisher in PUBLISHERS} == set(EXPORTS) | elsewhere
 
 
@@ -241,3 +245,39 @@ def test_dwd_sums_of_ten_minutes_end_at_their_stamp(read, run):
 def test_a_publisher_is_known_with_its_columns_renamed_and_rearranged(read, run):
     text = "Tt Tu;Mess Datum" + "".join(f"\n{h};202407030{h}.0" for h in range(5))
     assert first(read, run, text, "2024-07-03T03:00Z", "temperature").values == [3]
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "quantity"),
+    [
+        ("Month,Day,Hour,AC System Output (W)", "7,3,{h},{h}000", "power"),
+        ("DATE,REPORT_TYPE,HourlyDryBulbTemperature", "2024-07-03T0{h}:00,FM-15,{h}", "temperature"),
+    ],
+)
+def test_pvwatts_and_noaa_keep_standard_time(read, run, names, cells, quantity):
+    text = "\n".join(["Units: degC" * (quantity != "power"), names, *(cells.format(h=h) for h in range(6))])
+    result = first(read, run, text, "2024-07-03T03:00-07:00", quantity, "America/Denver")
+    assert (result.values, result.warnings) == ([3], ())
+
+
+@pytest.mark.parametrize(
+    ("head", "cells", "keys"),
+    [
+        (
+            "Reading Start,7/15/2024 00:00\nReading End,7/15/2024 23:00\nUOM,kWh\nMeter,Date,Start Time,Duration,Use",
+            "A7,7/15/2024,{h}:00,60,{v}",
+            {"column": "Use"},
+        ),
+        ("Read Value,Read Type,Date and Time", "{v},Import (kW),15-07-2024 0{h}:00", {}),
+        (
+            "site,Basel,Basel\nlat,47.5,47.5\nunit,°C,kW\nlevel,2 m,sfc\ntime,Air,Load",
+            "20240715T0{h}00,9,{v}",
+            {},
+        ),
+        ("time,Mean over the preceding hour (kW)", "2024-07-15 0{later}:00,{v}", {}),
+        ("PRICES", "2024,07,15,{h},{v}", {"time_column": [f"column {n}" for n in range(1, 5)], "unit": "kW"}),
+    ],
+)
+def test_notes_beside_and_within_the_table_are_understood(read, run, head, cells, keys):
+    text = "\n".join([head, *(cells.format(h=h, later=h + 1, v=[5, 7, 6][h % 3]) for h in range(6))])
+    assert read(text, run("2024-07-15T00:00+02:00"), **keys).values.tolist() == [5, 7, 6]
