@@ -49,7 +49,7 @@ def explore(
             gains.learn(fixings[-1], solution.objective - bound)
         except NoSolution as failure:
             solution = None
-            if str(failure) != "infeasible":
+            if failure.status != "infeasible":
                 closed = min(closed, bound)
                 break
     return best, min(closed, queue[0][0] if queue else np.inf, best.objective if best else np.inf)

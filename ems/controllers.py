@@ -11,7 +11,8 @@ from ems.networks import check_network
 from ems.plan_orders import orders_of
 from ems.planning import Plan, plan_window
 from ems.rules import Rules
-from ems.solvers import NoSolution, check_solver
+from ems.solver_check import check_solver
+from ems.solvers import NoSolution
 from scenarios.errors import InputError
 from scenarios.settings import CONTROLLERS
 from scenarios.site import Site
@@ -30,7 +31,7 @@ class Stochastic:
         try:
             plan = self.plan(situation)
         except NoSolution as failure:
-            return Decision([], str(failure))
+            return Decision([], failure.status, {"cause": failure.reason})
         situation.memory.update(plan.memory())
         return Decision(self.orders(plan), plan.outcome.status, plan.details())
 

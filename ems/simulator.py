@@ -3,7 +3,7 @@
 import copy
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -83,10 +83,11 @@ class EmsSimulator(StepSimulator):
         orders = self._plain_orders(decision, situation)
         if not orders:
             status = "no_solution" if status == "ok" else status
-        elif not all(_finite(order["setpoints"]) and _finite(order.get("policy"), True) for order in orders):
+            cause = decision.details.get("cause") or "the controller returned no setpoints"
+        elif cause := next(_not_numbers(orders), ""):
             status, orders = "invalid_setpoint", []
         elif seconds > (ems.period if ems.deadline is None else ems.deadline):
-            status, orders = "late", []
+            status, orders, cause = "late", [], "the controller took longer than ems.deadline"
         fallback_to = ""
         if not orders:
             fallback_to, orders = "last_plan", self._last_plan(situation)
@@ -94,7 +95,7 @@ class EmsSimulator(StepSimulator):
             fallback_to, orders = "rules", self._plain_orders(Rules().decide(situation), situation)
         solve = {**_NO_DETAILS, "solver_seconds": 0.0, "slacks": "", "outlook": [], **decision.details}
         solve |= {"status": status, "seconds": seconds, "fallback": int(bool(fallback_to))}
-        return orders, solve | {"fallback_to": fallback_to}
+        return orders, solve | {"fallback_to": fallback_to, "cause": cause and f"{status}: {cause}"}
 
     def _last_plan(self, situation: Situation) -> list[dict[str, Any]]:
         left = [order for order in self.state["orders"] if order["until_s"] > situation.time_s]
@@ -136,6 +137,14 @@ class EmsSimulator(StepSimulator):
 
 def _plain_value(value: Any) -> Any:
     return value if type(value) in (float, int, bool) else np.asarray(value).tolist()
+
+
+def _not_numbers(orders: list[dict[str, Any]]) -> Iterator[str]:
+    for order in orders:
+        for name, setpoint in order["setpoints"].items():
+            yield from (f"{key} of {name} is not a number" for key in setpoint if not _finite(setpoint[key]))
+        if not _finite(order.get("policy"), True):
+            yield "a figure of the policy is not a number"
 
 
 def _finite(value: Any, or_none: bool = False) -> bool:

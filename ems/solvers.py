@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import highspy
@@ -9,8 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ems.export import as_pyomo
+from ems.highs_calls import complaint, in_own_thread
 from ems.program import Program
-from scenarios.errors import Fault, InputError
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,14 @@ class Solution:
 
 
 class NoSolution(Exception):
-    """The solver returned nothing usable. The argument is the status for solves.csv."""
+    """The solver returned nothing usable. `status` is for solves.csv, and `reason` is in the solver's words."""
+
+    def __init__(self, status: str, reason: str = "") -> None:
+        super().__init__(status, reason)
+        self.status, self.reason = status, reason
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.reason}" if self.reason else self.status
 
 
 class Solver:
@@ -53,12 +61,9 @@ class Highs(Solver):
     def __init__(self, program: Program, deadline: float) -> None:
         super().__init__(program, deadline)
         self._lp = _highs(program, integer=False)
-        self._configure({})
+        self._complaint = ""  # of the last run
+        _configure(self._lp, _LP_OPTIONS)
         self._remember(program.low, program.high)
-
-    def _configure(self, changes: dict[str, Any]) -> None:
-        for option, value in (_LP_OPTIONS | changes).items():
-            self._lp.setOptionValue(option, value)
 
     def _remember(self, low: np.ndarray, high: np.ndarray) -> None:
         program = self.program
@@ -67,11 +72,12 @@ class Highs(Solver):
         self._row_low, self._row_high = program.row_low.copy(), program.row_high.copy()
 
     def _update(self, low: np.ndarray, high: np.ndarray) -> None:
-        program, lp, known = self.program, self._lp, len(self._row_low)
-        lp.addVars(program.size - self._columns, low[self._columns :], high[self._columns :])
+        program, change, known = self.program, partial(_call, self._lp), len(self._row_low)
+        change("addVars", program.size - self._columns, low[self._columns :], high[self._columns :])
         if len(program.blocks) > self._blocks:
             new = program.matrix(self._blocks)
-            lp.addRows(
+            change(
+                "addRows",
                 new.shape[0],
                 program.row_low[known:],
                 program.row_high[known:],
@@ -83,13 +89,13 @@ class Highs(Solver):
         for row in np.flatnonzero(
             (self._row_low != program.row_low[:known]) | (self._row_high != program.row_high[:known])
         ):
-            lp.changeRowBounds(int(row), program.row_low[row], program.row_high[row])
+            change("changeRowBounds", int(row), program.row_low[row], program.row_high[row])
         old = slice(self._columns)
         moved = np.flatnonzero((low[old] != self._low) | (high[old] != self._high)).astype(np.int32)
-        lp.changeColsBounds(len(moved), moved, low[moved], high[moved])
+        change("changeColsBounds", len(moved), moved, low[moved], high[moved])
         if not np.array_equal(program.cost, self._cost):
-            lp.changeColsCost(program.size, np.arange(program.size, dtype=np.int32), program.cost)
-        lp.changeObjectiveOffset(program.offset)
+            change("changeColsCost", program.size, np.arange(program.size, dtype=np.int32), program.cost)
+        change("changeObjectiveOffset", program.offset)
         self._remember(low, high)
 
     def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
@@ -98,12 +104,12 @@ class Highs(Solver):
         for rescue in _RESCUES:
             if status in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInfeasible):
                 break
-            self._lp.clearSolver()
-            self._configure(rescue)
+            _call(self._lp, "clearSolver")
+            _configure(self._lp, _LP_OPTIONS | rescue)
             status = self._run(self._lp)
-            self._configure({})
+            _configure(self._lp, _LP_OPTIONS)
         if status != _STATUS.kOptimal:
-            raise NoSolution(_STATUS_NAMES.get(status, "solver_error"))
+            raise self._failure(status)
         objective = self._lp.getInfo().objective_function_value
         found = self._lp.getSolution()
         return Solution(
@@ -112,25 +118,30 @@ class Highs(Solver):
 
     def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
         highs = _highs(self.program, integer=True)
-        for option, value in {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **_MIP_OPTIONS}.items():
-            highs.setOptionValue(option, value)
-        if start is not None:  # the sub-MIP heuristics are slow, and only needed to find a first solution
-            highs.setOptionValue("mip_heuristic_run_rins", False)
-            highs.setOptionValue("mip_heuristic_run_rens", False)
-            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        _configure(highs, {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **_MIP_OPTIONS})
+        # The sub-MIP heuristics are slow, and only needed to find a first solution, or if HiGHS refuses ours.
+        if start is not None and not complaint(
+            highs, "setSolution", len(start), np.arange(len(start), dtype=np.int32), start
+        ):
+            _configure(highs, {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False})
         status, info = self._run(highs), highs.getInfo()
-        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            raise NoSolution(_STATUS_NAMES.get(status, "solver_error"))
+        feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if not feasible or status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+            raise self._failure(status)
         x = np.array(highs.getSolution().col_value)
         return Solution(x, info.objective_function_value, info.mip_dual_bound, status == _STATUS.kTimeLimit)
 
     def _run(self, highs: Any) -> Any:
         started = time.perf_counter()
         # HiGHS counts its limit over all runs of one instance.
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(self.left_s, 0.0))
-        highs.run()
+        _configure(highs, {"time_limit": highs.getRunTime() + max(self.left_s, 0.0)})
+        self._complaint = in_own_thread(partial(complaint, highs, "run"))
         self.seconds += time.perf_counter() - started
-        return highs.getModelStatus()
+        return _STATUS.kSolveError if self._complaint else highs.getModelStatus()
+
+    def _failure(self, status: Any) -> NoSolution:
+        reason = self._complaint or f"HiGHS ended with: {self._lp.modelStatusToString(status)}"
+        return NoSolution(_STATUS_NAMES.get(status, "solver_error"), reason)
 
 
 _STATUS = highspy.HighsModelStatus
@@ -157,11 +168,23 @@ _MIP_OPTIONS: dict[str, Any] = {
 }
 
 
+def _call(highs: Any, method: str, *arguments: Any) -> None:
+    """HiGHS drops what it refuses, and would go on to solve another problem than ours."""
+    if reason := complaint(highs, method, *arguments):
+        raise NoSolution("solver_error", reason)
+
+
+def _configure(highs: Any, options: dict[str, Any]) -> None:
+    for option, value in options.items():
+        _call(highs, "setOptionValue", option, value)
+
+
 def _highs(program: Program, integer: bool) -> Any:
     highs, matrix = highspy.Highs(), program.matrix()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
-    highs.passModel(
+    _configure(highs, {"output_flag": False, "threads": 1})
+    _call(
+        highs,
+        "passModel",
         program.size,
         matrix.shape[0],
         matrix.nnz,
@@ -213,15 +236,23 @@ class ThroughPyomo(Solver):
                     solver.options[gap_option] = gap
         if gap is None:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        started = time.perf_counter()
-        results = solver.solve(model, load_solutions=False)
+        started, solve = time.perf_counter(), partial(solver.solve, model, load_solutions=False)
+        if "highs" in self.name:
+            solver.options["threads"] = 1
+            results = in_own_thread(solve)
+        else:
+            results = solve()
         self.seconds += time.perf_counter() - started
         condition = results.solver.termination_condition
         timed_out = condition in (pyo.TerminationCondition.maxTimeLimit, pyo.TerminationCondition.feasible)
         if not len(results.solution) or not (
             condition == pyo.TerminationCondition.optimal or (timed_out and gap is not None)
         ):
-            raise NoSolution(str(condition))
+            message = results.solver.termination_message or results.solver.message
+            raise NoSolution(
+                str(condition),
+                f"{self.name} ended with: {message if isinstance(message, str) else condition}",
+            )
         model.solutions.load_from(results)
         x = np.clip([entry.value or 0.0 for entry in model.x.values()], low, high)
         objective = float(self.program.cost @ x + self.program.offset)
@@ -235,17 +266,3 @@ class ThroughPyomo(Solver):
 
 def make_solver(name: str, program: Program, deadline: float) -> Solver:
     return Highs(program, deadline) if name == "highs" else ThroughPyomo(program, deadline, name)
-
-
-def check_solver(name: str) -> None:
-    # Pyomo takes a name that it does not know for a program to run, which no case file may ask for.
-    if name != "highs" and not (
-        name in pyo.SolverFactory and pyo.SolverFactory(name).available(exception_flag=False)
-    ):
-        raise InputError(
-            [
-                Fault(
-                    "ems.solver", f"is {name}; name a solver that Pyomo knows and that is installed, or highs"
-                )
-            ]
-        )

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gridloop.report import figures as figures
     from gridloop.report import write_report as write_report
     from gridloop.results import Result as Result
+    from gridloop.results import RunFailed as RunFailed
     from gridloop.results import load_result as load_result
     from gridloop.studies.compare import compare as compare
     from gridloop.studies.pareto import pareto as pareto
@@ -31,6 +32,7 @@ _HOMES = {
     "Case": "scenarios.case",
     "InputError": "scenarios.errors",
     "Result": "gridloop.results",
+    "RunFailed": "gridloop.results",
     "built_in_cases": "scenarios.loading",
     "load_case": "scenarios.loading",
     "load_result": "gridloop.results",

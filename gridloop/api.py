@@ -8,7 +8,7 @@ from typing import Any
 from gridloop.controller_choice import build_controller, controller_name
 from gridloop.folder import Folder, Tables, claim
 from gridloop.progress import Report, reporting
-from gridloop.results import Result
+from gridloop.results import Result, RunFailed
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
@@ -40,6 +40,9 @@ def run(
         progress: True for a bar on stderr, or a function of the steps done and their total.
         connect: Adds your own simulators to the mosaik world.
         ems_process: Run the controller in a process of its own, over mosaik's socket protocol on loopback.
+
+    Raises:
+        RunFailed: Every decision fell back on the rules. The files are written all the same.
     """
     site = site_for(case, overrides, seed, controller)
     return run_site(
@@ -71,6 +74,8 @@ def run_site(
     ems_process: bool = False,
     source: Source | None = None,
 ) -> Result:
+    from gridloop.summary import failure_of
+
     case = site.setting.case
     built = build_controller(case.controller if controller is None else controller, site)
     if ems_process and not (isinstance(controller, str | type | None) and "__main__" not in case.controller):
@@ -80,7 +85,10 @@ def run_site(
         if not folder.finished:
             with reporting(progress, "Steps") as report:
                 _simulate(site, built, folder, report, connect=connect, ems_process=ems_process)
-        return folder.result()
+        result = folder.result()
+    if reason := failure_of(result.summary):
+        raise RunFailed(f"{reason}. The files are in {out}" if out else reason, result)
+    return result
 
 
 def _simulate(site: Site, controller: Any, folder: Folder, report: Report, **wiring: Any) -> None:

@@ -140,6 +140,14 @@ class Result:
             ) from None
 
 
+class RunFailed(RuntimeError):
+    """Every decision of a run fell back. `result` holds what the plant did under the rules instead."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
 class _Tables(Mapping[str, pd.DataFrame]):
     def __init__(self, result: Result, sources: Mapping[str, Path | bytes]) -> None:
         self._result = result

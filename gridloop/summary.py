@@ -21,9 +21,10 @@ _COUNTS = (
     *("solves", "fallbacks", "solves_at_time_limit", "solves_inexact", "solves_with_slack"),
     *("starts", "failed_starts", "power_flow_failures"),
 )
+_CAUSES_SHOWN = 3
+_NO_DECISION = "every decision failed, so the figures are those of the rules and not of the controller"
 _LEAST_BASE_KWH = 1e-3  # a percentage of less is one of rounding errors
 _WARNINGS = {
-    "fallbacks": "{:g} decisions failed and fell back on the last plan or the rules; see solves.csv",
     "solves_at_time_limit": "{:g} solves stopped at the time limit, so another run may give other results",
     "solves_inexact": "in {:g} solves the network model did not reach its tolerance",
     "power_flow_failures": "in {:g} steps the power flow had no solution until power was cut",
@@ -62,7 +63,8 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
         end - start for end, start in zip(_stored_kwh(last), _stored_kwh(first), strict=True)
     )
     gained = stored_value(site, first, last)
-    warnings = [text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6]
+    warnings = [*site.warnings, *_on_fallbacks(totals, books.get("fallback_causes", {}))]
+    warnings += [text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6]
     shed_kwh = dict(sorted(books.get("shed_on_grid_kwh", {}).items()))
     warnings += [
         f"{kwh:.4g} kWh of load were shed while the grid was there, because {_SHED_ON_GRID[reason]}"
@@ -100,6 +102,22 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
         "seconds": seconds,
         "versions": versions(),
     }
+
+
+def _on_fallbacks(totals: Mapping[str, float], causes: Mapping[str, float]) -> list[str]:
+    if not (count := totals["fallbacks"]):
+        return []
+    what = f"{count:g} decisions failed and fell back on the last plan or the rules"
+    commonest = sorted(causes, key=lambda cause: (-causes[cause], cause))[:_CAUSES_SHOWN]
+    why = f" ({'; '.join(commonest)})" if causes else ""  # a checkpoint of release 1 has none
+    return [_NO_DECISION + why if count == totals["solves"] else f"{what}{why}; see solves.csv"]
+
+
+def failure_of(summary: Mapping[str, Any]) -> str:
+    """Why a finished run is no result of its controller; empty if it is one."""
+    if summary["fallbacks"] < summary["solves"]:
+        return ""
+    return next((text for text in summary["warnings"] if text.startswith(_NO_DECISION)), _NO_DECISION)
 
 
 def profit(cost_terms: Mapping[str, float]) -> float:

@@ -58,6 +58,8 @@ class Recorder(StepSimulator):
             self._add({"solves_at_time_limit": solve["status"] == "time_limit"})
             self._add({"solves_inexact": solve["status"] == "inexact"})
             self._add({"solves_with_slack": bool(solve["slacks"])})
+            if solve["fallback"]:
+                self._add({solve["cause"]: 1}, "fallback_causes")
         if self.tables:
             self.tables.add(step, network, reading, reports, cost, solve)
         if (step + 1) % self.setting.period_steps == 0 or step + 1 == self.stop_step:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from gridloop.cli.options import Out, Quiet, default_out
-from gridloop.cli.terminal import figure, say, show_table
+from gridloop.cli.terminal import figure, say, show_table, warn
 
 _NAMES = "feeder5, home, feeder15, lv_park or feeder33. Default: all five, which takes several minutes."
 
@@ -21,6 +21,7 @@ def reproduce(
 
     out = out or default_out(name or "papers", "reproduce")
     result = study(name, out=out, progress=not quiet)
+    warn(result.summary["warnings"])
     for paper, table in result.reproduction.groupby("paper", sort=False):
         about, rows = result.summary["papers"][paper], table.to_dict("records")
         say(f"{paper} ({about['authors']}): {about['agree']} of {about['findings']} findings hold")

@@ -1,12 +1,13 @@
 """`gridloop run`."""
 
+import sys
 from collections.abc import Mapping
 from typing import Annotated, Any
 
 import typer
 
 from gridloop.cli.options import CaseArgument, Out, Quiet, Resume, Seed, Sets, default_out
-from gridloop.cli.terminal import figure, say, show_table, warn
+from gridloop.cli.terminal import figure, printable, say, show_table, warn
 
 _CONTROLLERS = "stochastic, deterministic, day_ahead, rules, perfect, or your own as package.module:Class."
 _ALWAYS = (
@@ -44,11 +45,16 @@ def run(
 ) -> None:
     """Run a case in closed loop and write its results."""
     from gridloop.api import run_site, site_for
+    from gridloop.results import RunFailed
 
     site = site_for(case, sets or (), seed, controller)
-    warn(site.warnings)
+    warn(site.warnings)  # now, so that a wrong input need not cost a whole run
     out = out or default_out(site.setting.case.name)
-    summary = run_site(site, out=out, resume=resume, progress=not quiet, source=case).summary
+    try:
+        summary = run_site(site, out=out, resume=resume, progress=not quiet, source=case).summary
+    except RunFailed as failure:
+        print(f"The run failed: {printable(str(failure))}", file=sys.stderr)
+        raise typer.Exit(1) from None
     warn(warning for warning in summary["warnings"] if warning not in site.warnings)
     say(f"{summary['case']}, controller {summary['controller']}, seed {summary['seed']}")
     show_table(_rows(summary, site.setting.feeder is not None))

@@ -55,7 +55,7 @@ def schedule(
             try:
                 plan = planner.plan(first_situation(site))
             except NoSolution as failure:
-                hint = "; raise ems.time_limit" if "time" in str(failure).lower() else ""
+                hint = "; raise ems.time_limit" if "time" in failure.status.lower() else ""
                 raise RuntimeError(f"the solver found no plan ({failure}){hint}") from None
             report(1, 1)
         folder.append(_tables(plan))

@@ -155,8 +155,9 @@ def test_a_user_s_controller_may_use_the_layer():
 def test_a_policy_with_a_fault_is_not_followed():
     with pytest.raises(gridloop.InputError, match="policy names 'stroe'"):
         gridloop.run(peak_case(), controller=Mine(Policy({"stroe": Merit(0, 0)})))
-    result = gridloop.run(peak_case(), controller=Mine(Policy({"store": Merit(0, np.nan)})))
-    assert set(result.solves.status) == {"invalid_setpoint"}
+    with pytest.raises(gridloop.RunFailed, match="policy is not a number") as failure:
+        gridloop.run(peak_case(), controller=Mine(Policy({"store": Merit(0, np.nan)})))
+    assert set(failure.value.result.solves.status) == {"invalid_setpoint"}
 
 
 def test_another_solver_gives_a_policy_too():

@@ -37,13 +37,18 @@ def reproduce(
         out: The folder for reproduction.csv and summary.json.
         progress: True for a bar on stderr, or a function of the papers done and their total.
     """
+    from gridloop.studies.reproduce.trials import input_warnings
     from gridloop.summary import versions
 
     if name is not None and name not in PAPERS:
         raise InputError(f"there is no paper for {name!r}; name one of {', '.join(PAPERS)}, or none for all")
     names = list(PAPERS) if name is None else [name]
     papers: dict[str, dict[str, Any]] = {}
-    with claim(out, "reproduce", None) as folder, reporting(progress, "Papers") as report:
+    with (
+        claim(out, "reproduce", None) as folder,
+        reporting(progress, "Papers") as report,
+        input_warnings() as warnings,
+    ):
         for done, paper in enumerate(names):
             report(done, len(names))
             began = time.perf_counter()
@@ -57,7 +62,14 @@ def reproduce(
             }
         report(len(names), len(names))
         seconds = sum(own["seconds"] for own in papers.values())
-        folder.finish({"papers": papers, "seconds": seconds, "versions": versions()})
+        folder.finish(
+            {
+                "papers": papers,
+                "warnings": list(dict.fromkeys(warnings)),
+                "seconds": seconds,
+                "versions": versions(),
+            }
+        )
         return folder.result()
 
 

@@ -7,10 +7,9 @@ from typing import Any
 from ems.control import Beliefs
 from ems.planning import Plan, Problem
 from gridloop.studies.reproduce.finding import Finding, saving_pct
-from gridloop.studies.reproduce.trials import closed_loop, expected_kwh, finished
+from gridloop.studies.reproduce.trials import closed_loop, expected_kwh, finished, site_of
 from gridloop.world import first_situation
 from scenarios.devices.renewable import RenewableSpec
-from scenarios.loading import load_site
 
 PAPER = "feeder5"
 SLOW_VAN_KW = 22.0  # assumed; the paper gives only the fast rate
@@ -44,7 +43,7 @@ def variant(number: int, control: str = "tscm") -> dict[str, Any]:
 
 def uncurtailed_plan(overrides: dict[str, Any]) -> Plan:
     """The paper takes all wind and sun, by (12) and (13). A plan for least losses would rather curtail them."""
-    problem = Problem(first_situation(load_site(PAPER, overrides)), Beliefs())
+    problem = Problem(first_situation(site_of(PAPER, overrides)), Beliefs())
     program, devices = problem.compiled.program, problem.window.setting.devices
     for draw in problem.window.draws:
         if isinstance(devices[draw.owner], RenewableSpec) and draw.var is not None:

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from gridloop.api import run
+from gridloop.api import run_site
 from gridloop.results import Result
 from gridloop.studies.reproduce.finding import Finding, saving_pct
+from gridloop.studies.reproduce.trials import site_of
 
 PAPER = "home"
 BOTH = "with both events"
@@ -22,7 +23,7 @@ _PEAK_HOURS = range(19, 23)
 
 
 def day(controller: str, overrides: dict[str, Any]) -> Result:
-    result = run(PAPER, controller=controller, overrides=overrides)
+    result = run_site(site_of(PAPER, overrides, controller=controller))
     if result.summary["fallbacks"] or result.summary["solves_at_time_limit"]:
         raise RuntimeError(
             f"a run of {PAPER} fell back or ran out of time, so its figures cannot be compared"

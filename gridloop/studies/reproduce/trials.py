@@ -1,6 +1,8 @@
 """The two ways to try a variant of a paper's case: one day-ahead plan, or a day in closed loop."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +13,32 @@ from ems.planning import Plan
 from gridloop.summary import summarise
 from gridloop.world import first_situation, simulate
 from scenarios.loading import Overrides, Source, load_site
+from scenarios.site import Site
 from sims.recorder import OnPeriod
+
+_WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
+
+
+@contextmanager
+def input_warnings() -> Iterator[list[str]]:
+    """Collects the warnings of every variant that `site_of` loads meanwhile."""
+    token = _WARNINGS.set([])
+    try:
+        yield _WARNINGS.get()
+    finally:
+        _WARNINGS.reset(token)
+
+
+def site_of(case: Source, overrides: Overrides = (), **choices: Any) -> Site:
+    site = load_site(case, overrides, **choices)
+    _WARNINGS.get([]).extend(f"{site.setting.case.name}: {warning}" for warning in site.warnings)
+    return site
 
 
 def day_ahead(case: Source, overrides: Overrides = (), *, deterministic: bool = False) -> Plan:
     """The first window, over the scenarios or on the mean forecast. `plan.accounts()` has its expected costs."""
     planner = Deterministic() if deterministic else Stochastic()
-    return finished(planner.plan(first_situation(load_site(case, overrides))))
+    return finished(planner.plan(first_situation(site_of(case, overrides))))
 
 
 def finished(plan: Plan) -> Plan:
@@ -54,7 +75,7 @@ def closed_loop(
     on_period: OnPeriod | None = None,
 ) -> dict[str, Any]:
     """The summary of a run."""
-    site = load_site(case, overrides, seed=seed, controller=controller)
+    site = site_of(case, overrides, seed=seed, controller=controller)
     end = simulate(site, make_controller(controller, site), on_period=on_period, tables=on_period is not None)
     summary = summarise(site, controller, end, 0.0)
     if summary["fallbacks"]:

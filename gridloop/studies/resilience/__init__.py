@@ -85,13 +85,16 @@ def resilience(
         wanted, earlier_s = keys - _finished(folder.table("journal")), folder.state or 0.0
         with reporting(progress, "Simulations") as report:
             report(0, len(wanted))
-            for done, (key, row) in enumerate(work(pool, site, entrants, draws, wanted), 1):
-                folder.append({"journal": journal.entry(key, row)})
+            for done, (key, outcome) in enumerate(work(pool, site, entrants, draws, wanted), 1):
+                folder.append(
+                    {"journal": journal.entry(key, outcome.row), **journal.notes(key, outcome.notes)}
+                )
                 folder.checkpoint(earlier_s + time.perf_counter() - began)
                 report(done, len(wanted))
         table, days = journal.tables(site, list(choices), draws, journal.latest(folder.table("journal")))
         folder.append({"runs": table, "days": days, **statistics(table, days, design)})
         about = _summary(site, design, draws, table, days)
+        about["warnings"] += _on_notes(folder.table("notes"))
         folder.finish({**about, **settings, "seconds": earlier_s + time.perf_counter() - began})
         return folder.result()
 
@@ -100,11 +103,11 @@ def resilience(
             if not folder.finished:
                 return complete(folder)
             earlier = folder.result()
-            kept = earlier.journal
-            if earlier.summary["runs"] == len(draws) and keys <= _finished(kept):
+            kept = {name: earlier.tables[name] for name in ("journal", "notes") if name in earlier.tables}
+            if earlier.summary["runs"] == len(draws) and keys <= _finished(earlier.journal):
                 return earlier
         with claimed() as folder:  # a finished folder cannot grow, so start a new one from its journal
-            folder.append({"journal": kept})
+            folder.append(kept)
             folder.state = earlier.summary["seconds"]
             folder.checkpoint(folder.state)
             return complete(folder)
@@ -171,6 +174,10 @@ def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
     elif days < min(_FEW_DAYS, len(draws)):
         notes.append(f"the runs share only {days} of the {_FEW_DAYS} days that a sound interval needs")
     return notes
+
+
+def _on_notes(notes: pd.DataFrame) -> list[str]:
+    return sorted({f"{row['controller']}: {row['note']}" for row in notes.to_dict("records")})
 
 
 def _on_results(runs: pd.DataFrame, days: pd.DataFrame) -> list[str]:

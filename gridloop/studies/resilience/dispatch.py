@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gridloop.studies.resilience.draws import Draw
 from gridloop.studies.resilience.entrants import Entrant
-from gridloop.studies.resilience.tasks import fork_step, outage_run, whole_day
+from gridloop.studies.resilience.tasks import Outcome, fork_step, outage_run, whole_day
 from gridloop.studies.resilience.workers import Pool, Task
 from scenarios.site import Site
 
@@ -30,8 +30,8 @@ def all_keys(entrants: Sequence[Entrant], draws: Sequence[Draw]) -> set[Key]:
 
 def work(
     pool: Pool, site: Site, entrants: Sequence[Entrant], draws: Sequence[Draw], wanted: Collection[Key]
-) -> Iterator[tuple[Key, dict[str, Any]]]:
-    """The rows of the wanted days and runs, as they finish."""
+) -> Iterator[tuple[Key, Outcome]]:
+    """The outcomes of the wanted days and runs, as they finish."""
     days = deque(
         (entrant, own)
         for own in (list(group) for _, group in groupby(draws, lambda draw: draw.day))
@@ -71,4 +71,4 @@ def work(
             if key in waiting:
                 release(*waiting.pop(key), outcome.saved)
             if key in wanted:
-                yield key, outcome.row
+                yield key, outcome

@@ -20,6 +20,11 @@ def entry(key: Key, row: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame([{**key._asdict(), **{name: row.get(name) for name in _OF_RUN}}])
 
 
+def notes(key: Key, texts: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """Rows of notes.csv, which only a study has whose controllers did something wrong."""
+    return {"notes": pd.DataFrame({**key._asdict(), "note": texts})} if texts else {}
+
+
 def latest(journal: pd.DataFrame) -> dict[Key, dict[str, Any]]:
     """A failure that was tried again has several rows."""
     return {Key(row["controller"], row["kind"], row["number"]): row for row in journal.to_dict("records")}

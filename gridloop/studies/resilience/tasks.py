@@ -14,9 +14,10 @@ from threadpoolctl import threadpool_limits
 from ems.control import Situation
 from gridloop.controller_choice import build_controller
 from gridloop.parts import adopt_kinds
+from gridloop.results import RunFailed
 from gridloop.studies.resilience.draws import Draw
 from gridloop.studies.resilience.entrants import Entrant
-from gridloop.summary import summarise
+from gridloop.summary import failure_of, summarise
 from gridloop.world import simulate
 from scenarios.devices.load import LoadSpec
 from scenarios.site import Site, Spans
@@ -50,7 +51,8 @@ _ONE_AT_A_TIME = threading.Lock()  # Pyomo is not safe in the threads of a Dask 
 class Outcome:
     row: dict[str, Any] = field(default_factory=dict)
     saved: dict[int, bytes] = field(default_factory=dict)  # by step: the snapshot and the controller
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # those of its summary, without the site's
+    notes: list[str] = field(default_factory=list)  # what the controller did wrong, in words that runs share
 
 
 def failure(error: str) -> dict[str, Any]:
@@ -97,7 +99,7 @@ def whole_day(
         for step in snapshots.keys() & controller.copies.keys():
             outcome.saved[step] = pickle.dumps((snapshots[step], controller.copies[step]))
     if to_end:
-        _book(outcome, summarise(site, entrant.label, end, time.perf_counter() - began))
+        _book(outcome, site, entrant, end, time.perf_counter() - began)
 
 
 def outage_run(entrant: Entrant, draw: Draw, saved: bytes | None, outcome: Outcome) -> None:
@@ -117,7 +119,7 @@ def outage_run(entrant: Entrant, draw: Draw, saved: bytes | None, outcome: Outco
             shed_kw[load] += by_unit.reshape(len(tables["system"]), -1).sum(axis=1).tolist()
 
     end = simulate(site, controller, start=start, on_period=on_period)
-    _book(outcome, summarise(site, entrant.label, end, time.perf_counter() - began))
+    _book(outcome, site, entrant, end, time.perf_counter() - began)
     clock = site.setting.clock
     onset, until = (step - (start["step"] if start else 0) for step in draw.first_outage(clock.steps))
     for load, column in FIRST_LOSS.items():
@@ -149,7 +151,11 @@ def _unpack(entrant: Entrant, seed: int, outages: Spans) -> tuple[Site, Any]:
     return replace(site, seed=seed, outages=outages), choice
 
 
-def _book(outcome: Outcome, summary: dict[str, Any]) -> None:
+def _book(outcome: Outcome, site: Site, entrant: Entrant, end: dict[str, Any], seconds: float) -> None:
+    summary, books = summarise(site, entrant.label, end, seconds), end["books"]
+    if reason := failure_of(summary):
+        raise RunFailed(reason)
     outcome.row = {"status": "ok", "error": None, **{name: summary.get(name, 0.0) for name in FIGURES}}
     outcome.row["cost_terms"] = summary["cost_terms"]
-    outcome.warnings = summary["warnings"]
+    outcome.warnings = [warning for warning in summary["warnings"] if warning not in site.warnings]
+    outcome.notes = [f"a decision fell back ({cause})" for cause in books.get("fallback_causes", ())]

@@ -107,10 +107,10 @@ def _trial(planner: Stochastic, situation: Situation) -> tuple[dict[str, Any], d
     try:
         plan = planner.plan(situation)
     except NoSolution as failure:
-        note = "no plan" + (" within ems.time_limit" if "time" in str(failure).lower() else "")
+        note = "no plan within ems.time_limit" if "time" in failure.status.lower() else f"no plan ({failure})"
         return {
             **label,
-            "status": str(failure),
+            "status": failure.status,
             "seconds": time.perf_counter() - started,
             "note": note,
         }, nothing
