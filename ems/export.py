@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyomo.opt import ProblemFormat
 from ems.program import Program
 
 
-def write_lp(program: Program, path: Path, unit: float = 1.0) -> None:
+def lp_text(program: Program, unit: float = 1.0) -> bytes:
     """The program as it stands, cuts included, with the names of the Pyomo model and its objective times `unit`."""
     model = as_pyomo(program, program.low, program.high, integer=True)
     model.objective.expr *= unit
@@ -23,7 +24,10 @@ def write_lp(program: Program, path: Path, unit: float = 1.0) -> None:
         plain = re.sub(r"\W+", "_", names.get(id(part), part.name), flags=re.ASCII).strip("_")
         return f"{plain}_n{numbers.setdefault(id(part), len(numbers))}"
 
-    model.write(str(path), format=ProblemFormat.cpxlp, io_options={"labeler": label})
+    with TemporaryDirectory() as folder:  # Pyomo writes only to a path, and would follow a link there
+        path = Path(folder, "window.lp")
+        model.write(str(path), format=ProblemFormat.cpxlp, io_options={"labeler": label})
+        return path.read_bytes()
 
 
 def as_pyomo(program: Program, low: np.ndarray, high: np.ndarray, integer: bool) -> Any:

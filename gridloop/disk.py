@@ -1,9 +1,12 @@
-"""Writes that survive a crash: what has returned is on the disk, and a replaced file is old or new."""
+"""Writes that survive a crash: what has returned is on the disk, and a replaced file is old or new.
+
+No write goes through a link, so none changes a file that also has a name outside the result folder.
+"""
 
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,9 +16,29 @@ from scenarios.errors import InputError
 PARTIAL_SUFFIX = ".gridloop-part"
 
 
+def refuse_links(folder: Path, names: Iterable[str]) -> None:
+    """Raise if one of these files, or a subfolder on the way to it, is a link. `folder` itself may be one."""
+    for name in names:
+        for part in (Path(name), *Path(name).parents[:-1]):
+            path = folder / part
+            # A junction of Windows is no symbolic link, but it resolves to another place too.
+            if path.is_symlink() or (path.is_dir() and path.resolve().parent != path.parent.resolve()):
+                raise InputError(f"{path} is a link, and gridloop never writes through one; remove it")
+
+
+def _open_own(path: Path, flags: int) -> int:
+    """Open a file to change it in place."""
+    refuse_links(path.parent, [path.name])
+    if (
+        path.is_file() and path.stat().st_nlink > 1
+    ):  # as after a backup by hard links, which keeps its content
+        replace_bytes(path, path.read_bytes())
+    return os.open(path, flags | getattr(os, "O_NOFOLLOW", 0), 0o666)
+
+
 def append_bytes(path: Path, content: bytes) -> None:
     try:
-        with path.open("ab") as file:
+        with open(path, "ab", opener=lambda _, flags: _open_own(path, flags)) as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
@@ -24,7 +47,13 @@ def append_bytes(path: Path, content: bytes) -> None:
         raise
 
 
+def truncate(path: Path, length: int) -> None:
+    with open(path, "r+b", opener=lambda _, flags: _open_own(path, flags)) as file:
+        file.truncate(length)
+
+
 def replace_bytes(path: Path, content: bytes) -> None:
+    """A link at `path` is itself replaced, and what it led to stays as it is."""
     partial = path.with_name(path.name + PARTIAL_SUFFIX)
     partial.unlink(missing_ok=True)
     try:

@@ -162,7 +162,7 @@ class _DiskFolder(Folder):
             self.state = saved["state"]
         for name in present:
             if name.endswith(".csv") and "/" not in name:
-                os.truncate(self.path / name, self._written.get(name.removesuffix(".csv"), (0, 0))[0])
+                disk.truncate(self.path / name, self._written.get(name.removesuffix(".csv"), (0, 0))[0])
 
 
 @contextmanager
@@ -202,6 +202,7 @@ def claim(
             if ownership.is_ours(path)
             else None
         )
+        disk.refuse_links(path, (old or manifest)["files"])
         if old and case and ownership.holds_same_case(path, old, digests[CASE]):
             digests[CASE] = manifest["files"][CASE] = old["files"][CASE]  # it stays as it was written
         if old and resume:

@@ -42,6 +42,9 @@ def locked(path: Path) -> Iterator[None]:
         if path.exists() and not is_ours(path):
             _refuse_foreign(path, list(_entries(path)))
         path.mkdir(parents=True, exist_ok=True)
+        disk.refuse_links(path, (_LOCK, MANIFEST))
+        if (path / _LOCK).is_file() and (status := (path / _LOCK).stat()).st_nlink > 1 and status.st_size:
+            raise InputError(f"{path / _LOCK} is a hard link to a file that locking might empty; remove it")
         lock.acquire()
     except Timeout:
         raise InputError(f"another run is writing to {path}; wait for it, or choose another folder") from None

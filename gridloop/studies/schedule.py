@@ -8,7 +8,7 @@ import pandas as pd
 
 from ems.controllers import Stochastic, make_controller
 from ems.devices.load_shift import Shifting
-from ems.export import write_lp
+from ems.export import lp_text
 from ems.networks import check_network
 from ems.planning import Plan
 from ems.recourse import Recourse
@@ -60,7 +60,11 @@ def schedule(
             report(1, 1)
         folder.append(_tables(plan))
         if lp:
-            write_lp(plan.problem.compiled.program, lp, plan.problem.compiled.unit)
+            text = lp_text(plan.problem.compiled.program, plan.problem.compiled.unit)
+            if folder.path and lp.parent.samefile(folder.path):
+                folder.write_file(lp.name, text)
+            else:
+                lp.write_bytes(text)
         folder.finish(_summary(site, plan))
         return folder.result()
 
