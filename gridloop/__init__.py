@@ -6,6 +6,8 @@ Names are imported on first use, so that `import gridloop` and `gridloop --help`
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gridloop.own_names import secure_names
+
 if TYPE_CHECKING:
     from gridloop.api import run as run
     from gridloop.parts import register_kind as register_kind
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
     from scenarios.loading import load_case as load_case
 
 __version__ = "0.1.0"
+
+secure_names()
 
 # A name here must differ from every submodule's: importing gridloop.x would replace the function x.
 _HOMES = {

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from gridloop.own_names import hidden_in_working_folder
 from scenarios.errors import InputError
 from scenarios.loading.tree import did_you_mean
 from scenarios.settings import CONTROLLERS
@@ -74,7 +75,10 @@ def _module(name: str, what: str) -> Any:
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.append(here)  # last, so that a user's random.py or ems.py hides nothing
     importlib.invalidate_caches()
+    if advice := hidden_in_working_folder(name):
+        raise InputError(f"{what} cannot be imported: {advice}")
     try:
         return importlib.import_module(name)
     except (ImportError, SyntaxError, TypeError, ValueError) as error:
-        raise InputError(f"{what} cannot be imported: {error}") from error
+        advice = hidden_in_working_folder(getattr(error, "name", None) or "")
+        raise InputError(f"{what} cannot be imported: {advice or error}") from error

@@ -12,6 +12,7 @@ from typing import Any
 import cloudpickle
 
 from gridloop.controller_choice import build_controller, controller_name
+from gridloop.own_names import PACKAGES
 from scenarios.errors import InputError
 from scenarios.settings import CONTROLLERS
 from scenarios.site import Site
@@ -19,7 +20,7 @@ from scenarios.site import Site
 Choices = str | Iterable[Any] | Mapping[str, Any]
 """Names joined by commas; or a list of names, classes and objects; or those by labels of your own."""
 
-_OWN_PACKAGES = ("gridloop", "scenarios", "sims", "ems")
+_OWN_PACKAGES = ("gridloop", *PACKAGES)
 
 
 @dataclass(frozen=True)

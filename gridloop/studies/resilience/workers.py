@@ -14,6 +14,7 @@ from scenarios.errors import InputError
 
 Task = Callable[[Outcome], None]
 _ATTEMPTS = 3
+_ENVIRONMENT = {**ONE_THREAD, "PYTHONSAFEPATH": "1"}  # or a worker would import from the working folder first
 _IDLE_S = 300  # after which a worker ends, so that none outlives a killed study for long
 
 
@@ -83,7 +84,7 @@ class _Processes:
         if self.idle:
             executor = self.idle.pop()
         else:
-            executor = ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_prepare_worker, env=ONE_THREAD)
+            executor = ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_prepare_worker, env=_ENVIRONMENT)
         try:
             self.running[executor.submit(perform, task)] = executor, key, task, attempt
         except BrokenExecutor:  # killed while it was idle
