@@ -131,12 +131,17 @@ class EmsSimulator(StepSimulator):
                 raise InputError(
                     f"the controller sent {setpoint!r} to {name}; send a mapping of {', '.join(keys)}"
                 )
-            setpoints[name] = {key: _plain_value(value) for key, value in setpoint.items()}
+            setpoints[name] = {key: _plain_value(name, key, value) for key, value in setpoint.items()}
         return {"until_s": float(order.until_s), "setpoints": setpoints, "plan": order.plan}
 
 
-def _plain_value(value: Any) -> Any:
-    return value if type(value) in (float, int, bool) else np.asarray(value).tolist()
+def _plain_value(device: str, key: str, value: Any) -> Any:
+    try:
+        return value if type(value) in (float, int, bool) else np.asarray(value).tolist()
+    except ValueError:  # lists of unequal depth
+        raise InputError(
+            f"the controller sent {key}: {value!r:.80} to {device}; send a number or a flat list"
+        ) from None
 
 
 def _not_numbers(orders: list[dict[str, Any]]) -> Iterator[str]:

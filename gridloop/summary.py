@@ -64,6 +64,7 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
     )
     gained = stored_value(site, first, last)
     warnings = [*site.warnings, *_on_fallbacks(totals, books.get("fallback_causes", {}))]
+    warnings += sorted(books.get("setpoint_mistakes", ()))
     warnings += [text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6]
     shed_kwh = dict(sorted(books.get("shed_on_grid_kwh", {}).items()))
     warnings += [

@@ -1,33 +1,29 @@
 """The wiring of the mosaik world."""
 
 import asyncio
-import os
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from functools import cache
 from typing import Any
 
 import mosaik
-from loguru import logger
-from mosaik.starters import CmdStarter, PythonStarter
+from mosaik.starters import PythonStarter, Starter
 
 from ems.control import Controller, Situation
 from ems.fast_control import FastControl
 from ems.simulator import EmsSimulator
-from gridloop.ems_process import COMMAND, forecast_as_json
+from gridloop.ems_process import ems_in_own_process, forecast_as_json
 from gridloop.parts import adopt_kinds
 from scenarios.errors import InputError
-from scenarios.loading import dump_case
 from scenarios.site import Site, series_key
 from sims.devices import PHYSICS
 from sims.devices.base import Physics
 from sims.meter import Meter
+from sims.outside import Inlet, Outlet
 from sims.plant import DeviceSimulator, FeederSimulator
 from sims.recorder import OnPeriod, Recorder, Snapshot, empty_books
 from sims.sources import (
@@ -47,7 +43,7 @@ class Ports:
     world: Any
     start: datetime  # UTC; after a resume it is the moment of the checkpoint
     input: Callable[[str, str], Any]
-    """Given a device and one of its series, an entity whose attribute `value` overrides that series."""
+    """Given a device and one of its series, an entity whose `value`, as each step's mean, overrides that series."""
 
 
 def plant_devices(site: Site, snapshot: Snapshot | None = None) -> dict[str, Physics]:
@@ -109,8 +105,7 @@ def simulate(
     recorder = Recorder(site.setting, start, stop_step, each_period, tables)
 
     def run() -> None:
-        with ExitStack() as cleanup:
-            remote = Path(cleanup.enter_context(TemporaryDirectory())) if ems_process else None
+        with ems_in_own_process(site, start) if ems_process else nullcontext() as remote:
             _run_world(
                 lambda world: _wire(world, site, controller, start, recorder, remote), recorder, connect
             )
@@ -133,8 +128,7 @@ def simulate(
 def _run_world(
     wire: Callable[[Any], Ports], recorder: Recorder, connect: Callable[[Ports], None] | None
 ) -> None:
-    logger.disable("mosaik")
-    loop = asyncio.new_event_loop()
+    loop, failure = asyncio.new_event_loop(), None
     world = mosaik.World(
         {}, {"addr": ("127.0.0.1", None)}, skip_greetings=True, configure_logging=False, asyncio_loop=loop
     )
@@ -149,6 +143,8 @@ def _run_world(
                 print_progress=False,
                 shutdown=False,
             )
+        except _Carrier as carrier:
+            failure = carrier.args[0]
         finally:  # after a failure the other simulators are still waiting
             if waiting := asyncio.all_tasks(loop) - of_sockets:
                 for task in waiting:
@@ -156,35 +152,46 @@ def _run_world(
                 loop.run_until_complete(asyncio.gather(*waiting, return_exceptions=True))
     finally:
         world.shutdown()
-    if recorder.snapshot["step"] != recorder.stop_step:  # mosaik swallows a Ctrl-C
-        raise KeyboardInterrupt
+    if failure is not None:
+        raise failure
+    if recorder.snapshot["step"] != recorder.stop_step:  # mosaik swallows a remote error, and a Ctrl-C
+        ended = (sim.task for sim in world.compile(use_cache=True).values() if sim.task and sim.task.done())
+        errors = (task.exception() for task in ended if not task.cancelled())
+        raise next(filter(None, errors), KeyboardInterrupt())
 
 
-def _start_ems_process(world: Any, site: Site, start: Snapshot, folder: Path) -> Any:
-    case = site.setting.case
-    dump_case(case, folder)
-    own = [spec for spec in site.setting.devices.values() if hasattr(spec, "registered_parts")]
-    search_path = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
-    return world.start(
-        CmdStarter(COMMAND, env={"PYTHONPATH": search_path}),
-        sim_id="ems",
-        case=str(folder / "case.yaml"),
-        controller=case.controller,
-        plugins=sorted({type(spec).__module__ for spec in own}),
-        first_step=start["step"],
-        state=start["ems"],
-    ).Part()
+class _Carrier(Exception):
+    """Takes an error past mosaik, which blames a TypeError on JSON and a ConnectionError on its own sockets."""
+
+
+def _carrying_errors(step: Callable[..., int]) -> Callable[..., int]:
+    def carrying(time: int, inputs: Any, max_advance: int) -> int:
+        try:
+            return step(time, inputs, max_advance)
+        except Exception as error:
+            raise _Carrier(error) from None
+
+    return carrying
+
+
+def _start(world: Any, name: str, simulator: Any) -> Any:
+    return world.start(PythonStarter(lambda: simulator), sim_id=name)
 
 
 def _wire(
-    world: Any, site: Site, controller: Controller, start: Snapshot, recorder: Recorder, remote: Path | None
+    world: Any,
+    site: Site,
+    controller: Controller,
+    start: Snapshot,
+    recorder: Recorder,
+    remote: Starter | None,
 ) -> Ports:
     setting, first = site.setting, start["step"]
-    factories = {}
+    banks = []
 
     def add(name: str, simulator: Any) -> Any:
-        factories[name] = world.start(PythonStarter(lambda: simulator), sim_id=name)
-        return factories[name].Part()
+        simulator.step = _carrying_errors(simulator.step)
+        return _start(world, name, simulator).Part()
 
     meter = Meter(setting)
     meter.state = start["meter"]
@@ -194,7 +201,7 @@ def _wire(
     scenarios = getattr(controller, "scenarios", setting.case.ems.scenarios)
     forecasts = add("forecasts", ForecastSimulator(site, first, scenarios))
     if remote:
-        ems = _start_ems_process(world, site, start, remote)
+        ems = world.start(remote, sim_id="ems").Part()
         world.connect(forecasts, ems, "forecast", transform=forecast_as_json)
     else:
         ems = add("ems", EmsSimulator(setting, first, controller, start["ems"]))
@@ -214,6 +221,7 @@ def _wire(
         by_kind.setdefault(device.spec.kind, []).append(device)
     for kind, devices in by_kind.items():
         bank = add(f"devices_{kind}", DeviceSimulator(site, first, devices))
+        banks.append(bank)
         measured = {device.name: start["devices"][device.name] for device in devices}
         owned = (
             series_key(device.name, field) for device in devices for field in setting.inputs[device.name]
@@ -227,10 +235,19 @@ def _wire(
         world.connect(bank, books, "reports", "measurements")
         world.connect(bank, ems, "measurements", time_shifted=True, initial_data={"measurements": measured})
 
+    @cache
+    def inputs() -> Any:
+        inlet = Inlet(site, first)
+        outlet = _start(world, "gridloop_outlet", Outlet(inlet)).Part()
+        for bank in banks:
+            world.connect(outlet, bank, "overrides")
+        return _start(world, "gridloop_inlet", inlet)
+
+    @cache
     def device_input(name: str, series: str) -> Any:
         if name not in setting.devices or series not in setting.inputs[name]:
             known = ", ".join(setting.inputs[name]) if name in setting.devices else "no such device"
             raise InputError(f"cannot connect to {series} of {name}; it has: {known or 'no series'}")
-        return factories[f"devices_{setting.devices[name].kind}"].Input(key=series_key(name, series))
+        return inputs().Input(key=series_key(name, series))
 
     return Ports(world, setting.clock.start + timedelta(seconds=first * setting.clock.step_s), device_input)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.errors import InputError
 from scenarios.messages import COMMIT_DELAY_S, ENTITY, Inputs, StepSimulator, merged, only
 from scenarios.site import GRID, Site, series_key
 from sims.devices.base import Offer, Physics, Report, Settled, Step
@@ -16,38 +15,44 @@ from sims.market import clear
 from sims.meter import Meter
 from sims.network import Network, NetworkState
 from sims.powerflow import NotConverged
+from sims.setpoints import mistakes
 from sims.steering import Regulator, Steering
 
 
 class DeviceSimulator(StepSimulator):
     """Steps devices twice in each step: they offer, and a second later commit to what the feeder settled.
 
-    An entity of model `Input` lets another simulator override one series of one device, through `value`.
+    `overrides` are values of series that come from other simulators.
     """
 
-    attributes = ("values", "breaker", "setpoints", "network", "offers", "reports", "measurements")
+    attributes = (
+        "values",
+        "overrides",
+        "breaker",
+        "setpoints",
+        "network",
+        "offers",
+        "reports",
+        "measurements",
+    )
 
     def __init__(self, site: Site, first_step: int, devices: Sequence[Physics]) -> None:
         super().__init__(site.setting.clock.step_s, first_step)
-        self.meta["models"]["Input"] = {"public": True, "params": ["key"], "attrs": ["value"]}
         self.devices = devices
         fields = site.setting.inputs
         self.keys = {
             d.name: [(field, series_key(d.name, field)) for field in fields[d.name]] for d in devices
         }
         self.steps: dict[str, Step] = {}
+        self.mistakes: dict[str, tuple[str, ...]] = {}
         self.surges = site.surges
         self.budgeted = site.setting.case.ems.emission_budget_kg is not None
-
-    def create(self, num: int, model: str, **params: Any) -> list[dict[str, Any]]:
-        return [{"eid": params.get("key", ENTITY), "type": model}]
 
     def step(self, time: int, inputs: dict[str, Inputs], max_advance: int) -> int:
         if time % self.step_s:
             self.outputs = self._commit(only(inputs[ENTITY], "network").settled)
             return time - COMMIT_DELAY_S + self.step_s
-        values = merged(inputs[ENTITY], "values")
-        values.update({key: _external(key, given) for key, given in inputs.items() if key != ENTITY})
+        values = merged(inputs[ENTITY], "values") | merged(inputs[ENTITY], "overrides")
         self.outputs = self.outputs | self._offer(
             self.first_step * self.step_s + time, values, inputs[ENTITY]
         )
@@ -62,7 +67,13 @@ class DeviceSimulator(StepSimulator):
                 factor = self._surge(name, time_s)
                 own |= {field: factor * own[field] for field in ("p_kw", "q_kvar") if field in own}
             step = Step(time_s, own, setpoints.get(name, {}), breaker["islanded"], name in breaker["failed"])
-            offer = device.offer(step)
+            if name not in self.steps or step.setpoint != self.steps[name].setpoint:
+                self.mistakes[name] = tuple(mistakes(name, step.setpoint, device.setpoint_forms()))
+            try:
+                offer = device.offer(step)
+            except Exception as error:  # a user's kind need not state its forms
+                error.add_note(f"In the device {name}, with the setpoint {step.setpoint!r:.200}")
+                raise
             self.steps[name], offers[name] = step, Offer() if step.failed else offer
         return {"offers": offers}
 
@@ -76,6 +87,8 @@ class DeviceSimulator(StepSimulator):
             reports[device.name] = device.commit(
                 step, Settled(own.p_kw, own.q_kvar, True) if step.failed else own
             )
+            if self.mistakes[device.name]:
+                reports[device.name] = replace(reports[device.name], mistakes=self.mistakes[device.name])
             if device.name in self.surges:
                 device.state = _with_surge(device.state, before, self._surge(device.name, step.time_s))
             if self.budgeted:
@@ -97,13 +110,6 @@ def _with_surge(state: Mapping[str, Any], before: Mapping[str, Any], factor: flo
 def _with_emissions(state: Mapping[str, Any], before: Mapping[str, Any], report: Report) -> dict[str, Any]:
     """Under an emission budget each device, and the meter, counts what it has emitted since the run's start."""
     return {**state, "emitted_kg": before.get("emitted_kg", 0.0) + float(sum(report.emissions_kg.values()))}
-
-
-def _external(key: str, given: Inputs) -> float:
-    values = list(given["value"].values())
-    if not all(isinstance(value, int | float | np.number) and math.isfinite(value) for value in values):
-        raise InputError(f"the simulator connected to {key} sent {values}; it must send a finite number")
-    return float(sum(values))
 
 
 class FeederSimulator(StepSimulator):

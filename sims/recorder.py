@@ -84,6 +84,8 @@ class Recorder(StepSimulator):
         self._add(report.costs, "costs")
         self._add(report.totals)
         self._add(report.emissions_kg, "emissions_kg")
+        for mistake in report.mistakes:
+            self._add({mistake: 1}, "setpoint_mistakes")
         return sum(report.costs.values())
 
     def _book_shedding(

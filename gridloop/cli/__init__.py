@@ -98,7 +98,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         problem = ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
         _fail(f"{problem}.{_how_to_resume(command, words) if error.errno == errno.ENOSPC else ''}", 1)
     except Exception as error:
-        _fail(f"gridloop failed: {type(error).__name__}: {error}\nSet GRIDLOOP_DEBUG=1 to see where.", 1)
+        lines = [f"gridloop failed: {type(error).__name__}: {error}", *getattr(error, "__notes__", ())]
+        _fail("\n".join([*lines, "Set GRIDLOOP_DEBUG=1 to see where."]), 1)
 
 
 def _how_to_resume(command: object, words: list[str]) -> str:

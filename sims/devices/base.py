@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from scenarios.devices.base import DeviceSpec
 from scenarios.site import Site
+from sims.setpoints import Form
 
 S = TypeVar("S", bound=DeviceSpec)
 Units = Any  # a float, or for a fleet an array with one entry for each unit
@@ -98,6 +99,7 @@ class Report:
     reserve_kw: float | None = None
     deployed_kw: float | None = None
     bid_kw: float | None = None
+    mistakes: tuple[str, ...] = ()  # in its setpoint; the simulator fills them in
 
 
 class Physics(Generic[S]):
@@ -115,6 +117,10 @@ class Physics(Generic[S]):
         self.state: dict[str, Any] = self.initial_state()
 
     def initial_state(self) -> dict[str, Any]:
+        return {}
+
+    def setpoint_forms(self) -> dict[str, Form]:
+        """Of the setpoints that this device reads; others are not checked."""
         return {}
 
     def offer(self, step: Step) -> Offer:

@@ -6,6 +6,7 @@ from typing import Any
 from scenarios.devices.battery import BatterySpec
 from sims import reserve
 from sims.devices.base import Offer, Physics, Report, Role, Settled, Step, clip
+from sims.setpoints import AMOUNT, NUMBER, Form
 
 
 class Battery(Physics[BatterySpec]):
@@ -17,6 +18,9 @@ class Battery(Physics[BatterySpec]):
         rate_per_h = -math.log1p(-self.spec.self_discharge_per_day) / 24
         lost = -math.expm1(-rate_per_h * self.step_h)
         return self.state["energy_kwh"] * (1 - lost), lost / rate_per_h if rate_per_h else self.step_h
+
+    def setpoint_forms(self) -> dict[str, Form]:
+        return {"p_kw": NUMBER, "q_kvar": NUMBER} | ({"reserve_kw": AMOUNT} if self.spec.reserve else {})
 
     def offer(self, step: Step) -> Offer:
         spec = self.spec

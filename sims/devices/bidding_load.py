@@ -11,10 +11,16 @@ from scenarios.errors import InputError
 from sims import reserve
 from sims.devices.base import Offer, Report, Settled, Step, clip
 from sims.devices.load import Load
+from sims.setpoints import AMOUNT, SHARE, Form
 
 
 class BiddingLoad(Load):
     spec: BiddingLoadSpec
+
+    def setpoint_forms(self) -> dict[str, Form]:
+        forms = {"served": SHARE, "call_kw": AMOUNT}
+        forms |= {"accepted": SHARE._replace(units=len(self.spec.bids))} if self.spec.bids else {}
+        return forms | ({"reserve_kw": AMOUNT} if self.spec.reserve else {})
 
     def offer(self, step: Step) -> Offer:
         terms, demand_kw = self.spec.reserve, max(step.inputs["p_kw"], 0.0)

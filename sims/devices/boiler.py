@@ -2,9 +2,13 @@
 
 from scenarios.devices.boiler import BoilerSpec
 from sims.devices.base import HeatOffer, HeatRole, Offer, Physics, Report, Settled, Step, clip
+from sims.setpoints import OUTPUT, Form
 
 
 class Boiler(Physics[BoilerSpec]):
+    def setpoint_forms(self) -> dict[str, Form]:
+        return {"heat_kw": OUTPUT}
+
     def offer(self, step: Step) -> Offer:
         low_kw, cost = -self.spec.heat_max_kw, self.spec.heat_cost_per_kwh(step.inputs["gas_per_kwh"])
         wanted_kw = clip(step.setpoint.get("heat_kw", 0.0), low_kw, 0.0)

@@ -12,6 +12,7 @@ import numpy as np
 from scenarios.devices.ev import EvSpec
 from scenarios.stays import true_stays
 from sims.devices.base import Offer, Physics, Report, Settled, Step
+from sims.setpoints import NUMBER, Form
 
 _IDLE_KW = 1e-9
 _KW_PER_HOUR_LEFT = 1e5  # so large that the departure decides, and laxity only breaks ties
@@ -59,6 +60,10 @@ class Cars(Physics[EvSpec]):
             column[new["car"]] = values
             state = {**state, key: column.tolist()}
         return state
+
+    def setpoint_forms(self) -> dict[str, Form]:
+        power = NUMBER if self.spec.discharge_kw else Form(0.0, meaning="it has no discharge_kw")
+        return {"p_kw": power._replace(units=self.spec.count), "until_s": NUMBER} if self.spec.smart else {}
 
     def offer(self, step: Step) -> Offer:
         spec, state = self.spec, self.state

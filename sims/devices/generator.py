@@ -7,6 +7,7 @@ from scenarios.devices.generator import GeneratorSpec
 from scenarios.streams import stream
 from sims import reserve
 from sims.devices.base import Offer, Physics, Report, Role, Settled, Step, clip
+from sims.setpoints import AMOUNT, NUMBER, OUTPUT, SWITCH, Form
 
 _TOLERANCE_KW = 1e-6
 
@@ -26,6 +27,10 @@ class Generator(Physics[GeneratorSpec]):
             "output_kw": self.spec.p_min_kw if on else 0.0,
             "alarms": 0,
         }
+
+    def setpoint_forms(self) -> dict[str, Form]:
+        held = {"reserve_kw": AMOUNT} if self.spec.reserve else {}
+        return {"on": SWITCH, "p_kw": OUTPUT, "q_kvar": NUMBER, **held}
 
     def offer(self, step: Step) -> Offer:
         spec = self.spec

@@ -2,9 +2,13 @@
 
 from scenarios.devices.heat_load import HeatLoadSpec
 from sims.devices.base import HeatOffer, HeatRole, Offer, Physics, Report, Settled, Step, clip
+from sims.setpoints import SHARE, Form
 
 
 class HeatLoad(Physics[HeatLoadSpec]):
+    def setpoint_forms(self) -> dict[str, Form]:
+        return {"served": SHARE}
+
     def offer(self, step: Step) -> Offer:
         self._value_per_kwh = self.site.setting.inconvenience(self.spec.voll_per_kwh)
         self._demand_kw = 0.0 if step.failed else max(step.inputs["heat_kw"], 0.0)

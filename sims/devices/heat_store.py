@@ -5,6 +5,7 @@ from typing import Any
 
 from scenarios.devices.heat_store import HeatStoreSpec
 from sims.devices.base import HeatOffer, HeatRole, Offer, Physics, Report, Settled, Step, clip
+from sims.setpoints import NUMBER, Form
 
 
 class HeatStore(Physics[HeatStoreSpec]):
@@ -18,6 +19,9 @@ class HeatStore(Physics[HeatStoreSpec]):
         exponent = math.log1p(-self.spec.loss_per_h) * self.step_h
         kwh_per_kw = self.step_h * (math.expm1(exponent) / exponent if exponent else 1.0)
         return self.state["energy_kwh"] * math.exp(exponent), kwh_per_kw
+
+    def setpoint_forms(self) -> dict[str, Form]:
+        return {"heat_kw": NUMBER}
 
     def offer(self, step: Step) -> Offer:
         spec, (left_kwh, kwh_per_kw) = self.spec, self._course()

@@ -13,6 +13,7 @@ import numpy as np
 from scenarios.devices.house import Buildings, HouseSpec
 from scenarios.devices.load import kvar_per_kw
 from sims.devices.base import Offer, Physics, Report, Settled, Step
+from sims.setpoints import AMOUNT, NUMBER, Form
 
 
 class Houses(Physics[HouseSpec]):
@@ -32,6 +33,16 @@ class Houses(Physics[HouseSpec]):
             "temp_c": self.buildings.initial_c.tolist(),
             "running": [False] * count,
             "setpoint_c": [self.spec.nominal_c] * count,
+        }
+
+    def setpoint_forms(self) -> dict[str, Form]:
+        if self.spec.control == "none":
+            return {"p_max_kw": AMOUNT}
+        return {
+            "setpoint_c": NUMBER._replace(units=self.spec.count),
+            "compressors": AMOUNT._replace(units=self.spec.count),
+            "until_s": NUMBER,
+            "p_max_kw": AMOUNT,
         }
 
     def offer(self, step: Step) -> Offer:

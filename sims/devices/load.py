@@ -11,6 +11,7 @@ from scenarios.devices.load_programme import COST_TERMS
 from scenarios.site import Site
 from sims.devices.base import Offer, Physics, Report, Settled, Step, clip
 from sims.devices.load_shift import Backlog
+from sims.setpoints import NUMBER, SHARE, Form
 
 _CUT_KW = 1e-6
 
@@ -23,6 +24,9 @@ class Load(Physics[LoadSpec]):
 
     def initial_state(self) -> dict[str, Any]:
         return {"owed_kwh": 0.0, "held_back": False} if self.spec.shift else {}
+
+    def setpoint_forms(self) -> dict[str, Form]:
+        return {"served": SHARE, "shift": NUMBER, "until_s": NUMBER}
 
     def offer(self, step: Step) -> Offer:
         demand_kw = step.inputs["p_kw"]

@@ -2,9 +2,13 @@
 
 from scenarios.devices.renewable import RenewableSpec
 from sims.devices.base import Offer, Physics, Report, Role, Settled, Step, clip
+from sims.setpoints import OUTPUT, Form
 
 
 class Renewable(Physics[RenewableSpec]):
+    def setpoint_forms(self) -> dict[str, Form]:
+        return {"p_kw": OUTPUT}
+
     def offer(self, step: Step) -> Offer:
         self._available_kw = float(self.spec.output_kw(step.inputs))
         p_kw = clip(step.setpoint.get("p_kw", -self._available_kw), -self._available_kw, 0.0)

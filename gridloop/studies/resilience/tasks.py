@@ -159,3 +159,4 @@ def _book(outcome: Outcome, site: Site, entrant: Entrant, end: dict[str, Any], s
     outcome.row["cost_terms"] = summary["cost_terms"]
     outcome.warnings = [warning for warning in summary["warnings"] if warning not in site.warnings]
     outcome.notes = [f"a decision fell back ({cause})" for cause in books.get("fallback_causes", ())]
+    outcome.notes += books.get("setpoint_mistakes", ())
