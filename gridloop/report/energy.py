@@ -189,7 +189,7 @@ def _departures(timeline: Timeline, left: pd.DataFrame) -> list[Json]:
             symbol,
             yaxis="y2",
             text=[plots.literal(car) for car in rows["device"]],
-            hovertemplate="%{text} left %{x}<br>%{y:+.2f} kWh against its target<extra></extra>",
+            hovertemplate="%{text} left %{x}<br>%{y:.2f} kWh against its target<extra></extra>",
         )
         for name, rows, colour, symbol in (
             ("Left charged", left[~short], BLUE, "circle"),
