@@ -13,6 +13,7 @@ from scenarios.readers.charging import read_charging_events
 from scenarios.sampler import Sampler
 from scenarios.streams import stream
 
+_SLOWER = 0.8  # of the rating; a meter shows a little less for any car
 STAY = np.dtype(
     [
         ("car", int),
@@ -86,6 +87,15 @@ def check_stays(spec: EvSpec, sampler: Sampler) -> None:
         return
     if not (stays["arrive_s"] < run_s).any():
         sampler.warn(key, "has no car that is present during the run")
+    elif spec.events is not None:
+        events, start = spec.events_read[sampler.clock.zone], sampler.clock.start
+        present = events[(events.depart > start) & (events.arrive < start + timedelta(seconds=run_s))]
+        if slower := int((present.max_kw < _SLOWER * spec.charge_kw).sum()):
+            sampler.warn(
+                key,
+                f"has {slower} of {len(present)} stays that drew less than charge_kw at their highest, as little "
+                f"as {present.max_kw.min():g} kW; here every car may charge at {spec.charge_kw:g} kW",
+            )
 
 
 def _days(clock: Clock, from_s: float, until_s: float) -> list[date]:

@@ -3,8 +3,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from building import small_case
 
 from scenarios.errors import InputError
+from scenarios.loading import load_site
 from scenarios.readers.charging import ChargingFile, read_charging_events
 
 
@@ -185,3 +187,16 @@ def test_a_power_may_give_its_unit(events):
 def test_a_doubtful_unit_in_a_cell_is_named(events, text, words):
     with pytest.raises(InputError, match=words):
         events(text)
+
+
+def test_cars_slower_than_the_fleets_rating_are_a_warning(write):
+    file = write(
+        "start,end,kWh,max kW\n2024-01-15 00:00,2024-01-15 03:00,5,3.7\n2023-01-15 00:00,2023-01-15 03:00,5,2"
+    )
+
+    def warnings(charge_kw):
+        cars = {"kind": "ev", "charge_kw": charge_kw, "events": {"file": file}}
+        return load_site(small_case({"cars": cars}, grid={"buy_per_kwh": 0.2})).warnings
+
+    assert "1 of 1 stays" in warnings(11)[0] and "3.7 kW" in warnings(11)[0]
+    assert not warnings(4)
