@@ -77,19 +77,24 @@ def check_stays(spec: EvSpec, sampler: Sampler) -> None:
     key = "trips" if spec.trips else "events" if spec.events else "stays"
     if getattr(spec, key) is None:
         return
-    run_s = sampler.clock.steps * sampler.clock.step_s
+    clock = sampler.clock
+    run_s, seen_s, start_s = clock.steps * clock.step_s, sampler.steps * clock.step_s, clock.start.timestamp()
     try:
         if spec.events is not None:
-            spec.events_read[sampler.clock.zone] = read_charging_events(spec.events, sampler.clock.zone)
-        stays = true_stays(spec, "", sampler.clock, 0, sampler.steps * sampler.clock.step_s)
+            events = read_charging_events(spec.events, clock.zone, (start_s, start_s + seen_s))
+            spec.events_read[clock.zone] = events
+            if flaws := events.attrs.pop("flaws"):
+                sampler.warn(key, f"has {len(flaws)} faulty rows that the run does not need: {flaws[0]}")
+        stays = true_stays(spec, "", clock, 0, seen_s)
     except ValueError as error:
         sampler.fault(key, str(error))
         return
     if not (stays["arrive_s"] < run_s).any():
         sampler.warn(key, "has no car that is present during the run")
     elif spec.events is not None:
-        events, start = spec.events_read[sampler.clock.zone], sampler.clock.start
-        present = events[(events.depart > start) & (events.arrive < start + timedelta(seconds=run_s))]
+        present = events[
+            (events.depart > clock.start) & (events.arrive < clock.start + timedelta(seconds=run_s))
+        ]
         if slower := int((present.max_kw < _SLOWER * spec.charge_kw).sum()):
             sampler.warn(
                 key,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.errors import InputError
+from scenarios.fields import DAY_S
 from scenarios.readers.axis import END_WORDS, START_WORDS
 from scenarios.readers.cells import NUMBER, words_in
 from scenarios.readers.json_table import LAST, ZONE_KEY, read_json_table
@@ -39,6 +40,7 @@ _DEPART = END_WORDS | {
 _DEPART |= {"plugout", "unplug", "unplugged", "leave", "abfahrt"}
 _OTHER_AMOUNTS = "avg|average|mean|cost|price|capacity|permile|perkm"
 _WITH_UNIT = re.compile(rf"({NUMBER.pattern}) ?([^\W\d_].{{0,9}})")
+_LONGEST_STAY_S = 7 * DAY_S  # assumed where one end of a stay is unknown
 _CHARGER_LIMIT_KW = 1500  # beyond the largest chargers for trucks
 
 
@@ -99,18 +101,20 @@ def _instants(
     parts = [read_stamps(table, table.columns[column], spec, day_first) for column in columns]
     stamps: Stamps = replace(parts[-1], day=parts[0].day)
     names = " ".join(table.names[column] for column in columns)
-    if len(blank := np.flatnonzero(np.isnan(stamps.wall_s))):
-        raise table.error(blank[0], f"{names!r} has no date and time; complete the row or remove it")
+    blank = np.isnan(stamps.wall_s)
+    table.flag(
+        np.flatnonzero(blank), lambda _: f"{names!r} has no date and time; complete the row or remove it"
+    )
     zone = spec.zone or zone_in(names) or zone
     try:
-        clocks = parse_zone(zone) if np.isnan(stamps.offset_s).any() else UTC
+        clocks = parse_zone(zone) if np.isnan(stamps.offset_s[~blank]).any() else UTC
     except ValueError:
         raise InputError(
             f"{table.path} gives its times the zone {zone[:80]!r}, which is not one known zone; "
             "name the file's `zone`, or choose rows with `where`"
         ) from None
     earlier, later = utc_candidates(stamps, clocks)
-    if len(skipped := np.flatnonzero(np.isnan(earlier))):
+    if len(skipped := np.flatnonzero(np.isnan(earlier) & ~blank)):
         moment = show_wall(stamps.wall_s[skipped[0]])
         raise table.error(skipped[0], f"the clocks in {zone} skip {moment}; name the file's `zone`")
     return earlier, later
@@ -174,7 +178,10 @@ def _amounts(table: Table, named: str | None, given: str | None, energy: bool) -
     bare, units = _split_units(table, column)
     values, usual = bare.numbers(column), stated.factor if stated else 1.0
     mixed = not stated and any(unit and unit.factor != usual for unit in units)
+    problems = {}
     for index, (cell, unit) in enumerate(zip(cells, units, strict=True)):
+        if table.rows[index] in (table.flaws or ()):
+            continue
         if unit and not _measures(unit, energy):
             problem = f"it must be in a unit of {what}, such as {own}"
         elif values[index] < 0 or (energy and np.isnan(values[index])):
@@ -184,12 +191,15 @@ def _amounts(table: Table, named: str | None, given: str | None, energy: bool) -
         else:
             values[index] *= unit.factor if unit else usual
             continue
-        raise table.error(index, f"{name!r} is {repr(cell) if cell else 'empty'}; {problem}")
-    if not given and len(wild := np.flatnonzero(values > _CHARGER_LIMIT_KW)):
-        fix = "correct it" if units[wild[0]] else f"give `{what}_unit`"
-        raise table.error(
-            wild[0], f"{values[wild[0]]:g} {own} in {name!r} is more than a vehicle takes; {fix}"
-        )
+        problems[index] = f"{name!r} is {repr(cell) if cell else 'empty'}; {problem}"
+    table.flag(list(problems), problems.__getitem__)
+    table.flag(
+        [] if given else np.flatnonzero(values > _CHARGER_LIMIT_KW),
+        lambda i: (
+            f"{values[i]:g} {own} in {name!r} is more than a vehicle takes; "
+            + ("correct it" if units[i] else f"give `{what}_unit`")
+        ),
+    )
     return values
 
 
@@ -222,13 +232,16 @@ def _zone_column(table: Table) -> str | None:
     return ", ".join(sorted({cell for cells in columns for cell in cells if cell})) or None
 
 
-def read_charging_events(spec: ChargingFile, default_zone: str) -> pd.DataFrame:
+def read_charging_events(
+    spec: ChargingFile, default_zone: str, needed_s: tuple[float, float] = (-np.inf, np.inf)
+) -> pd.DataFrame:
     """`arrive` and `depart` in UTC, `energy_kwh` and `max_kw` (NaN if unknown), in order of arrival.
 
     The index is the row in the file, or the place in its JSON list. A time in the hour that autumn
-    repeats is its first pass, unless a departure would then come before its arrival.
+    repeats is its first pass, unless a departure would then come before its arrival. Faulty rows outside
+    `needed_s`, in seconds since 1970, are left out, and `attrs["flaws"]` says why.
     """
-    table = _read(spec).where(spec.where)
+    table = _read(spec).where(spec.where).collecting()
     arrivals = _time_columns(table, spec.arrive_column, _ARRIVE, "arrive_column")
     departures = _time_columns(table, spec.depart_column, _DEPART, "depart_column")
     day_first = day_order(table, arrivals + departures, spec.day_first)
@@ -237,10 +250,10 @@ def read_charging_events(spec: ChargingFile, default_zone: str) -> pd.DataFrame:
     arrive, _ = _instants(table, arrivals, spec, day_first, zone)
     earlier, later = _instants(table, departures, spec, day_first, zone)
     depart = np.where(earlier < arrive, later, earlier)
-    if len(backwards := np.flatnonzero(depart < arrive)):
-        raise table.error(
-            backwards[0], "the vehicle departs before it arrives; correct it, or check `day_first`"
-        )
+    table.flag(
+        np.flatnonzero(depart < arrive),
+        lambda _: "the vehicle departs before it arrives; correct it, or check `day_first`",
+    )
     max_kw = _amounts(table, spec.power_column, spec.power_unit, energy=False)
     events = pd.DataFrame(
         {
@@ -251,4 +264,12 @@ def read_charging_events(spec: ChargingFile, default_zone: str) -> pd.DataFrame:
         },
         index=pd.Index(table.rows, name="row"),
     )
-    return events.sort_values(["arrive", "depart", "energy_kwh"])
+    flaws = table.flaws or {}
+    first = np.where(np.isnan(arrive), depart - _LONGEST_STAY_S, np.fmin(arrive, depart))
+    last = np.where(np.isnan(depart), arrive + _LONGEST_STAY_S, np.fmax(arrive, depart))
+    flawed = events.index.isin(list(flaws))
+    if len(needed := events.index[flawed & ~((last <= needed_s[0]) | (first >= needed_s[1]))]):
+        raise InputError(flaws[needed[0]])
+    events = events[~flawed].sort_values(["arrive", "depart", "energy_kwh"])
+    events.attrs["flaws"] = list(flaws.values())
+    return events

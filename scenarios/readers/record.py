@@ -44,6 +44,7 @@ class Record:
     flaws: dict[int, str] = field(default_factory=dict)  # by row; a run that needs the row is refused
     remarks: dict[int, str] = field(default_factory=dict)  # by row; a run that needs the row is warned
     empty_ends: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))  # start, end and row of each
+    on_local_clock: bool = False  # its times have no offsets
     by_label: bool = False  # other rows of its file were left out
 
 
@@ -172,6 +173,17 @@ def laid_on(record: Record, start: float, end: float) -> Trace:
     return _repeated(record, start, end) if record.repeat else record.trace.cut(start, end)
 
 
+def _crosses_clock_change(record: Record, window: Trace, used: np.ndarray) -> bool:
+    daily = used[np.unique(window.edges[used] // DAY_S, return_index=True)[1]]
+    rows, firsts = np.unique(record.trace.rows, return_index=True)
+    own_s = record.trace.edges[firsts[np.searchsorted(rows, window.rows[daily])]]
+    return any(
+        abs(own - laid) > DAY_S
+        and len({datetime.fromtimestamp(s, record.zone).utcoffset() for s in (own, laid)}) > 1
+        for own, laid in zip(own_s, window.edges[daily], strict=True)
+    )
+
+
 def run_means(record: Record, clock: Clock, steps: int) -> tuple[np.ndarray, tuple[str, ...]]:
     """Means over the steps from the run's start as far as the data reach, and what to warn of."""
     onto = clock.start.timestamp() + clock.step_s * np.arange(steps + 1.0)
@@ -196,6 +208,10 @@ def run_means(record: Record, clock: Clock, steps: int) -> tuple[np.ndarray, tup
             f"{name} row {window.rows[filled[0]]}: {record.note.column!r} has no value at "
             f"{show_time(window.edges[filled[0]], record.zone)}; gaps of "
             f"{format_duration(np.diff(window.edges)[filled].sum())} in all are filled by a straight line"
+        )
+    if record.on_local_clock and _crosses_clock_change(record, window, np.flatnonzero(used)):
+        warnings.append(
+            f"{name} is reused across a clock change, so some values come an hour off on the local clock"
         )
     remarked = np.unique(window.rows[used & np.isin(window.rows, list(record.remarks))])
     for remark, rows in groupby(sorted(remarked, key=record.remarks.__getitem__), record.remarks.__getitem__):

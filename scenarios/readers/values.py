@@ -95,6 +95,7 @@ def to_record(
         flaws=intervals.flaws,
         remarks=intervals.remarks,
         empty_ends=np.column_stack((intervals.start, intervals.end, intervals.rows))[outside],
+        on_local_clock=bool(np.isnan(points.stamps.offset_s).any()),
         by_label=bool(options.where),
     )
 

@@ -200,3 +200,24 @@ def test_cars_slower_than_the_fleets_rating_are_a_warning(write):
 
     assert "1 of 1 stays" in warnings(11)[0] and "3.7 kW" in warnings(11)[0]
     assert not warnings(4)
+
+
+@pytest.mark.parametrize(
+    "faulty",
+    [
+        "{} 09:00,{} 08:00,5",
+        "{} 01:00,,5",
+        "{} 01:00,{} 02:00,lots",
+        "{} 01:00,{} 02:00,-5",
+        "{} 01:00,{} 02:00,9000",
+    ],
+)
+def test_a_faulty_event_refuses_only_a_run_that_needs_it(write, faulty):
+    def site(day):
+        rows = ["start,end,kWh", *["2024-01-15 00:00,2024-01-15 03:00,5"] * 3, faulty.format(day, day)]
+        cars = {"kind": "ev", "count": 4, "events": {"file": write("\n".join(rows[:2] + rows[:1:-1]))}}
+        return load_site(small_case({"cars": cars}, hours=12, grid={"buy_per_kwh": 0.2}))
+
+    assert "row 3" in site("2024-03-01").warnings[0]
+    with pytest.raises(InputError, match="row 3"):
+        site("2024-01-15")

@@ -219,3 +219,13 @@ def test_an_empty_cell_at_either_end_is_named(read, values, words):
 def test_data_that_just_miss_the_run_are_not_advised_to_repeat(read):
     with pytest.raises(InputError, match=r"does not cover.*`zone` and `label`$"):
         read(table([1, 3, 2] * 9, start="2024-05-13 02:00"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "start"), [({"repeat": True}, "2023-01-10"), ({"typical_year": True}, "2023-03-27")]
+)
+def test_local_data_reused_across_a_clock_change_are_a_warning(read, run, keys, start):
+    text = table([1, 3, 2] * 24, "time,kW", start)
+    other_season = "2024-03-28T00:00Z" if "typical_year" in keys else "2024-07-01T00:00Z"
+    assert "an hour off" in read(text, run(other_season), **keys).warnings[-1]
+    assert "an hour off" not in "".join(read(text, run(f"{start}T05:00Z"), **keys).warnings)
