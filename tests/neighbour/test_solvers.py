@@ -1,5 +1,7 @@
 """HiGHS shared with the user's own solves, and solvers that cannot do the job."""
 
+import multiprocessing
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import highspy
@@ -10,6 +12,7 @@ from building import battery, hourly, load, small_case
 
 import gridloop
 from ems.controllers import Stochastic
+from ems.highs_calls import in_own_thread
 from ems.program import Program
 from ems.solvers import Highs, NoSolution
 
@@ -85,3 +88,13 @@ def test_a_solver_that_cannot_do_the_job_is_refused(solver, why):
             gridloop.run(CASE, overrides={"ems.solver": solver})
     finally:
         pyo.SolverFactory.unregister("relaxing")
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_forked_process_gets_a_solver_thread_of_its_own():
+    assert in_own_thread(os.getpid) == os.getpid()
+    child = multiprocessing.get_context("fork").Process(target=in_own_thread, args=(os.getpid,))
+    child.start()
+    child.join(60)
+    child.kill()
+    assert child.exitcode == 0
