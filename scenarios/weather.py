@@ -154,6 +154,10 @@ def _doubt(
 ) -> str | None:
     """Checks the rows that the run uses, with two weeks on either side, a month at a time."""
     trace, start_s = record.trace, clock.start.timestamp()
+    if np.median(np.diff(trace.edges)) > DAY_S / 4:
+        return (
+            "each irradiance holds for over 6 h, so the sun shines at night too; use hourly values or finer"
+        )
     used = np.flatnonzero(
         np.isin(trace.rows, laid_on(record, start_s, start_s + clock.steps * clock.step_s).rows)
     )

@@ -131,8 +131,9 @@ def stated_place(lines: list[str]) -> tuple[float | None, float | None]:
     """Latitude and longitude: each after its name, or as a pair."""
     text = "\n".join(lines)
     both = rf"(?:{_LATITUDE})[,/ ]+(?:{_LONGITUDE})\W+?|coordinates\W+?"
+    singly = re.sub(f"(?i){both}", "", text)
     north, east = (
-        re.search(rf"""(?i)(?<![a-z])(?:{names}) ?([(\[][^)\]]*[)\]])?[ :=,"]+{_ANGLE}""", text)
+        re.search(rf"""(?i)(?<![a-z])(?:{names}) ?([(\[][^)\]]*[)\]])?[ :=,"]+{_ANGLE}""", singly)
         for names in (_LATITUDE, _LONGITUDE)
     )
     if north and east:

@@ -9,6 +9,7 @@ from scenarios.readers.trace import Trace, interval_means
 _SHIFTS_H = np.arange(-48, 49) / 4
 # An hour's irradiance stays below this share of that outside the atmosphere, plus twilight and a sensor's offset.
 _CLEAREST, _TWILIGHT_W_M2 = 0.88, 15.0
+_DAY_W_M2 = 250  # outside the atmosphere; with a lower sun, hills and haze decide
 
 
 def _hourly(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
@@ -44,11 +45,8 @@ def doubt_by_sun(trace: Trace, latitude: float, longitude: float) -> str | None:
     likeness = np.nan_to_num(ghi) * weights @ outside.T / np.sqrt(outside**2 @ weights + 1)
     late_h = _SHIFTS_H[np.where(excess <= excess.min() + 0.02 * excess[as_read], likeness, -1).argmax()]
     # Clouds can move one day's peak by hours, but hardly a week's.
-    moved = (
-        weights.sum() >= 7 * DAY_S
-        and total > 0
-        and abs(late_h) >= (0.75 if weights.sum() > 13 * DAY_S else 1)
-    )
+    week = weights.sum() >= 7 * DAY_S and total > 0 and outside[as_read].max() > _DAY_W_M2
+    moved = week and abs(late_h) >= (0.75 if weights.sum() > 13 * DAY_S else 1)
     if moved or (too_bright and excess.min() < 0.25 * excess[as_read]):
         return (
             f"the irradiance peaks about {abs(late_h):g} h {'after' if late_h > 0 else 'before'} solar noon; "
@@ -56,7 +54,7 @@ def doubt_by_sun(trace: Trace, latitude: float, longitude: float) -> str | None:
         )
     if too_bright and excess[as_read] > 0.02 * total:
         return "the irradiance is more than the sun can give; check its `unit`, the dates and the place"
-    day = (outside[as_read] > 250) & ~np.isnan(ghi)
+    day = (outside[as_read] > _DAY_W_M2) & ~np.isnan(ghi)
     clearest = (ghi[day] / outside[as_read][day]).max(initial=0)
     # One day may be dark throughout, but hardly two weeks.
     if day.any() and clearest < (0.42 if length_s[day].sum() > 100 * HOUR_S else 0.25):

@@ -72,3 +72,8 @@ def test_a_single_series_is_checked_too_with_its_scale(greensboro, write, run):
 
     assert "solar noon" in warnings(pd.Series(ghi).shift(2, "h"))[0]
     assert not warnings({"file": write((ghi / 1000).rename("sun").to_csv()), "unit": "pu", "scale": 1000})
+
+
+def test_daily_means_are_named_as_such(greensboro, doubts):
+    ghi = greensboro["2023-04-17":][:240].resample("D").mean()
+    assert "shines at night" in doubts(ghi, ghi.index[1], 24, **PLACE)

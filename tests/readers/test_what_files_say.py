@@ -144,6 +144,7 @@ def test_the_unit_of_another_figure_is_not_taken(read, run, title):
     [
         "# Latitude (positive North, ISO 19115): -33.5\n# Longitude (positive East, ISO 19115): -70.75",
         "Lat (deg S):,33.5\nLong (deg W):,70.75",
+        'Location:,"Lat, Lon: -33.5, -70.75"\nLat (deg N):,-33.5\nLong (deg W):,70.75',
         'Location:,"Lat, Lon: -33.5, -70.75"',
         "Location: Latitude  -33.5   Longitude -70.75",
         "Latitude: 33°30'S\nLongitude: 70°45'W",
