@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
@@ -11,17 +10,16 @@ from pydantic import Field
 
 from scenarios.clock import Clock
 from scenarios.errors import Fault, InputError
-from scenarios.fields import DAY_S, Positive
+from scenarios.fields import Positive
 from scenarios.readers.cells import fold
 from scenarios.readers.columns import record_column
 from scenarios.readers.files import TimedTable, open_file
-from scenarios.readers.options import Name, Quantity, TimeOptions, parse_zone
-from scenarios.readers.record import Record, laid_on, summed
+from scenarios.readers.options import Name, Quantity, TimeOptions
+from scenarios.readers.record import Record, summed
 from scenarios.readers.roles import height_in, stated_unit, weather_columns
-from scenarios.readers.sun import doubt_by_clock, doubt_by_sun, horizontal_from_plane
+from scenarios.readers.sun import doubt_about, horizontal_from_plane
 from scenarios.readers.units import OWN_UNITS
 from scenarios.readers.values import POSSIBLE
-from scenarios.readers.zones import fixed_offset_s, standard_time
 from scenarios.series import FileSeries, Sampled, Series, TimedSeries, read_record, sample, sample_record
 
 _QUANTITIES: dict[str, Quantity] = {
@@ -77,7 +75,7 @@ def sample_weather(spec: WeatherSpec, clock: Clock, steps: int) -> Weather:
     sun, scale = records.get("ghi_w_m2"), 1.0
     if isinstance(spec.ghi_w_m2, FileSeries | TimedSeries):
         sun, scale = read_record(spec.ghi_w_m2, "irradiance", clock), spec.ghi_w_m2.scale
-    if sun and "ghi_w_m2" in series and (doubt := _doubt(sun, scale, clock, latitude, longitude)):
+    if sun and "ghi_w_m2" in series and (doubt := doubt_about(sun, scale, clock, latitude, longitude)):
         series["ghi_w_m2"] = _warned(series["ghi_w_m2"], f"{sun.note.file}: {doubt}")
     height_m = None
     wind_source = named.get("wind_m_s") if "wind_m_s" in given else next(iter(sources), None)
@@ -147,41 +145,6 @@ def _components(
         }
     except InputError as error:
         return {"ghi_w_m2": _warned(ghi, f"direct and diffuse irradiance are left out: {error}")}
-
-
-def _doubt(
-    record: Record, scale: float, clock: Clock, latitude: float | None, longitude: float | None
-) -> str | None:
-    """Checks the rows that the run uses, with two weeks on either side, a month at a time."""
-    trace, start_s = record.trace, clock.start.timestamp()
-    if np.median(np.diff(trace.edges)) > DAY_S / 4:
-        return (
-            "each irradiance holds for over 6 h, so the sun shines at night too; use hourly values or finer"
-        )
-    used = np.flatnonzero(
-        np.isin(trace.rows, laid_on(record, start_s, start_s + clock.steps * clock.step_s).rows)
-    )
-    first, last = np.clip(
-        trace.edges[[used[0], used[-1] + 1]] + np.array([-14, 14]) * DAY_S, *trace.edges[[0, -1]]
-    )
-    cuts = trace.edges[
-        np.searchsorted(trace.edges, np.linspace(first, last, 2 + int((last - first) / DAY_S / 40)))
-    ]
-    offset_s = (
-        None
-        if clock.zone == "UTC"
-        else fixed_offset_s(standard_time(parse_zone(clock.zone), clock.start.year))
-    )
-    for start, end in pairwise(np.unique(cuts)):
-        month = trace.cut(start, end)
-        month = replace(month, values=month.values * scale)
-        if latitude is None or longitude is None:
-            doubt = doubt_by_clock(month, offset_s)
-        else:
-            doubt = doubt_by_sun(month, latitude, longitude)
-        if doubt:
-            return doubt
-    return None
 
 
 def _warned(sampled: Sampled, warning: str) -> Sampled:

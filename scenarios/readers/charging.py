@@ -22,7 +22,8 @@ from scenarios.readers.stamps import (
     show_wall,
     utc_candidates,
 )
-from scenarios.readers.table import Table, read_table
+from scenarios.readers.table import Table
+from scenarios.readers.tabulate import read_table
 from scenarios.readers.units import Unit, parse_unit, unit_in
 from scenarios.readers.zones import zone_in
 
@@ -128,8 +129,7 @@ def _split_units(table: Table, column: int) -> tuple[Table, list[Unit | None]]:
         units.append(unit := parse_unit(match[2]) if match else None)
         if match and unit:
             cells[index] = match[1].strip()
-    columns = (*table.columns[:column], tuple(cells), *table.columns[column + 1 :])
-    return replace(table, columns=columns), units
+    return table.with_column(column, cells), units
 
 
 def _measures(unit: Unit | None, energy: bool) -> bool:

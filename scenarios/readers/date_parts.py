@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -62,8 +61,8 @@ def _within(table: Table, column: int, low: int, high: float, whole: bool = True
 
 def _months(table: Table, column: int) -> np.ndarray:
     if table.kind(column) != "number":
-        cells = tuple(str(month_number(cell.lower().rstrip(".")) or cell) for cell in table.columns[column])
-        table = replace(table, columns=(*table.columns[:column], cells, *table.columns[column + 1 :]))
+        numbers = (str(month_number(cell.lower().rstrip(".")) or cell) for cell in table.columns[column])
+        table = table.with_column(column, numbers)
     return _within(table, column, 1, 12)
 
 

@@ -15,9 +15,10 @@ from scenarios.readers.intervals import usual_step
 from scenarios.readers.notes import About, describe
 from scenarios.readers.options import TimeOptions, resolve_file
 from scenarios.readers.pvlib_files import read_with_pvlib
-from scenarios.readers.source import file_stamp, read_markup, read_rows
+from scenarios.readers.source import decode, file_stamp, is_markup, read_bytes, rows_in
 from scenarios.readers.stamps import NO_YEAR, Stamps
-from scenarios.readers.table import Table, find_table
+from scenarios.readers.table import Table
+from scenarios.readers.tabulate import find_table
 
 _LAYOUT_KEYS = ("sheet", "encoding", "separator", "decimal", "header_row")
 _AXIS_KEYS = ("day_first", "time_format", "where", "time_column", "step")
@@ -55,40 +56,31 @@ def keyed(options: TimeOptions, names: Sequence[str]) -> Keyed:
 
 def open_file(file: str, options: TimeOptions, column: str | None = None) -> TimedTable:
     path = resolve_file(file)
-    # Two layouts hang on whether a column is asked for by its number.
-    numbered = column if column and column[-1].isdigit() else None
-    return _open_file(
-        file, path.absolute(), file_stamp(path), keyed(options, _LAYOUT_KEYS + _AXIS_KEYS), numbered
-    )
+    key = keyed(options, _LAYOUT_KEYS + _AXIS_KEYS)
+    return _open_file(file, path.absolute(), file_stamp(path), key, layouts.asked_by(column))
 
 
 @lru_cache(maxsize=2)  # text takes room, and is needed again only for another `where`
-def _read_table(path: Path, stamp: tuple[int, int], key: Keyed, column: str | None) -> Table:
-    options = key.options
-    if green_button.is_green_button(text := read_markup(path, options.encoding) or ""):
+def _read_table(path: Path, stamp: tuple[int, int], key: Keyed, asked: layouts.Asked) -> Table:
+    options, data = key.options, read_bytes(path)
+    if is_markup(data) and green_button.is_green_button(text := decode(path, data, options.encoding)):
         return green_button.read_green_button(path, text)
-    rows, separator = read_rows(path, options.sheet, options.encoding, options.separator)
+    rows, separator = rows_in(path, data, options.sheet, options.encoding, options.separator)
     if table := read_with_pvlib(path, rows):
         return table
-    if (
-        table := nem12.read_nem12(path, rows)
-        if nem12.is_nem12(rows)
-        else layouts.unfolded(path, rows, column)
-    ):
+    table = nem12.read_nem12(path, rows) if nem12.is_nem12(rows) else layouts.unfolded(path, rows, asked)
+    if table:
         return replace(table, separator=separator, decimal=options.decimal)
-    if (
-        separator
-        and not (options.separator or column)
-        and (joined := layouts.rejoined(path, rows, separator))
-    ):
+    may_be_one_column = not options.separator and asked == "name"
+    if separator and may_be_one_column and (joined := layouts.rejoined(path, rows, separator)):
         rows, separator = joined, None
     return find_table(path, rows, separator, options.decimal, options.header_row, flaws={})
 
 
 @lru_cache(maxsize=16)
-def _open_file(name: str, path: Path, stamp: tuple[int, int], key: Keyed, column: str | None) -> TimedTable:
+def _open_file(name: str, path: Path, stamp: tuple[int, int], key: Keyed, asked: layouts.Asked) -> TimedTable:
     options = key.options
-    table = _read_table(path, stamp, keyed(options, _LAYOUT_KEYS), column).where(options.where).collecting()
+    table = _read_table(path, stamp, keyed(options, _LAYOUT_KEYS), asked).where(options.where).collecting()
     about = describe(table)
     if about.publisher.time_column and not options.time_column:
         options = options.model_copy(update={"time_column": about.publisher.time_column})

@@ -7,7 +7,8 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from scenarios.errors import InputError
 from scenarios.readers.cells import Exact
-from scenarios.readers.table import Entry, Table, series_table
+from scenarios.readers.table import Entry, Table
+from scenarios.readers.tabulate import series_table
 
 _UNITS = {"72": "kWh", "38": "kW"}  # the file's are Wh and W
 _OTHER_UNITS = {"73": "varh", "63": "var", "71": "VAh", "61": "VA", "29": "V", "169": "therm", "119": "ft3"}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from scenarios.errors import InputError
 from scenarios.fields import DAY_S, HOUR_S, format_duration
-from scenarios.readers.instants import Instants, Points, in_order
+from scenarios.readers.instants import Points, in_order
 from scenarios.readers.options import Label
 from scenarios.readers.stamps import Stamps, shifted
 from scenarios.readers.trace import Trace
@@ -73,7 +73,8 @@ def _stated_lengths(points: Points, ends: Stamps, order: np.ndarray, start: np.n
     return np.where((length > 0) & (length <= room), length, np.nan)
 
 
-def _place(points: Points, instants: Instants, label: Label, step_s: float | None) -> Intervals:
+def _place(points: Points, label: Label, step_s: float | None) -> Intervals:
+    instants = in_order(points)
     table, order, times, warnings = points.table, instants.order, instants.times, instants.warnings
 
     def spaced(sign: int) -> np.ndarray:
@@ -106,15 +107,15 @@ def _place(points: Points, instants: Instants, label: Label, step_s: float | Non
 
 def place(points: Points, label: Label, step_s: float | None) -> Intervals:
     ways = [(points, label)]
-    usual_s = step_s or usual_step(points.stamps.wall_s)
-    if label == "end" and np.isnan(points.stamps.offset_s).any() and not np.isnan(usual_s):
+    if label == "end" and np.isnan(points.stamps.offset_s).any():
         # At a clock change some meters stamp an end by the new time, others by the time at its start.
-        own_s = np.fmin(usual_s, usual_step(points.stamps.wall_s))
-        ways.append((replace(points, stamps=shifted(points.stamps, -own_s)), "start"))
+        own_s = np.fmin(step_s or np.nan, usual_step(points.stamps.wall_s))
+        if not np.isnan(own_s):
+            ways.append((replace(points, stamps=shifted(points.stamps, -own_s)), "start"))
     readings, errors = [], []
     for own, side in ways:
         try:
-            readings.append(_place(own, in_order(own), side, step_s))
+            readings.append(_place(own, side, step_s))
         except InputError as error:
             errors.append(error)
     if not readings:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from scenarios.readers.header import TOTALS
 from scenarios.readers.numbers import parse_number
 from scenarios.readers.source import Row
 from scenarios.readers.stamps import date_in
-from scenarios.readers.table import HEAD_ROWS, Entry, Table, series_table
+from scenarios.readers.table import Entry, Table
+from scenarios.readers.tabulate import HEAD_ROWS, series_table
 from scenarios.readers.units import brackets, is_unit
 
 _CLOCK = r"\d\d?:\d\d[^(\[]*|\d\d? ?[ap]m|\d\d? ?[-–] ?\d\d?"
@@ -21,6 +23,16 @@ _NUMBERED = (
     r"(?:(?:h|he|hr|hh|hour(?: ending)?|hora|ora|heure|stunde|sp|period[eo]?|interval|qh?|kwh?)[ _.]?)?"
     r"(\d{1,3})(?:\.0|[ab]| ?h|q([1-4]))?"
 )
+
+
+Asked = Literal["name", "number", "place"]
+
+
+def asked_by(column: str | None) -> Asked:
+    """All that a layout needs to know of `column`, so that one reading of a file serves all its columns."""
+    if re.fullmatch(_NUMBERED, column or "", re.IGNORECASE):
+        return "number"
+    return "place" if re.fullmatch(r"column \d+", fold(column or "")) else "name"
 
 
 def _times_across(cells: list[str]) -> tuple[str, dict[int, str]]:
@@ -78,7 +90,7 @@ def _days(rows: list[Row], top: int, header: list[str]) -> tuple[list[_Day], lis
     return days, notes
 
 
-def unfolded(path: Path, rows: list[Row], column: str | None) -> Table | None:
+def unfolded(path: Path, rows: list[Row], asked: Asked) -> Table | None:
     """The table of a file that has a column for each time of day, if it is one.
 
     A row is a day, where a column gives dates. Else it is a series, and the date stands in a title.
@@ -95,8 +107,9 @@ def unfolded(path: Path, rows: list[Row], column: str | None) -> Table | None:
     dated = {"day", "doy", "date"} & {part_named(name) or fold(name) for name in names} or any(
         kind_of(label) == "time" or re.fullmatch(COMPACT_DATE, label) for label in labels
     )
+    meters = asked == "number" and (dated or "text" not in map(kind_of, labels))
     undated = [] if dated else [day.number for day in days if not day.title_date]
-    if axis == "period" and (_may_be_meters(names, labels) or column in header or undated[1:] or not days):
+    if axis == "period" and (_may_be_meters(names, labels) or meters or undated[1:] or not days):
         return None
     if undated:
         raise InputError(

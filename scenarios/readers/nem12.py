@@ -8,7 +8,8 @@ from pathlib import Path
 from scenarios.errors import InputError
 from scenarios.readers.cells import kind_of
 from scenarios.readers.source import Row
-from scenarios.readers.table import Entry, Table, series_table
+from scenarios.readers.table import Entry, Table
+from scenarios.readers.tabulate import series_table
 from scenarios.readers.units import parse_unit
 
 

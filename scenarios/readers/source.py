@@ -65,13 +65,8 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
 
 
-def read_markup(path: Path, encoding: str | None = None) -> str | None:
-    """The text of a file that begins as XML or JSON does; None for any other."""
-    data = read_bytes(path)
-    return decode(path, data, encoding) if _is_markup(data) else None
-
-
-def _is_markup(data: bytes) -> bool:
+def is_markup(data: bytes) -> bool:
+    """Whether a file begins as XML or JSON does."""
     return bool(
         re.match(
             rb'[\xef\xbb\xbf\xfe\xff\s]*(?:<[!?a-zA-Z]|\{\s*"|\[\s*[{\[])', data[:800].replace(b"\0", b"")
@@ -82,9 +77,14 @@ def _is_markup(data: bytes) -> bool:
 def read_rows(
     path: Path, sheet: str | None = None, encoding: str | None = None, separator: str | None = None
 ) -> tuple[list[Row], str | None]:
+    return rows_in(path, read_bytes(path), sheet, encoding, separator)
+
+
+def rows_in(
+    path: Path, data: bytes, sheet: str | None, encoding: str | None, separator: str | None
+) -> tuple[list[Row], str | None]:
     """The rows that are not empty, and the separator of a text file. The content decides the format."""
-    data = read_bytes(path)
-    if _is_markup(data):
+    if is_markup(data):
         raise InputError(f"{path} is JSON, XML or a web page; export CSV, xlsx or Parquet")
     for start, reason in _REFUSED.items():
         if re.match(start, data[:200]):

@@ -1,15 +1,57 @@
 """What the sun's position tells about measured irradiance."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
+from scenarios.clock import Clock
 from scenarios.fields import DAY_S, HOUR_S
+from scenarios.readers.options import parse_zone
+from scenarios.readers.record import Record, laid_on
 from scenarios.readers.trace import Trace, interval_means
+from scenarios.readers.zones import fixed_offset_s, standard_time
 
 _SHIFTS_H = np.arange(-48, 49) / 4
 # An hour's irradiance stays below this share of that outside the atmosphere, plus twilight and a sensor's offset.
 _CLEAREST, _TWILIGHT_W_M2 = 0.88, 15.0
 _DAY_W_M2 = 250  # outside the atmosphere; with a lower sun, hills and haze decide
+
+
+def doubt_about(
+    record: Record, scale: float, clock: Clock, latitude: float | None, longitude: float | None
+) -> str | None:
+    """Checks the rows that the run uses, with two weeks on either side, a month at a time."""
+    trace, start_s = record.trace, clock.start.timestamp()
+    if np.median(np.diff(trace.edges)) > DAY_S / 4:
+        return (
+            "each irradiance holds for over 6 h, so the sun shines at night too; use hourly values or finer"
+        )
+    used = np.flatnonzero(
+        np.isin(trace.rows, laid_on(record, start_s, start_s + clock.steps * clock.step_s).rows)
+    )
+    first, last = np.clip(
+        trace.edges[[used[0], used[-1] + 1]] + np.array([-14, 14]) * DAY_S, *trace.edges[[0, -1]]
+    )
+    cuts = trace.edges[
+        np.searchsorted(trace.edges, np.linspace(first, last, 2 + int((last - first) / DAY_S / 40)))
+    ]
+    offset_s = (
+        None
+        if clock.zone == "UTC"
+        else fixed_offset_s(standard_time(parse_zone(clock.zone), clock.start.year))
+    )
+    for start, end in pairwise(np.unique(cuts)):
+        month = trace.cut(start, end)
+        month = replace(month, values=month.values * scale)
+        if latitude is None or longitude is None:
+            doubt = _doubt_by_clock(month, offset_s)
+        else:
+            doubt = _doubt_by_sun(month, latitude, longitude)
+        if doubt:
+            return doubt
+    return None
 
 
 def _hourly(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
@@ -21,7 +63,7 @@ def _hourly(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
     return onto, interval_means(edges, values, onto)
 
 
-def doubt_by_sun(trace: Trace, latitude: float, longitude: float) -> str | None:
+def _doubt_by_sun(trace: Trace, latitude: float, longitude: float) -> str | None:
     """What the sun has against this global horizontal irradiance, of a month or so."""
     from pvlib import irradiance, solarposition
 
@@ -65,7 +107,7 @@ def doubt_by_sun(trace: Trace, latitude: float, longitude: float) -> str | None:
     return None
 
 
-def doubt_by_clock(trace: Trace, standard_offset_s: float | None) -> str | None:
+def _doubt_by_clock(trace: Trace, standard_offset_s: float | None) -> str | None:
     """Without a place, only gross errors show: noon far from the clock's, or a day that stays dark."""
     length_s, whole_days = np.diff(trace.edges), (trace.edges[-1] - trace.edges[0]) // DAY_S
     weights = (

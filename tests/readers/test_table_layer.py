@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 from scenarios.errors import InputError
-from scenarios.readers import source
-from scenarios.readers.table import read_table
+from scenarios.readers import files, source
+from scenarios.readers.tabulate import read_table
+from scenarios.series import FileSeries, sample
 
 
 def workbook(**sheets):
@@ -154,3 +155,13 @@ def test_limits_hold_for_each_format(write, monkeypatch, limit, content, words):
     monkeypatch.setattr(source, limit, 2)
     with pytest.raises(InputError, match=words):
         read_table(write(content))
+
+
+@pytest.mark.parametrize("prefix", ["house", ""])
+def test_a_file_is_read_once_for_all_its_numbered_columns(write, run, monkeypatch, prefix):
+    names, reads = [f"{prefix}{n}" for n in range(1, 25)], []
+    rows = [["time", *names], *([f"2024-05-13 0{h}:00", *map(str, range(24))] for h in range(3))]
+    file = write("\n".join(map(",".join, rows)))
+    monkeypatch.setattr(files, "read_bytes", lambda path: reads.append(path) or source.read_bytes(path))
+    firsts = [sample(FileSeries(file=file, column=n, unit="kW"), "power", run(), 3).values[0] for n in names]
+    assert (firsts, len(reads)) == (list(range(24)), 1)
