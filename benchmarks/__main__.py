@@ -60,7 +60,7 @@ def town_situations() -> list[Any]:
     import copy
 
     import gridloop
-    from ems.controllers import Stochastic
+    from ems.control.controllers import Stochastic
 
     seen = []
 
@@ -95,7 +95,7 @@ def plant_step(options: argparse.Namespace) -> None:
     from scenarios.loading import load_site
     from sims.devices.base import Step
     from sims.devices.load import Load
-    from sims.network import Network
+    from sims.feeder.network import Network
 
     site = load_site({"time": {"start": "2024-01-01"}, "feeder": {"source": "ieee33"}, "devices": {}})
     network, net = Network(site.setting), pandapower.networks.case33bw()
@@ -134,7 +134,7 @@ def day(options: argparse.Namespace) -> None:
 
 
 def piecewise(options: argparse.Namespace) -> None:
-    from ems.controllers import Stochastic
+    from ems.control.controllers import Stochastic
     from scenarios.loading import load_site
 
     setting = load_site("town33", {"ems.network": "piecewise", "ems.time_limit": "10min"}).setting
@@ -150,7 +150,7 @@ def piecewise(options: argparse.Namespace) -> None:
 
 
 def reuse(options: argparse.Namespace) -> None:
-    from ems.controllers import Stochastic
+    from ems.control.controllers import Stochastic
 
     carried = [Stochastic().plan(s).details() for s in town_situations()]
     fresh = [Stochastic().plan(replace(s, memory={})).details() for s in town_situations()]

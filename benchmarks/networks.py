@@ -55,7 +55,7 @@ def measure(name: str, model: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    from ems.networks import NETWORKS
+    from ems.model.networks import NETWORKS
 
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(SITUATIONS))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from loop.random_cases import assert_physical, check_seed
+from random_cases import assert_physical, check_seed
 
 import gridloop
 

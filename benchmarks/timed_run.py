@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import gridloop
-from ems.planning import Problem
-from ems.simulator import EmsSimulator
-from ems.solvers import Highs
-from gridloop import world
-from scenarios.messages import StepSimulator
-from sims.plant import DeviceSimulator
-from sims.powerflow import PowerFlow
-from sims.recorder import Recorder
+from ems.control.simulator import EmsSimulator
+from ems.planning.problem import Problem
+from ems.solving.solvers import Highs
+from gridloop.loop import world
+from scenarios.cosim.simulator import StepSimulator
+from sims.feeder.powerflow import PowerFlow
+from sims.simulators.plant import DeviceSimulator
+from sims.simulators.recorder import Recorder
 
 SECONDS: Counter[str] = Counter()
 _inside: list[str] = []

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gridloop.controller_choice import build_controller, controller_name
 from gridloop.folder import Folder, Tables, claim
+from gridloop.loop.controller_choice import build_controller, controller_name
 from gridloop.progress import Report, reporting
 from gridloop.results import Result, RunFailed
 from scenarios.errors import InputError
@@ -92,9 +92,9 @@ def run_site(
 
 
 def _simulate(site: Site, controller: Any, folder: Folder, report: Report, **wiring: Any) -> None:
-    from gridloop.site_tables import StayLog, fixed_tables
+    from gridloop.loop.world import simulate
     from gridloop.summary import summarise
-    from gridloop.world import simulate
+    from gridloop.summary.site_tables import StayLog, fixed_tables
 
     steps = site.setting.clock.steps
     snapshot, earlier_s = (folder.state["snapshot"], folder.state["seconds"]) if folder.state else (None, 0.0)

@@ -1,16 +1,16 @@
 """What users need to write a controller or a device kind of their own; see docs/extending.md."""
 
-from ems.control import Controller, Decision, Merit, Order, Policy, Setpoints, Situation
-from ems.devices import BLOCKS
-from ems.devices.base import DeviceBlock, Values, rows
-from ems.window import Window
+from ems.model.devices import BLOCKS
+from ems.model.devices.base import DeviceBlock, Values, rows
+from ems.model.window import Window
+from ems.protocol import Controller, Decision, Merit, Order, Policy, Setpoints, Situation
 from scenarios.devices import SPECS
 from scenarios.devices.base import DeviceSpec
 from scenarios.errors import InputError
 from scenarios.fields import Duration, Efficiency, Fraction, NonNegative, Positive
-from scenarios.sampler import Sampler
 from scenarios.series import Series
 from scenarios.site import Setting
+from scenarios.uncertainty.sampler import Sampler
 from sims.devices import PHYSICS
 from sims.devices.base import Offer, Physics, Report, Role, Settled, Step
 

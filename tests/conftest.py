@@ -4,6 +4,7 @@ import os
 from gridloop.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
+pytest_plugins = ["feeder_fixtures", "folder_fixtures"]
 
 
 def pytest_collection_finish():

@@ -57,7 +57,7 @@ def _root(
     Start with: gridloop run town33
     """
     if plugins:
-        from gridloop.controller_choice import import_plugins
+        from gridloop.loop.controller_choice import import_plugins
 
         import_plugins(plugins)
 

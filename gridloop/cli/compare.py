@@ -35,8 +35,8 @@ def compare(
 ) -> None:
     """Run every controller on the same day."""
     from gridloop.studies.compare import compare as study
+    from scenarios.case.settings import CONTROLLERS
     from scenarios.loading import load_case
-    from scenarios.settings import CONTROLLERS
 
     out = out or default_out(load_case(case, sets or ()).name, "compare")
     result = study(

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gridloop import disk
 from gridloop.report.contents import contents_of
 from gridloop.report.html import render
 from gridloop.report.page import Chart, Contents
-from gridloop.results import REPORT, Result, load_result
+from gridloop.results import REPORT, Result, disk, load_result
 from scenarios.errors import InputError
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from gridloop.studies.resilience.entrants import Choices, Entrant, enter, labell
 from gridloop.studies.resilience.tasks import FIGURES, Outcome, whole_day
 from gridloop.studies.resilience.workers import Pool, open_pool
 from gridloop.summary import versions
+from scenarios.case.settings import CONTROLLERS
 from scenarios.loading import Overrides, Source, load_site
-from scenarios.settings import CONTROLLERS
 from scenarios.site import Site
 
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ems.compiled import dirtiest_kg_per_kwh
-from ems.control import Beliefs
-from ems.planning import Problem
-from ems.solvers import NoSolution
-from gridloop.world import first_situation
+from ems.model.compiled import dirtiest_kg_per_kwh
+from ems.planning.problem import Problem
+from ems.protocol import Beliefs
+from ems.solving.solvers import NoSolution
+from gridloop.loop.world import first_situation
 from scenarios.errors import InputError
 from scenarios.site import Site
 

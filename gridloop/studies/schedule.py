@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ems.controllers import Stochastic, make_controller
-from ems.devices.load_shift import Shifting
-from ems.export import lp_text
-from ems.networks import check_network
-from ems.planning import Plan
-from ems.recourse import Recourse
-from ems.solvers import NoSolution
+from ems.control.controllers import Stochastic, make_controller
+from ems.model.devices.load_shift import Shifting
+from ems.model.networks import check_network
+from ems.model.recourse import Recourse
+from ems.planning.problem import Plan
+from ems.solving.export import lp_text
+from ems.solving.solvers import NoSolution
 from gridloop.api import site_for
 from gridloop.folder import claim
+from gridloop.loop.world import first_situation
 from gridloop.progress import Report, reporting
 from gridloop.results import Result
 from gridloop.studies.schedule_rows import expected_kwh, scenario_rows, size_of
-from gridloop.world import first_situation
+from scenarios.case.settings import CONTROLLERS
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source
-from scenarios.settings import CONTROLLERS
 from scenarios.site import GRID, Site
 
 _PLANNERS = tuple(name for name in CONTROLLERS if name != "rules")

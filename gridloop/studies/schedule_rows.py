@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ems.planning import Plan
+from ems.planning.problem import Plan
 
 
 def scenario_rows(plan: Plan) -> tuple[pd.DataFrame, np.ndarray]:

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from scenarios.fields import Bus, NonNegative, Spec
-from scenarios.sampler import Sampler
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
 
 
 class Emissions(Spec):

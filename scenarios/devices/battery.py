@@ -5,8 +5,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from scenarios.devices.base import DeviceSpec, require_order
+from scenarios.devices.reserve import ReserveOffer
 from scenarios.fields import Efficiency, Fraction, NonNegative
-from scenarios.reserve import ReserveOffer
 
 
 class BatterySpec(DeviceSpec):

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scenarios.devices.load import LoadSpec
+from scenarios.devices.reserve import LoadReserveOffer
 from scenarios.fields import Fraction, Spec
-from scenarios.reserve import LoadReserveOffer
-from scenarios.sampler import Sampler
 from scenarios.series import Series
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
 
 
 class Bid(Spec):

@@ -19,8 +19,6 @@ from scenarios.fields import (
     parse_duration,
 )
 from scenarios.readers.charging import ChargingFile
-from scenarios.sampler import Sampler
-from scenarios.uncertainty import Truth
 
 
 class _Gaussian(Spec):
@@ -191,9 +189,3 @@ class EvSpec(FleetSpec):
     def active_limit(self) -> int:
         """How many cars can draw or deliver power at once."""
         return self.count
-
-    def truths(self, sampler: Sampler) -> dict[str, Truth]:
-        from scenarios.stays import check_stays
-
-        check_stays(self, sampler)
-        return {}

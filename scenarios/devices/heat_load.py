@@ -2,9 +2,9 @@
 
 from scenarios.devices.base import DeviceSpec
 from scenarios.fields import Positive
-from scenarios.sampler import Sampler
 from scenarios.series import Series
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
 
 
 class HeatLoadSpec(DeviceSpec):

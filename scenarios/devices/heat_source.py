@@ -3,9 +3,9 @@
 from typing import Any
 
 from scenarios.devices.base import DeviceSpec
-from scenarios.sampler import Sampler
 from scenarios.series import Series
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
 
 
 class HeatSourceSpec(DeviceSpec):

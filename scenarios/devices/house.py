@@ -8,9 +8,9 @@ from pydantic import Field, model_validator
 
 from scenarios.devices.base import FleetSpec, require_order
 from scenarios.fields import Efficiency, NonNegative, Positive
-from scenarios.sampler import Sampler
-from scenarios.streams import stream
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
+from scenarios.uncertainty.streams import stream
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from scenarios.devices.base import DeviceSpec
 from scenarios.devices.load_programme import Programme, respond
 from scenarios.devices.load_shift import Shift
 from scenarios.fields import Efficiency, Positive, format_duration
-from scenarios.sampler import Sampler
 from scenarios.series import Series
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
 
 
 def kvar_per_kw(power_factor: float) -> float:

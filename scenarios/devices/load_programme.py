@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from scenarios.errors import InputError
 from scenarios.fields import DAY_S, Fraction, Spec
-from scenarios.sampler import Sampler
 from scenarios.series import Sampled, Series, sample
-from scenarios.tariffs import Period, period_means
+from scenarios.series.tariffs import Period, period_means
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
 
 COST_TERMS = {
     "tariff_per_kwh": ("sales", -1.0),

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from scenarios.devices.renewable import RenewableSpec
 from scenarios.fields import Efficiency
-from scenarios.sampler import Sampler
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
 
 MAX_IRRADIANCE_W_M2 = 1400.0
 _EQUATORIAL_DEG = 10.0  # within this latitude a plant may sensibly face either way

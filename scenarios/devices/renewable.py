@@ -10,9 +10,9 @@ from pydantic import model_validator
 from scenarios.devices.base import DeviceSpec
 from scenarios.devices.load import scaled
 from scenarios.fields import NonNegative
-from scenarios.sampler import Sampler
 from scenarios.series import Series
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
 
 
 class RenewableSpec(DeviceSpec):

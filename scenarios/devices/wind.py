@@ -10,8 +10,8 @@ from pydantic import model_validator
 from scenarios.devices.load import scaled
 from scenarios.devices.renewable import RenewableSpec
 from scenarios.fields import Fraction, NonNegative, Positive
-from scenarios.sampler import Sampler
 from scenarios.uncertainty import Truth
+from scenarios.uncertainty.sampler import Sampler
 
 
 class WindSpec(RenewableSpec):

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from scenarios import checks
 from scenarios.case import Case
 from scenarios.devices import SPECS
 from scenarios.devices.base import DeviceSpec
@@ -17,6 +16,7 @@ from scenarios.loading import layers, tree, yaml_text
 from scenarios.loading.dump import to_yaml
 from scenarios.loading.shape import allowed_range, default_of, fields_of, models_in
 from scenarios.series import FileSeries, StepSeries, TimedSeries, TimeOfUse
+from scenarios.site import checks
 
 _SERIES_FORMS: dict[type[BaseModel], str] = {
     StepSeries: "Series of values",

@@ -6,9 +6,9 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from scenarios.case import Case
+from scenarios.case.settings import CONTROLLERS
 from scenarios.devices import SPECS
 from scenarios.loading.shape import default_of, fields_of
-from scenarios.settings import CONTROLLERS
 
 
 class _AsTyped(GenerateJsonSchema):

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from scenarios.case import Case
+from scenarios.case.settings import CONTROLLERS
 from scenarios.devices.base import DeviceSpec, FleetSpec
 from scenarios.errors import Fault
 from scenarios.loading import wording
@@ -26,7 +27,6 @@ from scenarios.loading.tree import (
     place_at,
     split_key,
 )
-from scenarios.settings import CONTROLLERS
 
 _STAND_INS: dict[KeyPath, Any] = {("time",): {"start": "2024-01-01"}, ("devices",): {}}
 _MAX_ROUNDS = 100

@@ -8,10 +8,10 @@ All functions return scores z = e / g, which are standard normal, with drivers o
 import numpy as np
 
 from scenarios.fields import DAY_S
-from scenarios.streams import stream
 from scenarios.uncertainty.arrays import orthogonal_array
 from scenarios.uncertainty.reduction import reduce_backward
 from scenarios.uncertainty.spec import UncertaintySpec
+from scenarios.uncertainty.streams import stream
 
 _NEWS_GRID_S = 60
 _SAMPLE_GRID_S = 900

@@ -7,14 +7,14 @@ from typing import Any, Generic, TypeVar
 
 from scenarios.devices.base import DeviceSpec
 from scenarios.site import Site
-from sims.setpoints import Form
+from sims.devices.setpoints import Form
 
 S = TypeVar("S", bound=DeviceSpec)
 Units = Any  # a float, or for a fleet an array with one entry for each unit
 
 
 class Role(IntEnum):
-    """How a device helps when the slack cannot balance the site; see sims.settlement."""
+    """How a device helps when the slack cannot balance the site; see sims.feeder.settlement."""
 
     DEMAND = 0
     RENEWABLE = 1
@@ -33,7 +33,7 @@ class Step:
 
 
 class HeatRole(IntEnum):
-    """How a device takes part in the heat balance; see sims.heat."""
+    """How a device takes part in the heat balance; see sims.feeder.heat."""
 
     DEMAND = 0
     RECOVERED = 1

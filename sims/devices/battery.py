@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from scenarios.devices.battery import BatterySpec
-from sims import reserve
+from sims.devices import reserve
 from sims.devices.base import Offer, Physics, Report, Role, Settled, Step, clip
-from sims.setpoints import AMOUNT, NUMBER, Form
+from sims.devices.setpoints import AMOUNT, NUMBER, Form
 
 
 class Battery(Physics[BatterySpec]):

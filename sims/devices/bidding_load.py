@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from scenarios.devices.bidding_load import BiddingLoadSpec
 from scenarios.errors import InputError
-from sims import reserve
+from sims.devices import reserve
 from sims.devices.base import Offer, Report, Settled, Step, clip
 from sims.devices.load import Load
-from sims.setpoints import AMOUNT, SHARE, Form
+from sims.devices.setpoints import AMOUNT, SHARE, Form
 
 
 class BiddingLoad(Load):

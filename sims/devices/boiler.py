@@ -2,7 +2,7 @@
 
 from scenarios.devices.boiler import BoilerSpec
 from sims.devices.base import HeatOffer, HeatRole, Offer, Physics, Report, Settled, Step, clip
-from sims.setpoints import OUTPUT, Form
+from sims.devices.setpoints import OUTPUT, Form
 
 
 class Boiler(Physics[BoilerSpec]):

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from scenarios.devices.ev import EvSpec
-from scenarios.stays import true_stays
+from scenarios.devices.stays import true_stays
 from sims.devices.base import Offer, Physics, Report, Settled, Step
-from sims.setpoints import NUMBER, Form
+from sims.devices.setpoints import NUMBER, Form
 
 _IDLE_KW = 1e-9
 _KW_PER_HOUR_LEFT = 1e5  # so large that the departure decides, and laxity only breaks ties

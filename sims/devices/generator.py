@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from scenarios.devices.generator import GeneratorSpec
-from scenarios.streams import stream
-from sims import reserve
+from scenarios.uncertainty.streams import stream
+from sims.devices import reserve
 from sims.devices.base import Offer, Physics, Report, Role, Settled, Step, clip
-from sims.setpoints import AMOUNT, NUMBER, OUTPUT, SWITCH, Form
+from sims.devices.setpoints import AMOUNT, NUMBER, OUTPUT, SWITCH, Form
 
 _TOLERANCE_KW = 1e-6
 

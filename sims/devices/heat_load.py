@@ -2,7 +2,7 @@
 
 from scenarios.devices.heat_load import HeatLoadSpec
 from sims.devices.base import HeatOffer, HeatRole, Offer, Physics, Report, Settled, Step, clip
-from sims.setpoints import SHARE, Form
+from sims.devices.setpoints import SHARE, Form
 
 
 class HeatLoad(Physics[HeatLoadSpec]):

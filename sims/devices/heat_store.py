@@ -5,7 +5,7 @@ from typing import Any
 
 from scenarios.devices.heat_store import HeatStoreSpec
 from sims.devices.base import HeatOffer, HeatRole, Offer, Physics, Report, Settled, Step, clip
-from sims.setpoints import NUMBER, Form
+from sims.devices.setpoints import NUMBER, Form
 
 
 class HeatStore(Physics[HeatStoreSpec]):

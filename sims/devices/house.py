@@ -13,7 +13,7 @@ import numpy as np
 from scenarios.devices.house import Buildings, HouseSpec
 from scenarios.devices.load import kvar_per_kw
 from sims.devices.base import Offer, Physics, Report, Settled, Step
-from sims.setpoints import AMOUNT, NUMBER, Form
+from sims.devices.setpoints import AMOUNT, NUMBER, Form
 
 
 class Houses(Physics[HouseSpec]):

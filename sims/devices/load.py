@@ -11,7 +11,7 @@ from scenarios.devices.load_programme import COST_TERMS
 from scenarios.site import Site
 from sims.devices.base import Offer, Physics, Report, Settled, Step, clip
 from sims.devices.load_shift import Backlog
-from sims.setpoints import NUMBER, SHARE, Form
+from sims.devices.setpoints import NUMBER, SHARE, Form
 
 _CUT_KW = 1e-6
 

@@ -2,7 +2,7 @@
 
 from scenarios.devices.renewable import RenewableSpec
 from sims.devices.base import Offer, Physics, Report, Role, Settled, Step, clip
-from sims.setpoints import OUTPUT, Form
+from sims.devices.setpoints import OUTPUT, Form
 
 
 class Renewable(Physics[RenewableSpec]):

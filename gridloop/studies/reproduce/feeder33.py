@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ems.planning import Plan
+from ems.planning.problem import Plan
 from gridloop.studies.reproduce.finding import Finding, saving_pct
 from gridloop.studies.reproduce.trials import closed_day, day_ahead, expected_kwh
 from gridloop.summary import profit

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from ems.control import Beliefs
-from ems.planning import Plan, Problem
+from ems.planning.problem import Plan, Problem
+from ems.protocol import Beliefs
+from gridloop.loop.world import first_situation
 from gridloop.studies.reproduce.finding import Finding, saving_pct
 from gridloop.studies.reproduce.trials import closed_loop, expected_kwh, finished, site_of
-from gridloop.world import first_situation
 from scenarios.devices.renewable import RenewableSpec
 
 PAPER = "feeder5"

@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from ems.controllers import Deterministic, Stochastic, make_controller
-from ems.planning import Plan
+from ems.control.controllers import Deterministic, Stochastic, make_controller
+from ems.planning.problem import Plan
+from gridloop.loop.world import first_situation, simulate
 from gridloop.summary import summarise
-from gridloop.world import first_situation, simulate
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
-from sims.recorder import OnPeriod
+from sims.simulators.recorder import OnPeriod
 
 _WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
 

@@ -23,8 +23,8 @@ from gridloop.summary import versions
 from scenarios.errors import InputError
 from scenarios.fields import Duration
 from scenarios.loading import Overrides, Source, load_site
-from scenarios.outages import probability_of_outage
 from scenarios.site import Site
+from scenarios.uncertainty.outages import probability_of_outage
 
 _RUNS = 100
 _FEW_DAYS = 10

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from scenarios.errors import Fault, InputError
 from scenarios.fields import HOUR_S
-from scenarios.outages import draw_outages
 from scenarios.site import Site, Spans
-from scenarios.streams import stream
+from scenarios.uncertainty.outages import draw_outages
+from scenarios.uncertainty.streams import stream
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import Any
 
 import cloudpickle
 
-from gridloop.controller_choice import build_controller, controller_name
+from gridloop.loop.controller_choice import build_controller, controller_name
 from gridloop.own_names import PACKAGES
+from scenarios.case.settings import CONTROLLERS
 from scenarios.errors import InputError
-from scenarios.settings import CONTROLLERS
 from scenarios.site import Site
 
 Choices = str | Iterable[Any] | Mapping[str, Any]

@@ -11,14 +11,14 @@ import cloudpickle
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ems.control import Situation
-from gridloop.controller_choice import build_controller
+from ems.protocol import Situation
+from gridloop.loop.controller_choice import build_controller
+from gridloop.loop.world import simulate
 from gridloop.parts import adopt_kinds
 from gridloop.results import RunFailed
 from gridloop.studies.resilience.draws import Draw
 from gridloop.studies.resilience.entrants import Entrant
 from gridloop.summary import failure_of, summarise
-from gridloop.world import simulate
 from scenarios.devices.load import LoadSpec
 from scenarios.site import Site, Spans
 

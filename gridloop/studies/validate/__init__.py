@@ -8,18 +8,18 @@ from typing import Any
 
 import pandas as pd
 
-from ems.control import Situation
-from ems.controllers import Stochastic
-from ems.networks import NETWORKS, check_network
-from ems.solvers import NoSolution
+from ems.control.controllers import Stochastic
+from ems.model.networks import NETWORKS, check_network
+from ems.protocol import Situation
+from ems.solving.solvers import NoSolution
 from gridloop.api import site_for
 from gridloop.folder import claim
+from gridloop.loop.world import first_situation
 from gridloop.progress import Report, reporting
 from gridloop.results import Result
 from gridloop.studies.schedule import planner_of
 from gridloop.studies.validate.judge import COLUMNS, PLAN_BUSES, PLAN_LOSSES, judge
 from gridloop.studies.validate.settle import with_network
-from gridloop.world import first_situation
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ems.networks.base import FeederModel
-from ems.planning import Plan
-from sims.powerflow import NotConverged, PowerFlow
+from ems.model.networks.base import FeederModel
+from ems.planning.problem import Plan
+from sims.feeder.powerflow import NotConverged, PowerFlow
 
 VOLTAGE_TOLERANCE_PU = 1e-4
 RATING_TOLERANCE = 1e-3

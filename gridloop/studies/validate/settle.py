@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from ems.control import Situation
-from ems.networks.base import FeederModel
-from ems.planning import Plan, Problem
-from ems.search import Outcome
-from ems.solvers import Highs
-from ems.window import Var, Window
+from ems.model.networks.base import FeederModel
+from ems.model.window import Var, Window
+from ems.planning.problem import Plan, Problem
+from ems.planning.search import Outcome
+from ems.protocol import Situation
+from ems.solving.solvers import Highs
 from gridloop.studies.validate.replay import VOLTAGE_TOLERANCE_PU, Replay
 from scenarios.devices.renewable import RenewableSpec
 

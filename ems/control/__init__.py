@@ -1,0 +1,1 @@
+"""The built-in controllers, the fast layer, and their mosaik simulator."""

@@ -1,0 +1,110 @@
+"""The built-in controllers."""
+
+import json
+from dataclasses import asdict, replace
+
+import numpy as np
+from scipy import sparse
+
+from ems.control.rules import Rules
+from ems.model.networks import check_network
+from ems.planning.orders import orders_of
+from ems.planning.problem import Plan, plan_window
+from ems.protocol import Beliefs, Controller, Decision, Order, Policy, Situation
+from ems.solving.solver_check import check_solver
+from ems.solving.solvers import NoSolution
+from scenarios.case.settings import CONTROLLERS
+from scenarios.errors import InputError
+from scenarios.site import Site
+from scenarios.uncertainty import Forecast
+
+
+class Stochastic:
+    """Plans for the forecast scenarios and the outage hazard, and plans again each period."""
+
+    def plan(self, situation: Situation) -> Plan:
+        return plan_window(
+            situation, Beliefs(fixed_commitment=situation.setting.case.ems.commitment == "fixed")
+        )
+
+    def decide(self, situation: Situation) -> Decision:
+        try:
+            plan = self.plan(situation)
+        except NoSolution as failure:
+            return Decision([], failure.status, {"cause": failure.reason})
+        situation.memory.update(plan.memory())
+        return Decision(self.orders(plan), plan.outcome.status, plan.details())
+
+    def orders(self, plan: Plan) -> list[Order]:
+        return orders_of(plan, plan.problem.window.tree.paths[0])
+
+
+class Deterministic(Stochastic):
+    """Plans on the mean forecast and expects no outage; one that has begun, it expects to last its mean."""
+
+    scenarios = 1
+
+    def plan(self, situation: Situation) -> Plan:
+        return plan_window(
+            _certain(situation, situation.forecast.start, situation.forecast.point), Beliefs("none")
+        )
+
+
+class Perfect(Stochastic):
+    """Knows the true series, outages and arrivals over its horizon. Failures of devices still surprise it."""
+
+    scenarios = 1
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+
+    def plan(self, situation: Situation) -> Plan:
+        ahead = slice(situation.step, situation.setting.window_end(situation.step))
+        truths = {key: truth.values[ahead] for key, truth in self.site.truths.items()}
+        return plan_window(_certain(situation, situation.step, truths), Beliefs("known", self.site))
+
+
+class DayAhead(Stochastic):
+    """One stochastic plan for the whole horizon, never revised: one commitment, and the scenarios' mean dispatch.
+
+    The plan has nothing to say in an island, so the rules run that; the plan resumes after it.
+    """
+
+    def plan(self, situation: Situation) -> Plan:
+        return plan_window(replace(situation, islanded=False), Beliefs(fixed_commitment=True))
+
+    def decide(self, situation: Situation) -> Decision:
+        kept = [
+            Order(**order | {"policy": order.get("policy") and Policy(*order["policy"])})
+            for order in situation.memory.get("orders", ())
+            if order["until_s"] > situation.time_s
+        ]
+        decision = Decision(kept, "day_ahead") if kept else super().decide(situation)
+        situation.memory["orders"] = json.loads(json.dumps([asdict(order) for order in decision.orders]))
+        if situation.islanded and decision.orders:
+            decision.orders = Rules().decide(situation).orders
+        return decision
+
+    def orders(self, plan: Plan) -> list[Order]:
+        tree = plan.problem.window.tree
+        mix = np.zeros((len(tree.paths[0]), len(tree.nodes)))
+        for path in tree.paths:
+            mix[np.arange(len(path)), path] = tree.weight[path]
+        return orders_of(plan, tree.paths[0], sparse.csr_array(mix / mix.sum(axis=1, keepdims=True)))
+
+
+def _certain(situation: Situation, start: int, series: dict[str, np.ndarray]) -> Situation:
+    forecast = Forecast(start, np.ones(1), {key: values[None] for key, values in series.items()}, series)
+    return replace(situation, forecast=forecast)
+
+
+def make_controller(name: str, site: Site) -> Controller:
+    if name not in CONTROLLERS:
+        raise InputError(f"the controller {name!r} is unknown; the controllers are {', '.join(CONTROLLERS)}")
+    if name == "rules":
+        return Rules()
+    check_solver(site.setting.case.ems.solver)
+    check_network(site.setting)
+    if name == "perfect":
+        return Perfect(site)
+    return {"stochastic": Stochastic, "deterministic": Deterministic, "day_ahead": DayAhead}[name]()

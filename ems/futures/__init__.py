@@ -1,0 +1,1 @@
+"""What a window plans for: its intervals, and the tree of scenarios and outages on them."""

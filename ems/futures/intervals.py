@@ -1,0 +1,143 @@
+"""How a window is cut into intervals. Times are plant steps.
+
+An interval is planned on its means, so it is cut wherever a mean would hide something that costs money.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ems.futures.known_cars import plugged_kw
+from ems.protocol import Beliefs, Situation
+from scenarios.site import GRID, covers, series_key
+
+_MOST_ADDED = 160  # intervals over all scenarios, beyond those of the periods; the nearest come first
+_CHANGE = 1e-9
+_JUMP = 0.05  # of the net demand: beyond a limit, a step that differs by less gets no interval of its own
+
+
+def period_edges(situation: Situation) -> list[int]:
+    """Now, each scheduled decision (or fewer, under `coarsen`) and the horizon."""
+    setting, now = situation.setting, situation.step
+    ems, step_s, end = setting.case.ems, setting.clock.step_s, setting.window_end(now)
+    period_start = now - now % setting.period_steps
+    edges = [now, min(period_start + setting.period_steps, end)]
+    while edges[-1] < end:
+        lead_s = (edges[-1] - period_start) * step_s
+        length_s = max([ems.period, *(rule.interval for rule in ems.coarsen if rule.after <= lead_s)])
+        edges.append(min(edges[-1] + round(length_s / step_s), end))
+    return edges
+
+
+def interval_edges(situation: Situation, beliefs: Beliefs) -> list[int]:
+    setting, periods = situation.setting, period_edges(situation)
+    now, end = periods[0], periods[-1]
+    edges = {
+        *periods,
+        *_near_edges(situation, now, periods[1]),
+        *_start_edges(situation, beliefs, periods[1]),
+    }
+    if setting.case.grid.demand_charge:
+        edges.update(setting.clock.month_starts(now, end))
+    hidden = sorted(_hidden_changes(situation, beliefs, periods) - edges)
+    edges.update(hidden[: _MOST_ADDED // len(situation.forecast.probabilities)])
+    return sorted(edge for edge in edges if now <= edge <= end)
+
+
+def start_delays(situation: Situation) -> set[int]:
+    step_s = situation.setting.clock.step_s
+    return {math.ceil(spec.delay_s() / step_s) for spec in situation.setting.devices.values()} - {0}
+
+
+def _near_marks(situation: Situation, first: int, last: int) -> set[int]:
+    setting = situation.setting
+    near = max(1, round(setting.case.ems.near_interval / setting.clock.step_s))
+    return {edge for edge in range(first - first % setting.period_steps, last, near) if edge > first}
+
+
+def _near_edges(situation: Situation, first: int, last: int) -> set[int]:
+    """Short intervals within one period, if a forecast varies in it or a device needs them."""
+    forecast = situation.forecast
+    own = slice(first - forecast.start, last - forecast.start)
+    if any(spec.needs_short_intervals() for spec in situation.setting.devices.values()) or any(
+        _changes(paths[:, own]).any() for paths in forecast.series.values()
+    ):
+        return _near_marks(situation, first, last)
+    return set()
+
+
+def _changes(paths: np.ndarray) -> np.ndarray:
+    """For each step of [path, step], whether a value differs from the one before."""
+    return np.abs(np.diff(paths, prepend=paths[:, :1])).max(axis=0) > _CHANGE
+
+
+def _start_edges(situation: Situation, beliefs: Beliefs, period_end: int) -> set[int]:
+    """Where supply is short, a mean would hide the minutes before a unit has started, and so put its start off."""
+    setting, now, delays = situation.setting, situation.step, start_delays(situation)
+    next_end, limit_kw = period_end + setting.period_steps, setting.case.grid.import_max_kw
+    soon = {period_end + delay for delay in delays}
+    soon |= _near_edges(situation, period_end, next_end) if delays else set()
+    edges: set[int] = set()
+    for first, last in beliefs.known_outages:
+        if last > now:
+            edges |= {first, last, *(max(first, now) + delay for delay in delays)}
+            edges |= {edge for edge in soon if first <= edge < last}
+    if situation.islanded:
+        held_s = (measured.get("held_until_s", 0.0) for measured in situation.measurements.values())
+        ready = (math.ceil(until_s / setting.clock.step_s) for until_s in held_s)
+        edges |= soon | {now + delay for delay in delays} | {edge for edge in ready if edge < period_end}
+    elif (
+        limit_kw is not None and (situation.demand_kw[:, period_end - now : next_end - now] > limit_kw).any()
+    ):
+        edges |= soon
+    return edges
+
+
+def _hidden_changes(situation: Situation, beliefs: Beliefs, periods: list[int]) -> set[int]:
+    """Edges within periods: at each change of price, and where net demand changes.
+
+    The latter are no closer than `near_interval`, except around a step that passes a limit. An uncertain forecast
+    gets them only where it varies by more than its error, and passes zero, the peak or a limit.
+    """
+    forecast, now = situation.forecast, situation.step
+    ahead = slice(now - forecast.start, None)
+    paths_kw = situation.demand_kw - situation.renewable_kw + plugged_kw(situation, beliefs)
+    weights = forecast.probabilities if len(paths_kw) > 1 else np.ones(1)
+    net_kw = weights @ paths_kw
+    error_kw = np.sqrt(weights @ (paths_kw - net_kw) ** 2)
+    over = net_kw > _step_limit_kw(situation, beliefs, len(net_kw))
+    outside = over | (net_kw < 0) | (net_kw > situation.meter.get("peak_kw", np.inf))
+    jumps = np.abs(net_kw - np.roll(net_kw, 1)) > _JUMP * np.abs(net_kw)
+    at_limit = (over != np.roll(over, 1)) | (over & jumps)
+    watched = [net_kw]
+    if certain := len(forecast.probabilities) == 1:  # then no change is lost in an error
+        watched += [paths[0, ahead] for paths in forecast.series.values()]
+    prices = [forecast.point[series_key(GRID, key)][ahead] for key in ("buy_per_kwh", "sell_per_kwh")]
+    changed, repriced, edges = _changes(np.array(watched)), _changes(np.array(prices)), set[int]()
+    for first, last in pairwise(periods):
+        if last - first > situation.setting.period_steps:  # coarsened on purpose
+            continue
+        whole, inner = slice(first - now, last - now), slice(first + 1 - now, last - now)
+        steps = np.arange(first + 1, last)
+        edges.update(steps[repriced[inner]].tolist())
+        hidden_kw = np.abs(net_kw[whole] - net_kw[whole].mean()).max()
+        if certain or (hidden_kw > error_kw[whole].mean() + _CHANGE and outside[whole].any()):
+            changes = set(steps[changed[inner]].tolist())
+            edges |= min(changes, _near_marks(situation, first, last), key=len)
+            edges.update(steps[at_limit[inner]].tolist())
+    return edges
+
+
+def _step_limit_kw(situation: Situation, beliefs: Beliefs, steps: int) -> np.ndarray:
+    """By step, the import that is free of limits which are measured faster than `near_interval`."""
+    setting, now = situation.setting, situation.step
+    grid = setting.case.grid
+    limit_kw = np.full(steps, np.inf if grid.import_max_kw is None else grid.import_max_kw)
+    if grid.demand_charge and grid.demand_charge.interval % setting.case.ems.near_interval:
+        limit_kw = np.minimum(limit_kw, situation.meter["peak_kw"])
+    if situation.islanded:
+        limit_kw[: 2 * setting.period_steps - now % setting.period_steps] = 0.0
+    if spans := beliefs.known_outages:
+        limit_kw[[covers(spans, now + step) for step in range(steps)]] = 0.0
+    return limit_kw

@@ -1,0 +1,125 @@
+"""The outages that a window prepares for.
+
+An outage can begin after every period of every scenario, so no future can tell when its own will come. To keep the
+tree small, a pool of scenarios shares each branch, which starts from their mean state.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ems.futures.intervals import period_edges, start_delays
+from ems.futures.tree import MEAN, Tree
+from ems.protocol import Situation
+from scenarios.site import GRID, series_key
+from scenarios.uncertainty.outages import RandomOutages, hazard_per_h, survival
+
+_BRANCH_SURVIVAL = (0.55, 0.2, 0.01)  # an outage branch has an edge where this share of outages still lasts
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples cover 0 to 1 evenly, over any stretch of them
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class _Branch:
+    nodes: list[int]
+    onset: int  # its position among the onsets
+    pool: np.ndarray  # positions in `tree.paths`
+    reach: np.ndarray  # by node, the share of outages that last so long
+
+
+def add_outage_branches(tree: Tree, situation: Situation, law: RandomOutages) -> None:
+    """Weights are expected times, so they count the outages that follow a first one too."""
+    periods, now = period_edges(situation), situation.step
+    scenarios = [tree.scenario[path[-1]] for path in tree.paths]
+    steps, probabilities = periods[-1] - now, np.array(tree.path_probabilities)
+    hazard = _of(_hazard_per_step(situation, law), scenarios)
+    net_kw = _of(situation.demand_kw - situation.renewable_kw, scenarios)
+    lasts = survival(law, (np.arange(steps) + 0.5) * tree.step_s)
+    offsets, counts = _branch_offsets(situation, lasts), _at_onsets(_all_onsets(hazard, lasts), periods)
+    pool_count = min(max(situation.setting.case.ems.outage_onsets // counts.shape[1], 1), len(scenarios))
+    tree.pools = [pool.tolist() for pool in np.array_split(np.argsort(net_kw.sum(axis=1)), pool_count)]
+    down, branches = np.zeros(hazard.shape), list[_Branch]()
+    for number, onset in enumerate(periods[1:-1]):
+        edges = sorted({min(onset + offset, periods[-1]) for offset in offsets})
+        span, place = slice(onset - now, edges[-1] - now), [tree.end[n] for n in tree.paths[0]].index(onset)
+        down[:, span] += counts[:, [number]] * lasts[: edges[-1] - onset]
+        reach = np.add.reduceat(lasts[: edges[-1] - onset], np.array(edges[:-1]) - onset) / np.diff(edges)
+        for pool in map(np.array, tree.pools) if number else [np.arange(len(scenarios))]:
+            masses = probabilities[pool] * counts[pool, number]
+            if masses.sum() > _NEGLIGIBLE:
+                shares, parents = masses / masses.sum(), [tree.paths[path][place] for path in pool]
+                parent = parents[
+                    _in_turn(net_kw[pool, span] * lasts[: edges[-1] - onset], shares, len(branches))
+                ]
+                nodes = tree.grow(parent, edges, tree.scenario[parent] if number else MEAN, True, True)
+                tree.add_branch(nodes, masses.sum() * reach, dict(zip(parents, shares.tolist(), strict=True)))
+                branches.append(_Branch(nodes, number, pool, reach))
+    tree.weigh_paths(1 - down.clip(max=1.0))
+    if situation.setting.case.ems.risk:
+        first_onsets = -np.diff(np.exp(-np.cumsum(hazard, axis=1)), prepend=1.0)
+        _list_outcomes(tree, branches, _at_onsets(first_onsets, periods))
+
+
+def _of(series: np.ndarray, scenarios: list[int]) -> np.ndarray:
+    return series[scenarios if len(series) > 1 else [0] * len(scenarios)]
+
+
+def _hazard_per_step(situation: Situation, law: RandomOutages) -> np.ndarray:
+    def ahead(field: str) -> np.ndarray:
+        forecast = situation.forecast
+        return forecast.series[series_key(GRID, field)][:, situation.step - forecast.start :]
+
+    per_h = hazard_per_h(law, ahead("rate_per_day"), ahead("wind_m_s") if law.storm else None)
+    return per_h * situation.setting.clock.step_h
+
+
+def _all_onsets(hazard: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+    """Expected onsets in each step, by the renewal equation: an outage begins only while the grid is up."""
+    onsets, still_down = np.zeros(hazard.shape), ((lasts + np.append(lasts[1:], lasts[-1])) / 2)[::-1]
+    for step in range(hazard.shape[1]):
+        up = 1 - onsets[:, :step] @ still_down[len(lasts) - step :]
+        # Those of this step are themselves down for half of it.
+        onsets[:, step] = hazard[:, step] * up.clip(min=0.0) / (1 + hazard[:, step] * lasts[0] / 2)
+    return onsets
+
+
+def _at_onsets(by_step: np.ndarray, periods: list[int]) -> np.ndarray:
+    """[path, edge between two periods]: what begins within a period is shared between its two edges."""
+    in_period = np.add.reduceat(by_step, np.array(periods[:-1]) - periods[0], axis=1)
+    at_edge = (in_period[:, :-1] + in_period[:, 1:]) / 2
+    at_edge[:, 0] = np.maximum(at_edge[:, 0], in_period[:, 0])  # this branch alone values what is running now
+    return at_edge
+
+
+def _in_turn(net_kw: np.ndarray, shares: np.ndarray, turn: int) -> int:
+    """The member of a pool whose forecast a branch takes. The mean forecast would leave out the hard outages."""
+    ranked = np.argsort(net_kw.sum(axis=1), kind="stable")
+    rank = np.searchsorted(np.cumsum(shares[ranked]), turn * _GOLDEN % 1, side="right")
+    return int(ranked[min(int(rank), len(ranked) - 1)])
+
+
+def _branch_offsets(situation: Situation, lasts: np.ndarray) -> list[int]:
+    """The edges of an outage branch, in steps after its onset."""
+    offsets = {max(1, int(np.count_nonzero(lasts > share))) for share in _BRANCH_SURVIVAL}
+    longest = max(offsets)
+    if len(offsets) == 1:  # a fixed length: follow the load through it
+        pieces = min(4, math.ceil(longest / situation.setting.period_steps))
+        offsets = {round(longest * piece / pieces) for piece in range(1, pieces + 1)}
+    return sorted({0, *offsets, *(delay for delay in start_delays(situation) if delay < longest)})
+
+
+def _list_outcomes(tree: Tree, branches: list[_Branch], first_onsets: np.ndarray) -> None:
+    """For CVaR: each path without an outage, and with each onset and length of a first one."""
+    start, end = (np.array(edge)[tree.paths[0]] for edge in (tree.start, tree.end))
+    spared, tree.outcomes = list(tree.path_probabilities), []
+    for branch in branches:
+        onset, endings = tree.start[branch.nodes[0]], -np.diff(branch.reach, append=0.0)
+        for count, (node, ending) in enumerate(zip(branch.nodes, endings, strict=True), 1):
+            islanded = (np.minimum(end, tree.end[node]) - np.maximum(start, onset)).clip(0) / (end - start)
+            for path in branch.pool:
+                probability = tree.path_probabilities[path] * first_onsets[path, branch.onset] * ending
+                nodes = tree.paths[path] + branch.nodes[:count]
+                tree.outcomes.append((probability, nodes, [*(1 - islanded), *[1.0] * count]))
+                spared[path] -= probability
+    tree.outcomes += [(left, path, [1.0] * len(path)) for left, path in zip(spared, tree.paths, strict=True)]

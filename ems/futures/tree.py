@@ -1,0 +1,126 @@
+"""The scenario tree of a window.
+
+A node is one interval of one possible future. The coming period is a single chain, so its decisions are the same
+in every scenario; `Recourse` balances its errors. Forecast scenarios fan out after it. An outage branch
+leaves its scenarios at the onset, so that no plan can prepare for an outage that it could not know of.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+MEAN = -1  # as a node's scenario: the probability-weighted mean of them all
+ROOT = -1  # as a node's parent: the measured state
+_LEAST_WEIGHT = 1e-7  # so that each node has a definite plan
+
+
+@dataclass
+class Tree:
+    """Times are plant steps. Parents come before their children."""
+
+    step_s: int
+    period_end: int
+    start: list[int] = field(default_factory=list)
+    end: list[int] = field(default_factory=list)
+    parent: list[int] = field(default_factory=list)
+    scenario: list[int] = field(default_factory=list)
+    islanded: list[bool] = field(default_factory=list)
+    hypothetical: list[bool] = field(default_factory=list)
+    """On an outage branch. Such a branch ends with the outage, and has no integer variables."""
+    paths: list[list[int]] = field(default_factory=list)
+    """The nodes of each future that reaches the horizon, most probable first."""
+    path_probabilities: list[float] = field(default_factory=list)
+    branches: list[list[int]] = field(default_factory=list)
+    pools: list[list[int]] = field(default_factory=list)
+    """The paths that share their outage branches."""
+    origins: dict[int, dict[int, float]] = field(default_factory=dict)
+    """For the first node of a shared branch: the nodes whose mean state it starts from, with their shares."""
+    outcomes: list[tuple[float, Sequence[int], Sequence[float]]] = field(default_factory=list)
+    """The ways that the window can turn out: a probability, the nodes lived through, and what share of each."""
+    _lived: dict[int, float] = field(default_factory=dict)
+
+    def grow(
+        self,
+        parent: int,
+        edges: Sequence[int],
+        scenario: int,
+        islanded: bool | Sequence[bool] = False,
+        hypothetical: bool = False,
+    ) -> list[int]:
+        """Add a chain of intervals after `parent`."""
+        nodes = list(range(len(self.start), len(self.start) + len(edges) - 1))
+        for node, (start, end) in zip(nodes, pairwise(edges), strict=True):
+            self.start.append(int(start))
+            self.end.append(int(end))
+            self.parent.append(parent)
+            parent = node
+        self.scenario += [scenario] * len(nodes)
+        self.islanded += np.broadcast_to(islanded, len(nodes)).tolist()
+        self.hypothetical += [hypothetical] * len(nodes)
+        return nodes
+
+    def add_path(self, probability: float, nodes: list[int]) -> None:
+        self.paths.append(nodes)
+        self.path_probabilities.append(probability)
+        self.outcomes.append((probability, nodes, [1.0] * len(nodes)))
+
+    def add_branch(self, nodes: list[int], weights: np.ndarray, origins: dict[int, float]) -> None:
+        self.branches.append(nodes)
+        self._lived.update(zip(nodes, weights.tolist(), strict=True))
+        if len(origins) > 1:
+            self.origins[nodes[0]] = origins
+
+    def weigh_paths(self, up: np.ndarray) -> None:
+        """`up` is by [path, step from now]: the probability that the grid is there."""
+        for path, probability, own in zip(self.paths, self.path_probabilities, up, strict=True):
+            edges = np.array([*(self.start[n] for n in path), self.end[path[-1]]]) - self.start[0]
+            for node, share in zip(path, np.add.reduceat(own, edges[:-1]) / np.diff(edges), strict=True):
+                self._lived[node] = self._lived.get(node, 0.0) + probability * share
+
+    # What follows is cached: read it only once the tree is complete.
+
+    @cached_property
+    def nodes(self) -> range:
+        return range(len(self.start))
+
+    @cached_property
+    def hours(self) -> np.ndarray:
+        return (np.array(self.end) - self.start) * self.step_s / 3600
+
+    @cached_property
+    def coming(self) -> list[int]:
+        """The nodes of the coming period."""
+        return [n for n in self.paths[0] if self.start[n] < self.period_end]
+
+    @cached_property
+    def path_weight(self) -> np.ndarray:
+        """The probability of the paths through each node, whether or not an outage interrupts them there."""
+        weight = np.zeros(len(self.nodes))
+        for path, probability in zip(self.paths, self.path_probabilities, strict=True):
+            weight[path] += probability
+        return weight
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """The probability of living through each node."""
+        weight = self.path_weight.copy()
+        weight[list(self._lived)] = list(self._lived.values())
+        return np.maximum(weight, _LEAST_WEIGHT)
+
+    def outcome_table(self) -> tuple[np.ndarray, sparse.csr_array]:
+        """The outcomes' probabilities, and their shares by [outcome, node]."""
+        probabilities, nodes, shares = zip(*(row for row in self.outcomes if row[0] > 0), strict=True)
+        pointers, shape = np.cumsum([0, *map(len, nodes)]), (len(nodes), len(self.nodes))
+        table = sparse.csr_array((np.concatenate(shares), np.concatenate(nodes), pointers), shape)
+        return np.array(probabilities), table
+
+    def since(self, node: int, span_s: float) -> list[int]:
+        """The node and those of its ancestors that start less than `span_s` before it does."""
+        found, earliest = [node], self.start[node] - span_s / self.step_s
+        while (node := self.parent[node]) != ROOT and self.start[node] > earliest:
+            found.append(node)
+        return found

@@ -1,0 +1,177 @@
+"""Cars at their chargers, alone or in a lot."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ems.futures.known_cars import known_stays
+from ems.model.devices.base import DeviceBlock, Values, groups, rows
+from ems.model.devices.ev_envelopes import Ranges, cohorts, envelopes, expected_stays, idle_chargers
+from ems.model.recourse import Recourse
+from ems.model.window import Expression
+from scenarios.devices.ev import EvSpec
+
+
+class CarsBlock(DeviceBlock[EvSpec]):
+    """A cohort's state is `spare`: the energy its cars hold above the least that still meets every target.
+
+    energy_balance   spare = spare_before + (η_c charge − discharge / η_d) Δt − rise of the least + short − taken
+    chargers         Σ charge / charge_kw + discharge / discharge_kw ≤ cars that can be served at once
+    0 ≤ spare ≤ Σ (most − least) of the cars still there; `taken` is spare energy that leaves with a car
+
+    For one car this is exact, and for a cohort in the first interval. Later, `full_cars` and `empty_cars` keep
+    the plan from counting on the power of cars that would already be at their limit.
+    """
+
+    def build(self) -> None:
+        window, spec, tree = self.window, self.spec, self.window.tree
+        self.pooled = spec.count > window.ems.group_above or spec.active_limit < spec.count
+        self.discharge_kw = spec.discharge_kw * spec.smart
+        steps, places = np.unique([tree.start, tree.end], return_inverse=True)
+        known = known_stays(window.situation, window.beliefs, self.name, spec)
+        # By group, then cohort: its block, and the cars present.
+        self.parts: list[list[tuple[Any, np.ndarray]]] = []
+        for cars in groups(spec, self.pooled):
+            own = known[np.isin(known["car"], cars)]
+            expected, weights = expected_stays(window, self.name, spec, self.measured, cars)
+            stays, weights = np.concatenate([own, expected]), np.concatenate([np.ones(len(own)), weights])
+            limits = envelopes(spec, stays, weights, steps * tree.step_s, self.pooled, self.measured)
+            # A lone car's cohorts are the stay that is known, and those that may come.
+            split = cohorts(limits, spec.cohorts if self.pooled else 2, window.ems.period / 5)
+            self.parts.append(
+                [
+                    self._build_cohort(cars, n, limits.ranges(chosen, *places.reshape(2, -1)))
+                    for n, chosen in enumerate(split)
+                ]
+            )
+        if spec.active_limit < spec.count:  # then all cars are one group
+            self._share_chargers(window.each(spec.active_limit - idle_chargers(window, spec, stays, weights)))
+
+    def _share_chargers(self, chargers: list[float]) -> None:
+        window, spec, parts = self.window, self.spec, self.parts[0]
+        in_use: dict[int, list[Expression]] = {}
+        for part, _ in parts:
+            for var, rating_kw in ((part.charge_kw, spec.charge_kw), (part.discharge_kw, self.discharge_kw)):
+                for n, entry in var.items():
+                    in_use.setdefault(n, []).append(entry * (1 / rating_kw))
+        crowded = window.where(sum(present for _, present in parts) > spec.active_limit)
+        self.block.chargers = window.constraint(
+            lambda n: sum(in_use[n]) <= chargers[n], (n for n in crowded if n in in_use)
+        )
+
+    def _build_cohort(self, cars: list[int], number: int, ranges: Ranges) -> tuple[Any, np.ndarray]:
+        window, spec, hours, weight = self.window, self.spec, self.window.hours, ranges.weight
+        part = window.block(f"device[{self.name}#{cars[0] + 1}.{number}]")
+        rise_kwh, present = ranges.rise_kwh, weight @ ranges.plugged_h / hours
+        staying_kwh = weight @ (ranges.after_kwh * ranges.stays)
+        leaving_kwh, due_kwh = weight @ ranges.after_kwh - staying_kwh, weight @ np.maximum(rise_kwh, 0.0)
+        # No car can take more than the room that it may have, nor give more than it may hold.
+        gained_kwh = np.minimum(
+            ranges.plugged_h * spec.charge_kw * spec.charge_efficiency - rise_kwh, ranges.after_kwh
+        )
+        lost_kwh = np.minimum(
+            ranges.plugged_h * self.discharge_kw / spec.discharge_efficiency + rise_kwh, ranges.before_kwh
+        )
+        in_kw = weight @ np.maximum(gained_kwh + rise_kwh, 0.0) / spec.charge_efficiency / hours
+        out_kw = weight @ np.maximum(lost_kwh - rise_kwh, 0.0) * spec.discharge_efficiency / hours
+
+        amounts = {"charge_kw": in_kw, "discharge_kw": out_kw, "spare_kwh": staying_kwh}
+        amounts |= {"taken_kwh": leaving_kwh, "short_kwh": due_kwh}
+        for name, most in amounts.items():
+            part.add_component(name, window.variable(0.0, most, window.where(most > 1e-7)))
+        charge, discharge, spare, taken, short = (dict(part.component(name).items()) for name in amounts)
+        active = window.where(sum(amounts.values()) > 1e-5)
+        reached = {n: spare.get(n, 0.0) + taken.get(n, 0.0) for n in active}
+        held = dict.fromkeys(window.nodes, 0.0) | spare
+        before = {n: window.before(held, n, 0.0) for n in active}
+        gain, loss = (
+            window.each(hours * spec.charge_efficiency),
+            window.each(hours / spec.discharge_efficiency),
+        )
+        rise, due, most_out = window.each(weight @ rise_kwh), window.each(due_kwh), window.each(out_kw)
+        if spec.smart and charge:
+            charging = Recourse.of(window).vary(self.name, part.charge_kw, 1.0)
+            room = window.each(staying_kwh + leaving_kwh)
+            Recourse.of(window).keep_within(
+                part, lambda n: reached.get(n, 0.0), lambda n: (0.0, room[n]), [(charging, gain)]
+            )
+            charge = {n: charging.mean(n) for n in charge}
+        part.energy_balance = window.constraint(
+            lambda n: (
+                reached[n]
+                - gain[n] * charge.get(n, 0.0)
+                + loss[n] * discharge.get(n, 0.0)
+                - short.get(n, 0.0)
+                == before[n] - rise[n]
+            ),
+            active,
+        )
+        # Charging that is forgone must not come back as V2G.
+        part.no_short_sale = window.constraint(
+            lambda n: discharge[n] + most_out[n] / due[n] * short[n] <= most_out[n],
+            (n for n in discharge if due[n] > 1e-3),
+        )
+        window.exclusive.append((part.charge_kw, part.discharge_kw))
+        self._limit_by_state(part, ranges, gained_kwh, lost_kwh, before, reached)
+        self._account(part, cars)
+        return part, present
+
+    def _limit_by_state(
+        self,
+        part: Any,
+        ranges: Ranges,
+        gained_kwh: np.ndarray,
+        lost_kwh: np.ndarray,
+        before: dict[int, Expression],
+        reached: dict[int, Expression],
+    ) -> None:
+        """With every car at the same share λ of its own range, one interval can take the spare energy up to
+        Σ min(after, λ before + gained) and down to Σ max(0, λ before − lost). These are a tangent to each."""
+        window, weight, before_kwh = self.window, ranges.weight, ranges.before_kwh
+        free_up, free_down = 0.7 * before_kwh + gained_kwh < ranges.after_kwh, 0.3 * before_kwh > lost_kwh
+        total_kwh = weight @ before_kwh
+        up, down = (
+            weight @ (before_kwh * free) / np.maximum(total_kwh, 1e-9) for free in (free_up, free_down)
+        )
+        # Where no car is free, or none is held back, the bounds on power and energy say the same.
+        held_back = (~free_down & ((before_kwh > 0) | (ranges.rise_kwh > 0))).any(axis=0)
+        mixed_up, mixed_down = (up > 1e-6) & (up < 1 - 1e-6), (down > 1e-6) & held_back
+        up_kwh = window.each(weight @ np.where(free_up, gained_kwh, ranges.after_kwh))
+        down_kwh, up, down = window.each(weight @ (lost_kwh * free_down)), window.each(up), window.each(down)
+        part.full_cars = window.constraint(
+            lambda n: reached[n] <= up[n] * before[n] + up_kwh[n],
+            (n for n in reached if mixed_up[n] and total_kwh[n] > 1e-3),
+        )
+        part.empty_cars = window.constraint(
+            lambda n: reached[n] >= down[n] * before[n] - down_kwh[n],
+            (n for n in reached if mixed_down[n] and total_kwh[n] > 1e-3),
+        )
+
+    def _account(self, part: Any, cars: list[int]) -> None:
+        window, spec, hours = self.window, self.spec, self.window.hours
+        window.draw(self.name, part.charge_kw, units=cars)
+        window.draw(self.name, part.discharge_kw, -1.0, units=cars)
+        window.cost("wear", part.discharge_kw, spec.wear_cost_per_kwh * hours)
+        window.cost("ev_tariffs", part.charge_kw, -spec.charge_tariff_per_kwh * hours)
+        window.cost("ev_tariffs", part.discharge_kw, spec.discharge_tariff_per_kwh * hours)
+        # With the grid there, a charger fills the car in time whatever it is told.
+        price = window.setting.inconvenience(spec.shortfall_per_kwh)
+        planned = np.maximum(window.firm(price, spec.shortfall_per_kwh is None), window.forced_per_kwh)
+        window.service("ev_shortfall", part.short_kwh, price, planned)
+        round_trip = spec.charge_efficiency * spec.discharge_efficiency
+        window.cost("refill", part.discharge_kw, window.refill_per_kwh * hours / round_trip)
+        window.nudge(part.discharge_kw, 1e-5)
+        window.nudge(part.charge_kw, 1e-5 * (1 + window.lateness))
+
+    def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
+        p_kw, present = np.zeros((2, len(nodes), len(self.parts)))
+        for group, parts in enumerate(self.parts):
+            for part, there in parts:
+                p_kw[:, group] += values(part.charge_kw) - values(part.discharge_kw)
+                present[:, group] += there[nodes]
+        if self.pooled:
+            return rows(
+                p_kw=p_kw[:, 0], until_s=np.array(self.window.tree.end)[nodes] * self.window.tree.step_s
+            )
+        return rows(p_kw=p_kw / np.maximum(present, 1e-9))  # while the car is there

@@ -1,0 +1,240 @@
+"""A generator."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ems.futures.tree import ROOT
+from ems.model.devices.base import DeviceBlock, Values, rows
+from ems.model.recourse import Recourse
+from ems.model.site.reserve import Reserve
+from ems.model.window import Expression, ReactiveSource
+from scenarios.devices.generator import GeneratorSpec
+
+
+class GeneratorBlock(DeviceBlock[GeneratorSpec]):
+    """Unit commitment with the tight minimum-time inequalities of Rajan and Takriti:
+
+    switching            on − on_before = start − stop
+    minimum_up_time      Σ start over the last start_delay + min_up ≤ on
+    minimum_down_time    Σ stop over the last min_down ≤ 1 − on
+    minimum_output, …    p_min × running ≤ output ≤ p_max × running, and likewise for reactive power
+    ramp_up, ramp_down   |output − output_before| ≤ ramp × Δt, or p_min when it starts or stops
+    headroom             output + reserve ≤ p_max × running
+    reserve_ramp         reserve ≤ ramp × response × running
+
+    `running` is the share of an interval in which the unit delivers: `on`, less what a recent start's delay takes.
+    """
+
+    def build(self) -> None:
+        window, block, spec, tree = self.window, self.block, self.spec, self.window.tree
+        self.delay_s = self._whole_steps_s(spec.start_delay)
+        self.was_on = float(self.measured["status"] != "off")
+        self._commit()
+        self.shares = [self._delay_shares(n) for n in window.nodes]
+        self.running = [self._running(n, block.on, block.start) for n in window.nodes]
+        block.output_kw = window.variable(0.0, spec.p_max_kw)
+        block.maximum_output = window.constraint(
+            lambda n: block.output_kw[n] <= spec.p_max_kw * self.running[n]
+        )
+        if spec.p_min_kw:
+            block.minimum_output = window.constraint(
+                lambda n: block.output_kw[n] >= spec.p_min_kw * self.running[n]
+            )
+        if spec.ramp_kw_per_h:
+            self._limit_ramps(spec.ramp_kw_per_h)
+        self._limit_reactive_power()
+        self._hold_reserve()
+
+        window.draw(self.name, block.output_kw, -1.0)
+        window.cost("fuel", block.output_kw, spec.cost_per_kwh * window.hours)
+        window.cost("fuel", block.on, spec.no_load_cost_per_h * window.hours)
+        window.cost("start_stop", block.start, spec.start_cost)
+        window.cost("start_stop", block.stop, spec.stop_cost)
+        window.nudge(block.on, 1e-6)
+        window.emit(block.output_kw, spec.emissions_kg_per_kwh.total * window.hours)
+        window.commitments[self.name] = block.on
+        window.backups.append(self._backup_kwh)
+        Recourse.of(window).vary(
+            self.name,
+            block.output_kw,
+            -1.0,
+            low=lambda n: spec.p_min_kw * self.running[n],
+            high=lambda n: spec.p_max_kw * self.running[n],
+            most=window.each((spec.ramp_kw_per_h or math.inf) * window.setting.clock.step_h),
+        )
+        self.cold_h = (self.delay_s + spec.retry_after * (spec.start_failure_probability > 0)) / 3600
+        window.backup_spans_h |= {self.cold_h, self.cold_h + spec.min_down / 3600}
+        if spec.forming_rank():
+            window.forming[self.name] = self.running.__getitem__
+        self.ends_s = np.array(tree.end) * tree.step_s
+
+    def _whole_steps_s(self, seconds: float) -> float:
+        return math.ceil(seconds / self.window.tree.step_s) * self.window.tree.step_s
+
+    def _commit(self) -> None:
+        window, block, spec, tree = self.window, self.block, self.spec, self.window.tree
+        starting = self.measured["status"] == "starting"
+        held = np.array(tree.start) * tree.step_s < self.measured["held_until_s"] + spec.min_up * starting
+        held |= starting & (np.array(tree.parent) == ROOT)
+        low, high = np.where(held, self.was_on, 0.0), np.where(held, self.was_on, 1.0)
+        block.on = window.variable(low, high, integer=window.where(~window.hypothetical))
+        block.start, block.stop = window.variable(0.0, 1.0), window.variable(0.0, 1.0)
+        # Minimum times look back along one path, so a shared branch takes that path's status and not the mean.
+        on_before = [self.was_on if parent == ROOT else block.on[parent] for parent in tree.parent]
+        block.switching = window.constraint(
+            lambda n: block.on[n] - block.start[n] + block.stop[n] == on_before[n]
+        )
+        up_s = self.delay_s + spec.min_up
+        block.minimum_up_time = window.constraint(
+            lambda n: sum(block.start[m] for m in tree.since(n, up_s)) <= block.on[n]
+        )
+        block.minimum_down_time = window.constraint(
+            lambda n: sum(block.stop[m] for m in tree.since(n, spec.min_down)) + block.on[n] <= 1
+        )
+        same = self._twins()
+        block.same_commitment = window.constraint(lambda n: block.on[n] == block.on[same[n]], same)
+
+    def _twins(self) -> dict[int, int]:
+        """For each node that has no commitment of its own, the node whose commitment it shares.
+
+        An outage branch must not be satisfied by a unit that runs for a period's last minutes only, nor, if the
+        unit is slow to come in, by one that runs in only some of the scenarios that share the branch.
+        """
+        window, spec, tree = self.window, self.spec, self.window.tree
+        slow = spec.start_delay or spec.start_failure_probability or spec.min_down or spec.ramp_kw_per_h
+        groups = [[path] for path in range(len(tree.paths))]
+        if window.beliefs.fixed_commitment:
+            groups = [list(range(len(tree.paths)))]
+        elif tree.branches and slow:
+            groups = tree.pools
+        span, same = window.setting.period_steps if tree.branches else 1, {}
+        for group in groups:
+            first: dict[tuple[int, bool], int] = {}
+            for n in (n for path in group for n in tree.paths[path]):
+                if (twin := first.setdefault((tree.start[n] // span, tree.islanded[n]), n)) != n:
+                    same[n] = twin
+        return same
+
+    def _delay_shares(self, node: int) -> tuple[float, list[tuple[int, float]]]:
+        """The share of the node lost to a start made before the window, and to one at each recent node."""
+        tree, spec = self.window.tree, self.spec
+        start_s, length_s = tree.start[node] * tree.step_s, (tree.end[node] - tree.start[node]) * tree.step_s
+
+        def lost(ready_s: float) -> float:
+            return min(max((ready_s - start_s) / length_s, 0.0), 1.0)
+
+        earlier = lost(self._whole_steps_s(self.measured["held_until_s"])) * (
+            self.measured["status"] == "starting"
+        )
+        # On an outage branch a start may fail, which counts as its expected share of the time to retry.
+        risk = spec.start_failure_probability * tree.hypothetical[node]
+        shares = []
+        for m in tree.since(node, self.delay_s + (min(spec.retry_after, spec.min_up) if risk else 0.0)):
+            ready_s = tree.start[m] * tree.step_s + self.delay_s
+            failing = risk * tree.hypothetical[m]
+            if share := (1 - failing) * lost(ready_s) + failing * lost(ready_s + spec.retry_after):
+                shares.append((m, share))
+        return earlier, shares
+
+    def _running(self, node: int, on: Any, start: Any) -> Expression:
+        earlier, shares = self.shares[node]
+        return (
+            on[node] - earlier - sum(share * start[m] for m, share in shares)
+            if earlier or shares
+            else on[node]
+        )
+
+    def _limit_ramps(self, ramp_kw_per_h: float) -> None:
+        """Outputs are interval means, so the time between two is half of each."""
+        window, block, spec = self.window, self.block, self.spec
+        parent = np.array(window.tree.parent)
+        before_h = np.where(parent == ROOT, window.setting.clock.step_h, window.hours[parent])
+        ramp_kw = window.each(ramp_kw_per_h * (before_h + window.hours) / 2)
+        step_kw = ramp_kw_per_h * window.setting.clock.step_h
+
+        def rise(n: int) -> Expression:
+            return block.output_kw[n] - window.before(block.output_kw, n, self.measured["output_kw"])
+
+        def ramp_up(n: int) -> Expression:
+            was_running = window.before(self.running, n, float(self.measured["status"] == "on"))
+            return rise(n) <= ramp_kw[n] + max(spec.p_min_kw - ramp_kw[n], 0.0) * (1 - was_running)
+
+        def ramp_down(n: int) -> Expression:
+            return -rise(n) <= ramp_kw[n] + max(max(spec.p_min_kw, step_kw) - ramp_kw[n], 0.0) * block.stop[n]
+
+        binding = window.where(np.array(ramp_kw) < spec.p_max_kw)
+        block.ramp_up, block.ramp_down = (
+            window.constraint(ramp_up, binding),
+            window.constraint(ramp_down, binding),
+        )
+
+    def _hold_reserve(self) -> None:
+        window, block, spec = self.window, self.block, self.spec
+        self.reserve = reserve = Reserve.of(window) if spec.reserve else None
+        if not (reserve and spec.reserve):
+            return
+        reach_kw = (spec.ramp_kw_per_h or math.inf) * reserve.spec.response / 3600
+        most_kw = min(reach_kw, spec.reserve.limit_kw, spec.p_max_kw - spec.p_min_kw)
+        reserve.hold(block, spec.reserve, most_kw)
+        block.headroom = window.constraint(
+            lambda n: block.output_kw[n] + block.reserve_kw[n] <= spec.p_max_kw * self.running[n],
+            reserve.nodes,
+        )
+        block.reserve_ramp = window.constraint(
+            lambda n: block.reserve_kw[n] <= most_kw * self.running[n], reserve.nodes
+        )
+
+    def _limit_reactive_power(self) -> None:
+        window, block, limits = self.window, self.block, self.spec.reactive_range_kvar
+        if limits is None:
+            window.unlimited_kvar.add(self.name)
+            return
+        nodes = window.reactive_nodes
+        block.q_kvar = window.variable(*limits, nodes)
+        block.most_produced = window.constraint(
+            lambda n: block.q_kvar[n] >= limits[0] * self.running[n], nodes
+        )
+        block.most_absorbed = window.constraint(
+            lambda n: block.q_kvar[n] <= limits[1] * self.running[n], nodes
+        )
+        window.draw(self.name, block.q_kvar, 0.0, 1.0)
+        window.reactive.append(
+            ReactiveSource(
+                self.name,
+                block.q_kvar,
+                lambda values: self._solved_running(values, window.nodes),
+                self.running.__getitem__,
+            )
+        )
+
+    def _solved_running(self, values: Values, nodes: Sequence[int]) -> np.ndarray:
+        on, start = (
+            dict(zip(nodes, values(var).tolist(), strict=True)) for var in (self.block.on, self.block.start)
+        )
+        return np.array([self._running(n, on, start) for n in nodes])
+
+    def _backup_kwh(self, node: int, hours: float) -> list[Expression]:
+        """A unit that is off first needs its delay, one retry if it may fail, and what is left of `min_down`."""
+        tree, block, spec = self.window.tree, self.block, self.spec
+        cold_h, end_s = min(self.cold_h, hours), self.ends_s[node]
+        lost_h = cold_h * (1 - self.running[node])
+        for m in tree.since(node, spec.min_down):
+            locked_h = (tree.start[m] * tree.step_s + spec.min_down - end_s) / 3600
+            lost_h += float(np.clip(locked_h, 0, hours - cold_h)) * block.stop[m]
+        if not self.was_on:
+            lost_h += float(np.clip((self.measured["held_until_s"] - end_s) / 3600, 0, hours - cold_h))
+        return [spec.p_max_kw * (hours - lost_h)]
+
+    def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
+        """The plan has interval means; the unit is told what to deliver while it runs."""
+        running = self._solved_running(values, nodes)
+        per_running = np.divide(1.0, running, out=np.zeros(len(nodes)), where=running > 1e-6)
+        columns = {"on": values(self.block.on) > 0.5, "p_kw": -values(self.block.output_kw) * per_running}
+        if self.spec.reactive_range_kvar is not None:
+            columns["q_kvar"] = values(self.block.q_kvar) * per_running
+        if self.reserve:
+            columns["reserve_kw"] = values(self.block.reserve_kw) * per_running
+        return rows(**columns)

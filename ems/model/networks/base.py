@@ -1,0 +1,109 @@
+"""The interface of a network model, and the soft limits that all of them share."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ems.model.compiled import Compiled
+from ems.model.networks.sweep import reference
+from ems.model.window import Window
+from scenarios.feeders import Feeder
+
+NO_PINS = np.zeros(0, int), np.zeros(0), np.zeros(0)
+_COLLAPSE_PU = 0.7
+
+
+class NetworkModel:
+    """Ties `model.grid.loss_kw` (and `loss_kvar` where that exists) to the bus powers, and holds the limits.
+
+    As it stands it is one lossless bus. The constructor adds Pyomo components; a model that learns adds
+    rows to the compiled program in `start` and `refine`.
+    """
+
+    def __init__(self, window: Window) -> None:
+        self.window = window
+        self.pins = NO_PINS
+        """Columns, and the least and the most that the next round with fixed integers may give them."""
+
+    def start(self, compiled: Compiled) -> None:
+        """Called once the objective is set."""
+        self.compiled = compiled
+
+    def refine(self, x: np.ndarray, final: bool, progress: float) -> bool:
+        """Improve the program around a solution. False if that solution is already accurate enough.
+
+        `final`: the integers are fixed. `progress`: the share by which the objective fell in the last round.
+        """
+        return False
+
+    def surcharge(self, x: np.ndarray) -> float:
+        """The part of the solver's objective that only steers the refinement."""
+        return 0.0
+
+    def voltages_pu(self, x: np.ndarray) -> np.ndarray:
+        """As the model predicts them, [node, bus position]."""
+        return np.ones((len(self.window.nodes), 1)) * ~self.window.dark[:, None]
+
+    def invented_kw(self, x: np.ndarray) -> np.ndarray:
+        """By node: the planned loss above what the model's own equations mean for the planned flows."""
+        return np.zeros(len(self.window.nodes))
+
+    @property
+    def selectors(self) -> np.ndarray:
+        """The columns of binaries that decide nothing, but only tell which segment a flow is in."""
+        return np.zeros(0, int)
+
+    def selection(self, x: np.ndarray) -> np.ndarray:
+        """The values of `selectors` that fit the flows of a solution."""
+        return np.zeros(0)
+
+    def remember(self, x: np.ndarray) -> dict[str, object]:
+        """JSON data for the next window, which finds it in `situation.memory["network"]`."""
+        return {}
+
+
+class FeederModel(NetworkModel):
+    """Adds the slack bus of each node, and the priced slacks of the limits.
+
+    A voltage slack is the worst violation at a node, measured in the kW that would cause it at the weakest
+    bus (`pu_per_kw`), so that its price compares with energy prices on any feeder. `overload_kva` is the worst
+    excess of current, at nominal voltage.
+    """
+
+    def __init__(self, window: Window) -> None:
+        super().__init__(window)
+        feeder, spec, ems = window.setting.feeder, window.setting.case.feeder, window.ems
+        if feeder is None or spec is None:
+            raise ValueError("a feeder model needs a feeder")
+        self.feeder, self.spec, self.block = feeder, spec, window.block("network")
+        island_bus = window.setting.positions[window.leader][0] if window.leader else feeder.slack
+        self.slack_bus = np.where(window.islanded, island_bus, feeder.slack)
+        self.slack_vm_pu = np.where(window.islanded, spec.island_vm_pu, feeder.slack_vm_pu)
+        self.live = np.flatnonzero(~window.dark)
+        margin_pu = min(ems.voltage_margin_pu, (spec.v_max_pu - spec.v_min_pu) / 2)
+        self.v_min_pu, self.v_max_pu = spec.v_min_pu + margin_pu, spec.v_max_pu - margin_pu
+        self.pu_per_kw = _weakest_pu_per_kw(feeder)
+        block, hours = self.block, window.hours
+        block.too_low_kw, block.too_high_kw, block.overload_kva = (window.variable() for _ in range(3))
+        window.network_slacks += [block.too_low_kw, block.too_high_kw, block.overload_kva]
+        low_price = 10 * window.hard_price_per_kwh if ems.shed_for_voltage else window.soft_price_per_kwh
+        window.penalty("low_voltage", block.too_low_kw, low_price * hours)
+        if not ems.shed_for_voltage:
+            # Even so, load goes before the voltage nears its collapse, past which no operating point exists.
+            sag_kw = max(self.v_min_pu - _COLLAPSE_PU, 0.0) / self.pu_per_kw
+            block.collapse_kw = window.variable()
+            block.no_collapse = window.constraint(
+                lambda n: block.too_low_kw[n] - block.collapse_kw[n] <= sag_kw
+            )
+            window.penalty("low_voltage", block.collapse_kw, 10 * window.hard_price_per_kwh * hours)
+        window.penalty("high_voltage", block.too_high_kw, 50 * window.setting.price_scale * hours)
+        window.penalty("overload", block.overload_kva, window.hard_price_per_kwh * hours)
+
+
+@lru_cache(maxsize=8)
+def _weakest_pu_per_kw(feeder: Feeder) -> float:
+    model = feeder.admittance
+    zbus = reference(model, int(model.node_of_bus[feeder.slack])).apply(
+        np.eye(model.ybus.shape[0], dtype=complex)
+    )
+    return float(np.abs(zbus.diagonal()).max()) / model.base_kva or 1e-6

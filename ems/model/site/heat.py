@@ -1,0 +1,66 @@
+"""The site's heat balance."""
+
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from ems.model.window import Expression, Var, Window
+from scenarios.devices.heat_load import HeatLoadSpec
+from scenarios.devices.heat_source import HeatSourceSpec
+
+
+class HeatBalance:
+    """heat_balance   Σ heat given = Σ demand, on one lossless heat network
+    needs_a_grid   a CHP unit gives no heat in an island unless a grid-forming device runs
+
+    Demand can be shed and recovered heat vented, so there is always a solution.
+    """
+
+    def __init__(self, window: Window) -> None:
+        self.window = window
+        self.demand_kw = np.zeros(len(window.nodes))
+        self.given: list[tuple[Var, float]] = []
+        self.recovered: list[Var] = []
+
+    @classmethod
+    def of(cls, window: Window) -> "HeatBalance":
+        return cast(HeatBalance, window.shared.setdefault("heat", cls(window)))
+
+    def give(self, var: Var, sign: float = 1.0) -> None:
+        self.given.append((var, sign))
+
+    @cached_property
+    def soft_price_per_kwh(self) -> float:
+        """For a store's floor: below the value of any demand for heat."""
+        setting = self.window.setting
+        loads = [spec for spec in setting.devices.values() if isinstance(spec, HeatLoadSpec)]
+        return min(
+            [self.window.soft_price_per_kwh, *(0.9 * setting.inconvenience(s.voll_per_kwh) for s in loads)]
+        )
+
+    @cached_property
+    def refill_per_kwh(self) -> np.ndarray:
+        """An outage branch stops with the outage, so it pays for the stored heat it uses."""
+        window = self.window
+        costs = [
+            spec.heat_cost_per_kwh(float(window.situation.expected(name, "gas_per_kwh").mean()))
+            for name, spec in window.setting.devices.items()
+            if isinstance(spec, HeatSourceSpec)
+        ]
+        return min(costs, default=0.0) * window.hypothetical
+
+    def finish(self) -> None:
+        window, demand_kw = self.window, self.window.each(self.demand_kw)
+        block = window.block("heat")
+        block.heat_balance = window.constraint(
+            lambda n: sum(sign * var[n] for var, sign in self.given) == demand_kw[n]
+        )
+        shares = [share for share in window.forming.values() if share is not None]
+
+        def needs_a_grid(n: int) -> Expression:
+            most_kw = sum(var[n].ub for var in self.recovered)
+            return sum(var[n] for var in self.recovered) <= most_kw * sum(share(n) for share in shares)
+
+        if self.recovered and len(shares) == len(window.forming):  # a battery can always form the grid
+            block.needs_a_grid = window.constraint(needs_a_grid, window.where(window.islanded))

@@ -1,0 +1,73 @@
+"""Load shedding."""
+
+import numpy as np
+
+from ems.model.recourse import Recourse
+from ems.model.window import Demand, Window
+from scenarios.devices.ev import EvSpec
+from scenarios.devices.house import HouseSpec
+from scenarios.devices.load import LoadSpec
+from scenarios.site import GRID
+
+_SERVE_NOW = 1e-4  # as a share of the price: load that is served now is safe from a wrong forecast
+
+
+def add_shedding(window: Window, by_load: bool) -> None:
+    """0 ≤ shed ≤ demand, at the value of lost load.
+
+    Loads of equal value share one variable and are cut in proportion, as the plant does. That keeps the model
+    small, but cannot relieve one line or one voltage: `by_load` gives each load its own. Shiftable loads are
+    pooled apart, or shedding the others in full would shed the part that can wait too.
+    """
+    pools: dict[object, list[Demand]] = {}
+    for demand in window.demands:
+        if (cut_off := window.dark & (demand.p_kw < 0)).any():  # a net meter cannot feed a dark island
+            window.draw(demand.owner, None, -demand.p_kw * cut_off, -demand.q_kvar * cut_off)
+        shift = getattr(window.setting.devices.get(demand.owner), "shift", None)
+        alike = demand.voll_per_kwh, demand.critical, shift and shift.down, _is_stated(window, demand)
+        pools.setdefault(demand.owner if by_load or demand.alone else alike, []).append(demand)
+    dearest = max(pools.values(), key=lambda pool: pool[0].voll_per_kwh, default=None)
+    for number, pool in enumerate(pools.values()):
+        block = window.block(f"shedding[{number}]")
+        pool_kw = sum((np.maximum(demand.p_kw, 0.0) for demand in pool), np.zeros(len(window.nodes)))
+        block.shed_kw = window.variable(0.0, pool_kw)
+        for demand in pool:
+            share = (demand.p_kw > 0) / np.maximum(pool_kw, 1e-12)
+            window.draw(demand.owner, block.shed_kw, -share * demand.p_kw, -share * demand.q_kvar)
+            window.shed_by[demand.owner] = block.shed_kw, pool_kw
+        value, planned = lost_per_kwh(window, pool[0]), planned_voll_per_kwh(window, pool[0])
+        window.service("unserved", block.shed_kw, value, planned, window.hours)
+        window.nudge(block.shed_kw, _SERVE_NOW * (1 - window.lateness))
+        # An error can add to the demand, so the last pool has no bound.
+        high = (lambda _: None) if pool is dearest else None
+        Recourse.of(window).vary(GRID, block.shed_kw, -1.0, high=high, last_resort=True)
+        if pool[0].critical and window.ems.promise and window.situation.islanded:
+            since_onset_s = (np.array(window.tree.start) - window.situation.step) * window.tree.step_s
+            promised = since_onset_s + window.situation.islanded_for_s < window.ems.promise
+            rate = planned * window.hours
+            window.penalty("promise", block.shed_kw, rate * (promised & window.islanded), certain=True)
+
+
+def lost_per_kwh(window: Window, demand: Demand) -> np.ndarray:
+    """By node, as the plant books it."""
+    spec = window.setting.devices.get(demand.owner)
+    if isinstance(spec, LoadSpec):
+        return window.setting.lost_per_kwh(spec, window.islanded)
+    return np.full(len(window.nodes), demand.voll_per_kwh)
+
+
+def planned_voll_per_kwh(window: Window, demand: Demand) -> np.ndarray:
+    """By node. A load with a default value is never shed to lower a bill, and one with a stated value may be.
+
+    Where supply is limited they compete, so then all are raised alike to keep their order.
+    """
+    if not _is_stated(window, demand):
+        return window.firm(demand.voll_per_kwh)
+    rivals = any(not _is_stated(window, other) for other in window.demands) or any(
+        isinstance(spec, EvSpec | HouseSpec) for spec in window.setting.devices.values()
+    )
+    return window.firm(demand.voll_per_kwh, window.limited & rivals)
+
+
+def _is_stated(window: Window, demand: Demand) -> bool:
+    return getattr(window.setting.devices.get(demand.owner), "voll_per_kwh", demand.voll_per_kwh) is not None

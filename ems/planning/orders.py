@@ -1,0 +1,62 @@
+"""The orders that a solved window gives."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ems.model.site.reserve import Reserve
+from ems.model.window import Var
+from ems.planning.policy import Prices
+from ems.planning.problem import Plan
+from ems.protocol import Order, Policy, Situation
+from scenarios.devices.renewable import RenewableSpec
+
+
+def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = None) -> list[Order]:
+    """Those along `nodes`. With `mix` [len(nodes), node], each is that mean over several nodes."""
+    window, nodes = plan.problem.window, list(nodes)
+
+    def read(values: np.ndarray) -> np.ndarray:
+        return values[nodes] if mix is None else mix @ values
+
+    def values(var: Var) -> np.ndarray:
+        return read(var if isinstance(var, np.ndarray) else plan.values(var))
+
+    by_device = {name: block.setpoints(values, nodes) for name, block in plan.problem.blocks.items()}
+    loss_kw, (bus_kw, bus_kvar), dark = plan.loss_kw, plan.bus_powers, window.dark
+    reserve, grid_kw, sheds = Reserve.of(window), read(plan.grid_kw), read(plan.shed_kw) > 0
+    policies: Sequence[Policy | None] = [None] * len(nodes)
+    sheds_for = np.where(plan.grid_has_room, "price", "forecast")
+    if plan.outcome.duals is not None:
+        prices = Prices(plan.problem.compiled, plan.outcome)
+        sheds_for[prices.congested] = "network"
+        if window.ems.fast_control:
+            policies = prices.policies(nodes, read, grid_kw)
+    orders, free = [], _free_renewables(window.situation)
+    for k, (node, policy) in enumerate(zip(nodes, policies, strict=True)):
+        expected: dict[str, Any] = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[node])}
+        if expected["islanded"]:
+            expected["leader"] = window.leader
+        elif reserve:
+            expected["reserve_kw"] = float(reserve.required_kw[node])
+            expected["loads_reserve_kw"] = float(reserve.of_loads_kw[node])
+            if reserve.spec.hold_schedule:
+                expected["scheduled_kw"] = float(grid_kw[k])
+        if window.setting.feeder and not dark[node]:
+            expected |= {"bus_kw": bus_kw[node].tolist(), "bus_kvar": bus_kvar[node].tolist()}
+        if sheds[k]:
+            expected["sheds_for"] = str(sheds_for[node])
+        uncapped = free & policy.merits.keys() if policy else ()
+        setpoints = {name: own[k] for name, own in by_device.items() if own[k] and name not in uncapped}
+        orders.append(Order(window.tree.end[node] * window.tree.step_s, setpoints, expected, policy))
+    return orders
+
+
+def _free_renewables(situation: Situation) -> set[str]:
+    """Those that need no cap beside a policy, as no harm can come of storing more of them than planned."""
+    if min(situation.buy_per_kwh.min(), situation.sell_per_kwh.min()) < 0:
+        return set()
+    devices = situation.setting.devices.items()
+    return {name for name, spec in devices if isinstance(spec, RenewableSpec) and spec.cost_per_kwh <= 0}

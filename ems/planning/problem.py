@@ -1,0 +1,222 @@
+"""One window from measurements to plan: the checklist that builds it, and what is read from its solution."""
+
+import gc
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ems.futures.surges import with_surges
+from ems.model.compiled import Compiled
+from ems.model.devices import BLOCKS
+from ems.model.networks import NETWORKS
+from ems.model.networks.base import NetworkModel
+from ems.model.recourse import Recourse
+from ems.model.site.grid import add_balance
+from ems.model.site.promise import add_promise
+from ems.model.site.reserve import Reserve
+from ems.model.site.shedding import add_shedding
+from ems.model.window import SERVICE_ACCOUNTS, Var, Window
+from ems.planning.search import Outcome, Search
+from ems.protocol import Beliefs, Situation
+from ems.solving.solvers import make_solver
+
+_USED = 1e-3  # of a slack, in its own unit
+
+
+class Problem:
+    """A built window. Between building and `solve`, a study may change the objective or add rows."""
+
+    def __init__(self, situation: Situation, beliefs: Beliefs, shed_by_load: bool = False) -> None:
+        self.started = time.perf_counter()
+        setting = situation.setting
+        with _collector_paused():
+            self.window = window = Window(with_surges(situation), beliefs)
+            window.recourse = Recourse(window)
+            if setting.case.reserve:
+                window.shared["reserve"] = Reserve(window, setting.case.reserve)
+            self.blocks = {
+                name: BLOCKS[spec.kind](window, name, spec)
+                for name, spec in setting.devices.items()
+                if name not in situation.failed
+            }
+            add_shedding(window, shed_by_load)
+            for part in window.shared.values():
+                part.finish()
+            add_promise(window)
+            add_balance(window)
+            window.recourse.finish()
+            self.network = (NETWORKS[window.ems.network] if setting.feeder else NetworkModel)(window)
+            self.compiled = Compiled(window)
+        self.compiled.set_case_objective()
+
+    def solve(self) -> "Plan":
+        """Once only. Raises NoSolution."""
+        ems = self.window.ems
+        self.network.start(self.compiled)
+        solver = make_solver(ems.solver, self.compiled.program, time.perf_counter() + ems.time_limit)
+        outcome = Search(self.compiled, self.network, solver).run()
+        return Plan(self, outcome, time.perf_counter() - self.started, solver.seconds)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Pyomo makes so many small objects that the garbage collector would take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def plan_window(situation: Situation, beliefs: Beliefs) -> "Plan":
+    """Loads are shed in pools, unless the network calls for shedding at particular buses."""
+    by_load = bool(situation.memory.get("shed_by_load"))
+    plan = Problem(situation, beliefs, by_load).solve()
+    if not by_load and plan.sheds_for_network:
+        first, plan = plan, Problem(situation, beliefs, True).solve()
+        plan.seconds += first.seconds
+        plan.solver_seconds += first.solver_seconds
+    return plan
+
+
+@dataclass
+class Plan:
+    """A solved window. Arrays are by node of `problem.window.tree`."""
+
+    problem: Problem
+    outcome: Outcome
+    seconds: float
+    solver_seconds: float
+
+    def values(self, var: Var) -> np.ndarray:
+        return self.problem.compiled.values(var, self.outcome.x)
+
+    @property
+    def loss_kw(self) -> np.ndarray:
+        return self.values(self.problem.window.model.grid.loss_kw)
+
+    @property
+    def grid_kw(self) -> np.ndarray:
+        grid = self.problem.window.model.grid
+        return self.values(grid.import_kw) - self.values(grid.export_kw)
+
+    @property
+    def shed_kw(self) -> np.ndarray:
+        pools = {id(var): var for var, _ in self.problem.window.shed_by.values()}
+        return sum(map(self.values, pools.values()), np.zeros(len(self.problem.window.nodes)))
+
+    @cached_property
+    def bus_powers(self) -> list[np.ndarray]:
+        """kW and kvar, each [node, bus position]."""
+        return np.hsplit(self.problem.compiled.bus_powers(self.outcome.x), 2)
+
+    def device_kw(self, name: str) -> np.ndarray:
+        return self.problem.compiled.device_kw(
+            (d for d in self.problem.window.draws if d.owner == name), self.outcome.x
+        )
+
+    def accounts(self, kind: str = "cost") -> dict[str, float]:
+        """Expected totals by account, of the kind cost, penalty or emissions."""
+        totals: dict[str, float] = {}
+        for entry in self.problem.window.entries:
+            if entry.kind == kind:
+                amount = float(self.problem.window.tree.weight @ (entry.rate * self.values(entry.var)))
+                totals[entry.account] = totals.get(entry.account, 0.0) + amount
+        return totals
+
+    @property
+    def slacks_used(self) -> list[str]:
+        """The soft limits that the plan breaks, outside the outages that it only prepares for."""
+        window = self.problem.window
+        soft = (e for e in window.entries if e.kind == "penalty" or e.account in SERVICE_ACCOUNTS)
+        real = ~window.hypothetical
+        return sorted(
+            {
+                e.account
+                for e in soft
+                if not e.hedge and (self.values(e.var) * real * (e.rate != 0)).max() > _USED
+            }
+        )
+
+    @property
+    def sheds_for_network(self) -> bool:
+        """Whether it matters which loads go: it breaks a limit that shedding could keep, or it sheds while the
+        grid could supply more, or in an island that has run out of reactive power."""
+        window = self.problem.window
+        if len(window.shed_by) < 2:
+            return False
+        sheds = self.shed_kw > _USED
+        if (sheds & self._lacks_kvar()).any():
+            return True
+        room = self.grid_has_room
+        hard = {"overload", "low_voltage"} if window.ems.shed_for_voltage else {"overload"}
+        return bool(window.setting.feeder and ((room & sheds).any() or hard.intersection(self.slacks_used)))
+
+    @property
+    def grid_has_room(self) -> np.ndarray:
+        window, limit_kw = self.problem.window, self.problem.window.setting.case.grid.import_max_kw
+        room = ~window.islanded & (self.grid_kw < (np.inf if limit_kw is None else limit_kw - _USED))
+        earned = window.model.grid.component("earned_kw")
+        return room if earned is None else room & (self.grid_kw < self.values(earned) - _USED)
+
+    def _lacks_kvar(self) -> np.ndarray:
+        window = self.problem.window
+        island = window.islanded & ~window.hypothetical & ~window.dark
+        if not island.any() or window.leader in window.unlimited_kvar:
+            return np.zeros(len(window.nodes), bool)
+        compiled, made_kvar, most_kvar = self.problem.compiled, *np.zeros((2, len(island)))
+        for source in window.reactive:
+            made_kvar -= self.values(source.var)
+            most_kvar -= compiled.values(source.var, compiled.program.low) * np.asarray(
+                source.running(self.values), float
+            )
+        return island & (made_kvar >= 0.99 * most_kvar)
+
+    def details(self) -> dict[str, Any]:
+        """For solves.csv and plans.csv."""
+        window, program, outcome = self.problem.window, self.problem.compiled.program, self.outcome
+        tree, grid_kw, loss_kw = window.tree, self.grid_kw, self.loss_kw
+        stored_kwh = sum((self.values(var) for var in window.stored), np.zeros(len(tree.nodes)))
+        outlook = [
+            {
+                "time_s": tree.start[n] * tree.step_s,
+                "hours": float(tree.hours[n]),
+                "islanded": int(tree.islanded[n]),
+                "grid_kw": float(grid_kw[n]),
+                "loss_kw": float(loss_kw[n]),
+                "stored_kwh": float(stored_kwh[n]),
+            }
+            for n in tree.paths[0]
+        ]
+        return {
+            "scenarios": len(tree.paths) + len(tree.branches),
+            "binaries": int(program.integer.sum()),
+            "objective": outcome.objective,
+            "gap": outcome.gap if np.isfinite(outcome.gap) else None,
+            "intervals": len(tree.nodes),
+            "rounds": outcome.rounds,
+            "solver_seconds": self.solver_seconds,
+            "slacks": " ".join(self.slacks_used),
+            "outlook": outlook,
+        }
+
+    def memory(self) -> dict[str, Any]:
+        """What the next window starts from."""
+        window = self.problem.window
+        path = window.tree.paths[0]
+        ends = [window.tree.end[n] for n in path]
+        return {
+            "network": self.problem.network.remember(self.outcome.x),
+            "commitment": {
+                name: [ends, self.values(var)[path].round().tolist()]
+                for name, var in window.commitments.items()
+            },
+            "shed_by_load": self.sheds_for_network,
+        }

@@ -1,0 +1,1 @@
+"""From Pyomo to matrices, and their solvers. Nothing here knows of power systems."""

@@ -1,0 +1,268 @@
+"""The solvers of a Program: HiGHS directly, which restarts warm, or any other through Pyomo."""
+
+import time
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+
+from ems.solving.export import as_pyomo
+from ems.solving.highs_calls import complaint, in_own_thread
+from ems.solving.program import Program
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: np.ndarray
+    objective: float
+    bound: float  # no solution is better than this
+    timed_out: bool = False
+    vertex: bool = False  # an LP's optimum, which solving again with its integers fixed would not improve
+    duals: np.ndarray | None = None  # of an LP's rows
+
+
+class NoSolution(Exception):
+    """The solver returned nothing usable. `status` is for solves.csv, and `reason` is in the solver's words."""
+
+    def __init__(self, status: str, reason: str = "") -> None:
+        super().__init__(status, reason)
+        self.status, self.reason = status, reason
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.reason}" if self.reason else self.status
+
+
+class Solver:
+    """`seconds` is the time spent inside the solver; `deadline` is on the clock of time.perf_counter."""
+
+    restarts_warm = False
+
+    def __init__(self, program: Program, deadline: float) -> None:
+        self.program, self.deadline, self.seconds = program, deadline, 0.0
+
+    def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
+        """Solve within these column bounds, ignoring integrality."""
+        raise NotImplementedError
+
+    def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
+        raise NotImplementedError
+
+    @property
+    def left_s(self) -> float:
+        return self.deadline - time.perf_counter()
+
+
+class Highs(Solver):
+    restarts_warm = True
+
+    def __init__(self, program: Program, deadline: float) -> None:
+        super().__init__(program, deadline)
+        self._lp = _highs(program, integer=False)
+        self._complaint = ""  # of the last run
+        _configure(self._lp, _LP_OPTIONS)
+        self._remember(program.low, program.high)
+
+    def _remember(self, low: np.ndarray, high: np.ndarray) -> None:
+        program = self.program
+        self._low, self._high, self._cost = low.copy(), high.copy(), program.cost.copy()
+        self._blocks, self._columns = len(program.blocks), program.size
+        self._row_low, self._row_high = program.row_low.copy(), program.row_high.copy()
+
+    def _update(self, low: np.ndarray, high: np.ndarray) -> None:
+        program, change, known = self.program, partial(_call, self._lp), len(self._row_low)
+        change("addVars", program.size - self._columns, low[self._columns :], high[self._columns :])
+        if len(program.blocks) > self._blocks:
+            new = program.matrix(self._blocks)
+            change(
+                "addRows",
+                new.shape[0],
+                program.row_low[known:],
+                program.row_high[known:],
+                new.nnz,
+                new.indptr[:-1],
+                new.indices,
+                new.data,
+            )
+        for row in np.flatnonzero(
+            (self._row_low != program.row_low[:known]) | (self._row_high != program.row_high[:known])
+        ):
+            change("changeRowBounds", int(row), program.row_low[row], program.row_high[row])
+        old = slice(self._columns)
+        moved = np.flatnonzero((low[old] != self._low) | (high[old] != self._high)).astype(np.int32)
+        change("changeColsBounds", len(moved), moved, low[moved], high[moved])
+        if not np.array_equal(program.cost, self._cost):
+            change("changeColsCost", program.size, np.arange(program.size, dtype=np.int32), program.cost)
+        change("changeObjectiveOffset", program.offset)
+        self._remember(low, high)
+
+    def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
+        self._update(low, high)
+        status = self._run(self._lp)
+        for rescue in _RESCUES:
+            if status in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInfeasible):
+                break
+            _call(self._lp, "clearSolver")
+            _configure(self._lp, _LP_OPTIONS | rescue)
+            status = self._run(self._lp)
+            _configure(self._lp, _LP_OPTIONS)
+        if status != _STATUS.kOptimal:
+            raise self._failure(status)
+        objective = self._lp.getInfo().objective_function_value
+        found = self._lp.getSolution()
+        return Solution(
+            np.array(found.col_value), objective, objective, vertex=True, duals=np.array(found.row_dual)
+        )
+
+    def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
+        highs = _highs(self.program, integer=True)
+        _configure(highs, {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **_MIP_OPTIONS})
+        # The sub-MIP heuristics are slow, and only needed to find a first solution, or if HiGHS refuses ours.
+        if start is not None and not complaint(
+            highs, "setSolution", len(start), np.arange(len(start), dtype=np.int32), start
+        ):
+            _configure(highs, {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False})
+        status, info = self._run(highs), highs.getInfo()
+        feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if not feasible or status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+            raise self._failure(status)
+        x = np.array(highs.getSolution().col_value)
+        return Solution(x, info.objective_function_value, info.mip_dual_bound, status == _STATUS.kTimeLimit)
+
+    def _run(self, highs: Any) -> Any:
+        started = time.perf_counter()
+        # HiGHS counts its limit over all runs of one instance.
+        _configure(highs, {"time_limit": highs.getRunTime() + max(self.left_s, 0.0)})
+        self._complaint = in_own_thread(partial(complaint, highs, "run"))
+        self.seconds += time.perf_counter() - started
+        return _STATUS.kSolveError if self._complaint else highs.getModelStatus()
+
+    def _failure(self, status: Any) -> NoSolution:
+        reason = self._complaint or f"HiGHS ended with: {self._lp.modelStatusToString(status)}"
+        return NoSolution(_STATUS_NAMES.get(status, "solver_error"), reason)
+
+
+_STATUS = highspy.HighsModelStatus
+_STATUS_NAMES = {_STATUS.kTimeLimit: "time_limit_no_solution", _STATUS.kInfeasible: "infeasible"}
+# Devex pricing has no weights to rebuild after each round's new rows.
+_LP_OPTIONS: dict[str, Any] = {
+    "solver": "simplex",
+    "simplex_strategy": 1,
+    "simplex_dual_edge_weight_strategy": 1,
+}
+# A warm dual simplex can run into numerical trouble. Then: a cold one, the primal simplex, the interior point method.
+_RESCUES: tuple[dict[str, Any], ...] = (
+    {"simplex_dual_edge_weight_strategy": -1},
+    {"simplex_strategy": 4},
+    {"solver": "ipm"},
+)
+# A window's relaxation is tight, so these cost more time than they save.
+_MIP_OPTIONS: dict[str, Any] = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+def _call(highs: Any, method: str, *arguments: Any) -> None:
+    """HiGHS drops what it refuses, and would go on to solve another problem than ours."""
+    if reason := complaint(highs, method, *arguments):
+        raise NoSolution("solver_error", reason)
+
+
+def _configure(highs: Any, options: dict[str, Any]) -> None:
+    for option, value in options.items():
+        _call(highs, "setOptionValue", option, value)
+
+
+def _highs(program: Program, integer: bool) -> Any:
+    highs, matrix = highspy.Highs(), program.matrix()
+    _configure(highs, {"output_flag": False, "threads": 1})
+    _call(
+        highs,
+        "passModel",
+        program.size,
+        matrix.shape[0],
+        matrix.nnz,
+        highspy.MatrixFormat.kRowwise,
+        highspy.ObjSense.kMinimize,
+        program.offset,
+        program.cost,
+        program.low,
+        program.high,
+        program.row_low,
+        program.row_high,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        (program.integer & integer).astype(np.int32),
+    )
+    return highs
+
+
+class ThroughPyomo(Solver):
+    """Any solver of Pyomo's SolverFactory. It starts cold each round, so it is slower than HiGHS."""
+
+    # How common solvers name the relative gap and the time limit; others run with their own defaults.
+    _OPTIONS = (
+        ("gurobi", "MIPGap", "TimeLimit"),
+        ("cplex", "mip_tolerances_mipgap", "timelimit"),
+        ("cbc", "ratioGap", "seconds"),
+        ("glpk", "mipgap", "tmlim"),
+        ("scip", "limits/gap", "limits/time"),
+        ("highs", "mip_rel_gap", "time_limit"),
+    )
+
+    def __init__(self, program: Program, deadline: float, name: str) -> None:
+        super().__init__(program, deadline)
+        self.name = name
+
+    def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
+        return self._solve(low, high, None)
+
+    def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
+        return self._solve(self.program.low, self.program.high, gap)
+
+    def _solve(self, low: np.ndarray, high: np.ndarray, gap: float | None) -> Solution:
+        model, solver = as_pyomo(self.program, low, high, gap is not None), pyo.SolverFactory(self.name)
+        for family, gap_option, time_option in self._OPTIONS:
+            if family in self.name:
+                solver.options[time_option] = max(1, round(self.left_s))
+                if gap is not None:
+                    solver.options[gap_option] = gap
+        if gap is None:
+            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        started, solve = time.perf_counter(), partial(solver.solve, model, load_solutions=False)
+        if "highs" in self.name:
+            solver.options["threads"] = 1
+            results = in_own_thread(solve)
+        else:
+            results = solve()
+        self.seconds += time.perf_counter() - started
+        condition = results.solver.termination_condition
+        timed_out = condition in (pyo.TerminationCondition.maxTimeLimit, pyo.TerminationCondition.feasible)
+        if not len(results.solution) or not (
+            condition == pyo.TerminationCondition.optimal or (timed_out and gap is not None)
+        ):
+            message = results.solver.termination_message or results.solver.message
+            raise NoSolution(
+                str(condition),
+                f"{self.name} ended with: {message if isinstance(message, str) else condition}",
+            )
+        model.solutions.load_from(results)
+        x = np.clip([entry.value or 0.0 for entry in model.x.values()], low, high)
+        objective = float(self.program.cost @ x + self.program.offset)
+        bound = -np.inf if timed_out else objective - (gap or 0.0) * abs(objective)
+        duals = None
+        if gap is None and len(model.dual):
+            duals = np.zeros(len(self.program.row_low))
+            duals[list(model.rows)] = [model.dual.get(row, 0.0) for row in model.rows.values()]
+        return Solution(x, objective, bound, timed_out and self.left_s < 1, duals=duals)
+
+
+def make_solver(name: str, program: Program, deadline: float) -> Solver:
+    return Highs(program, deadline) if name == "highs" else ThroughPyomo(program, deadline, name)

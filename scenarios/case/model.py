@@ -1,0 +1,139 @@
+"""The case model: a site and its settings, as the case file states them."""
+
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from scenarios.case.market import MarketSpec, Surge
+from scenarios.case.settings import EmsSpec
+from scenarios.clock import to_utc
+from scenarios.devices import Device
+from scenarios.devices.base import Emissions
+from scenarios.devices.load_programme import Programme
+from scenarios.devices.reserve import ReserveSpec
+from scenarios.fields import Duration, Moment, NonNegative, Positive, Spec, parse_duration
+from scenarios.series import Series
+from scenarios.series.weather import WeatherSpec
+from scenarios.uncertainty import UncertaintySpec
+from scenarios.uncertainty.outages import OutagesSpec
+
+FORMAT = 1
+PerUnitVoltage = Annotated[float, Field(ge=0.5, le=1.5)]
+
+
+class TimeSpec(Spec):
+    start: Moment
+    """When the run starts, on the wall clock of `zone` unless it has an offset."""
+    zone: str = "UTC"
+    """An IANA time zone, such as Europe/Berlin."""
+    duration: Duration = Field(default=parse_duration("24h"), gt=0)
+    """Elapsed time, so a 24h run over a clock change does not end at the hour it began."""
+    step: Duration = Field(default=parse_duration("5min"), ge=2)
+    """One tick of the plant."""
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        try:
+            ZoneInfo(zone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("name an IANA time zone, such as Europe/Berlin or UTC") from None
+        return zone
+
+    @model_validator(mode="after")
+    def _start_exists(self) -> Self:
+        try:
+            to_utc(self.start, self.zone)
+        except ValueError as error:
+            raise ValueError(f"start is {self.start}; {error}") from None
+        return self
+
+
+class FeederSpec(Spec):
+    source: Any
+    """`five_bus`, `ieee15`, `ieee33`, a file, or from Python a pandapower net."""
+    load_scale: Series = 1.0
+    """Scales the feeder's own loads, which become the devices `load_<bus>`."""
+    generation_scale: Series = 1.0
+    """Scales the feeder's own generators, which become curtailable devices."""
+    voll_per_kwh: Positive | None = None
+    """Value of lost load of the feeder's own loads; the default is that of any load."""
+    tariff_per_kwh: Series | None = None
+    """What the feeder's own loads pay, as for any load."""
+    programme: Programme | None = None
+    """A time-of-use or emergency programme for the feeder's own loads, as for any load."""
+    slack_vm_pu: PerUnitVoltage | None = None
+    """Voltage at the grid connection; the source's own by default."""
+    island_vm_pu: PerUnitVoltage = 1.0
+    """Voltage that a grid-forming device holds at its bus."""
+    v_min_pu: PerUnitVoltage = 0.9
+    """Lowest voltage that the EMS plans for."""
+    v_max_pu: PerUnitVoltage = 1.1
+    """Highest voltage that the EMS plans for."""
+
+    @model_validator(mode="after")
+    def _band(self) -> Self:
+        if self.v_min_pu >= self.v_max_pu:
+            raise ValueError(f"v_min_pu ({self.v_min_pu}) must be below v_max_pu ({self.v_max_pu})")
+        return self
+
+
+class DemandCharge(Spec):
+    per_kw: NonNegative
+    """Price of the highest import of a calendar month."""
+    interval: Duration = Field(default=parse_duration("15min"), gt=0)
+    """The meter averages the import over intervals of this length, counted from the run's start."""
+    peak_so_far_kw: NonNegative = 0.0
+    """The month's peak before the run, which is already paid for."""
+
+
+class GridSpec(Spec):
+    import_max_kw: NonNegative | None = None
+    """No limit by default."""
+    export_max_kw: NonNegative | None = None
+    """No limit by default."""
+    exchange_share: NonNegative | None = None
+    """Import and export are at most this times the output of generators, wind, sun and batteries."""
+    buy_per_kwh: Series = 0.0
+    """Price of imported energy."""
+    sell_per_kwh: Series = 0.0
+    """Price paid for exported energy."""
+    demand_charge: DemandCharge | None = None
+    """A charge on the month's peak import."""
+    emissions_kg_per_kwh: Emissions = Emissions()
+    """Emissions of imported energy."""
+
+
+class Case(Spec):
+    """A site and its settings. Build one with `gridloop.load_case`."""
+
+    format: Literal[1] = 1
+    """Version of the case format."""
+    name: str = "case"
+    """Defaults to the file's name."""
+    description: str = ""
+    """One line for listings and reports."""
+    currency: str = "EUR"
+    """A label."""
+    seed: int = Field(default=0, ge=0)
+    """Every random draw derives from it; `--seed` overrides it."""
+    controller: str = "stochastic"
+    """A built-in controller; `--controller` overrides it."""
+    time: TimeSpec
+    feeder: FeederSpec | None = None
+    """Leave out for one lossless bus."""
+    grid: GridSpec = GridSpec()
+    weather: WeatherSpec | None = None
+    devices: dict[str, Device]
+    """Devices by name."""
+    reserve: ReserveSpec | None = None
+    """Spare power to hold. Generators, batteries and bidding loads offer it with their own key `reserve`."""
+    market: MarketSpec | None = None
+    """Gives each step a clearing price; `{}` for offers at marginal cost."""
+    outages: OutagesSpec = OutagesSpec()
+    surges: tuple[Surge, ...] = ()
+    """Unannounced changes of demand."""
+    uncertainty: UncertaintySpec = UncertaintySpec()
+    """Forecast errors; none where left out."""
+    ems: EmsSpec = EmsSpec()

@@ -1,0 +1,137 @@
+"""From a case to its site."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.case import Case
+from scenarios.case.market import offer_field
+from scenarios.clock import Clock, to_utc
+from scenarios.devices.chp import ChpSpec
+from scenarios.devices.ev import EvSpec
+from scenarios.devices.heat_source import HeatSourceSpec
+from scenarios.devices.stays import check_stays
+from scenarios.errors import InputError
+from scenarios.feeders import load_feeder
+from scenarios.site.checks import (
+    bus_faults,
+    failure_faults,
+    grid_warnings,
+    market_faults,
+    reserve_warnings,
+    size_faults,
+    timing_faults,
+)
+from scenarios.site.feeder_devices import with_feeder_devices
+from scenarios.site.setting import GRID, Setting, Site, Spans, series_key
+from scenarios.uncertainty import Truth
+from scenarios.uncertainty.outages import draw_outages, scripted_outages
+from scenarios.uncertainty.sampler import Sampler
+
+
+def build_site(case: Case) -> Site:
+    """Raises InputError with every fault that needs more than one key, or a file, to see."""
+    faults = timing_faults(case)
+    step_s = max(1, round(case.time.step))
+    steps = max(1, round(case.time.duration / step_s))
+    if too_large := size_faults(case, steps):
+        raise InputError(faults + too_large)
+    clock = Clock(to_utc(case.time.start, case.time.zone), case.time.zone, step_s, steps)
+    ahead = 0 if case.ems.stop_at_end else round(case.ems.horizon / step_s)
+    sampler = Sampler(clock, steps + ahead, case.weather)
+    sampler.faults += faults
+    if sampler.location is not None:
+        placed = {name: spec.placed(sampler.location[0]) for name, spec in case.devices.items()}
+        case = case.model_copy(update={"devices": placed})
+
+    feeder, devices = None, dict(case.devices)
+    if case.feeder is not None:
+        try:
+            feeder = load_feeder(case.feeder.source, case.feeder.slack_vm_pu)
+        except InputError as error:
+            sampler.adopt("feeder.source", error)
+        else:
+            sampler.warnings += [f"feeder.source: {note}" for note in feeder.notes]
+            devices = with_feeder_devices(case, feeder, sampler)
+            sampler.faults += bus_faults(devices, feeder)
+
+    owned = {GRID: _grid_truths(case, sampler)}
+    for name, spec in devices.items():
+        sampler.prefix = f"devices.{name}."
+        owned[name] = spec.truths(sampler)
+        if isinstance(spec, EvSpec):
+            check_stays(spec, sampler)
+    sampler.prefix = ""
+    sampler.faults += failure_faults(case, devices, clock) + market_faults(case, devices)
+    sampler.warnings += reserve_warnings(case, devices)
+    if sampler.faults:
+        raise InputError(dict.fromkeys(sampler.faults))
+
+    truths = {series_key(owner, key): truth for owner, own in owned.items() for key, truth in own.items()}
+    data_steps = min(len(truth.values) for truth in truths.values())
+    truths = {key: _cut(truth, data_steps) for key, truth in truths.items()}
+    # Of the run alone: default prices derive from it, and no cost may depend on how far the windows look.
+    prices = [np.abs(owned[GRID][key].values[:steps]).max() for key in ("buy_per_kwh", "sell_per_kwh")]
+    prices += [
+        _dearest_from_gas_per_kwh(spec, owned[name]["gas_per_kwh"].values[:steps].max())
+        for name, spec in devices.items()
+        if isinstance(spec, HeatSourceSpec)
+    ]
+    price_scale = float(max(*prices, *(spec.running_cost_per_kwh() for spec in devices.values()))) or 0.1
+    inputs = {owner: tuple(own) for owner, own in owned.items()}
+    setting = Setting(case, clock, feeder, devices, inputs, data_steps, price_scale)
+    failures = {
+        name: tuple(
+            scripted_outages(
+                [f for f in case.outages.failures if f.device == name], clock, "outages.failures"
+            )
+        )
+        for name in dict.fromkeys(failure.device for failure in case.outages.failures)
+    }
+    site = Site(setting, case.seed, truths, (), failures, tuple(sampler.notes), ())
+    outages = _outages(site)
+    if case.outages.events and not any(first < steps for first, _ in outages):
+        sampler.warn("outages.events", "has no outage that falls within the run")
+    if not any(first <= 0 and steps <= end for first, end in outages):
+        sampler.warnings += grid_warnings(case.grid)
+    return replace(site, outages=outages, warnings=tuple(dict.fromkeys(sampler.warnings)))
+
+
+def _dearest_from_gas_per_kwh(spec: HeatSourceSpec, gas_per_kwh: float) -> float:
+    """A CHP unit's electricity, or a boiler's heat."""
+    if isinstance(spec, ChpSpec):
+        return spec.running_cost_per_kwh() + gas_per_kwh / spec.electrical_efficiency
+    return spec.heat_cost_per_kwh(gas_per_kwh)
+
+
+def _grid_truths(case: Case, sampler: Sampler) -> dict[str, Truth]:
+    truths = {
+        key: sampler.series(f"grid.{key}", getattr(case.grid, key), "price", "price")
+        for key in ("buy_per_kwh", "sell_per_kwh")
+    }
+    for name, series in case.market.offers_per_kwh.items() if case.market else ():
+        truths[offer_field(name)] = sampler.series(f"market.offers_per_kwh.{name}", series, "price")
+    if (random := case.outages.random) is not None:
+        truths["rate_per_day"] = sampler.series("outages.random.rate_per_day", random.rate_per_day, "factor")
+        if truths["rate_per_day"].values.min() < 0:
+            sampler.fault("outages.random.rate_per_day", "is negative; a rate is zero or more")
+        if random.storm:
+            sampler.prefix = "outages.random.storm."
+            truths["wind_m_s"] = replace(sampler.weather("wind_m_s", "wind"), is_speed=True)
+    return truths
+
+
+def _cut(truth: Truth, steps: int) -> Truth:
+    forecast = truth.forecast
+    if forecast is not None:  # where a user's forecast ends early, its last value stands
+        forecast = np.pad(forecast[:steps], (0, max(0, steps - len(forecast))), mode="edge")
+    return replace(truth, values=truth.values[:steps], forecast=forecast)
+
+
+def _outages(site: Site) -> Spans:
+    spec, clock = site.setting.case.outages, site.setting.clock
+    if spec.events is not None:
+        return tuple(scripted_outages(spec.events, clock))
+    if spec.random is None:
+        return ()
+    return tuple(draw_outages(spec.random, site.hazard_per_h(), clock.step_s, clock.steps, site.seed))

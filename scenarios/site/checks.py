@@ -1,0 +1,142 @@
+"""Checks of a case that span several keys."""
+
+from collections.abc import Collection, Mapping, Sequence
+from difflib import get_close_matches
+
+from scenarios.case import Case, GridSpec
+from scenarios.case.market import Surge
+from scenarios.clock import Clock
+from scenarios.devices.base import DeviceSpec, FleetSpec
+from scenarios.devices.load import LoadSpec
+from scenarios.errors import Fault
+from scenarios.feeders import Feeder
+from scenarios.fields import format_duration
+from scenarios.uncertainty.outages import OutageEvent
+
+MAX_STEPS = 2_000_000
+MAX_UNITS = 100_000
+MAX_WINDOW_INTERVALS = 100_000  # over all scenarios
+
+
+def timing_faults(case: Case) -> list[Fault]:
+    step, ems = case.time.step, case.ems
+    faults = []
+    if step % 1:
+        faults.append(Fault("time.step", f"is {format_duration(step)}; it must be a whole number of seconds"))
+    for key, whole in (("ems.period", ems.period), ("time.duration", case.time.duration)):
+        if whole % step:
+            message = f"is {format_duration(step)}; it must divide {key} ({format_duration(whole)})"
+            faults.append(Fault("time.step", message))
+    if (charge := case.grid.demand_charge) and charge.interval % step and step % charge.interval:
+        message = f"is {format_duration(charge.interval)}; it must be a multiple of time.step"
+        faults.append(Fault("grid.demand_charge.interval", message))
+    multiples = [("ems.horizon", ems.horizon)]
+    multiples += [(f"ems.coarsen.{n}.interval", rule.interval) for n, rule in enumerate(ems.coarsen)]
+    for key, span in multiples:
+        if span % ems.period:
+            period = format_duration(ems.period)
+            faults.append(
+                Fault(key, f"is {format_duration(span)}; it must be a multiple of ems.period ({period})")
+            )
+    return faults
+
+
+def size_faults(case: Case, steps: int) -> list[Fault]:
+    sizes = (
+        ("time.duration", steps + case.ems.horizon / case.time.step, MAX_STEPS, "steps with the horizon"),
+        ("devices", sum(getattr(spec, "count", 1) for spec in case.devices.values()), MAX_UNITS, "units"),
+        (
+            "ems.horizon",
+            case.ems.horizon / case.ems.period * case.ems.scenarios,
+            MAX_WINDOW_INTERVALS,
+            "intervals over all scenarios",
+        ),
+    )
+    return [
+        Fault(key, f"makes {size:,.0f} {what}; the limit is {limit:,}")
+        for key, size, limit, what in sizes
+        if size > limit
+    ]
+
+
+def bus_faults(devices: Mapping[str, DeviceSpec], feeder: Feeder) -> list[Fault]:
+    names = [str(bus) for bus in feeder.buses]
+    known = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-3:]])
+    faults = []
+    for name, spec in devices.items():
+        for bus in dict.fromkeys(spec.unit_buses()):
+            if bus not in feeder.index and (bus is not None or spec.electrical):
+                problem = "is missing" if bus is None else f"is {bus}, which the feeder does not have"
+                faults.append(Fault(f"devices.{name}.bus", f"{problem}; its buses are {known}"))
+    return faults
+
+
+def is_unit_name(name: str, devices: Mapping[str, DeviceSpec]) -> bool:
+    """Whether a group among `devices` has a claim to the name, as `cars` has to `cars#2`."""
+    group = devices.get(name.rpartition("#")[0])
+    return group is not None and (isinstance(group, FleetSpec) or len(group.unit_buses()) > 1)
+
+
+def failure_faults(case: Case, devices: Mapping[str, DeviceSpec], clock: Clock) -> list[Fault]:
+    faults = [
+        Fault("devices", f"has the name {name!r}; a name is not empty and does not end in # and a number")
+        for name in devices
+        if not name.strip() or is_unit_name(name, devices)
+    ]
+    groups: dict[str, Sequence[OutageEvent | Surge]] = {
+        "outages.events": case.outages.events or (),
+        "outages.failures": case.outages.failures,
+        "surges": case.surges,
+    }
+    for key, events in groups.items():
+        for n, event in enumerate(events):
+            try:
+                clock.seconds(event.start)
+            except ValueError as error:
+                faults.append(Fault(f"{key}.{n}.start", f"is {event.start}; {error}"))
+    for n, failure in enumerate(case.outages.failures):
+        faults += _unknown(f"outages.failures.{n}.device", failure.device, devices, "a device")
+    return faults
+
+
+def market_faults(case: Case, devices: Mapping[str, DeviceSpec]) -> list[Fault]:
+    loads = [name for name, spec in devices.items() if isinstance(spec, LoadSpec)]
+    sellers = [name for name, spec in devices.items() if spec.electrical and name not in loads]
+    faults = []
+    for n, surge in enumerate(case.surges):
+        faults += _unknown(f"surges.{n}.device", surge.device, loads, "a load")
+    for name in case.market.offers_per_kwh if case.market else ():
+        faults += _unknown(f"market.offers_per_kwh.{name}", name, sellers, "a device that sells power")
+    return faults
+
+
+def reserve_warnings(case: Case, devices: Mapping[str, DeviceSpec]) -> list[str]:
+    offering = {name: spec for name, spec in devices.items() if getattr(spec, "reserve", None)}
+    if case.reserve is None:
+        return [
+            f"devices.{name}.reserve is not used, as the case has no section reserve" for name in offering
+        ]
+    if not offering:
+        return ["reserve cannot be met; give a generator, battery or bidding_load the key reserve"]
+    if case.reserve.demand_part_from_loads and not any(isinstance(s, LoadSpec) for s in offering.values()):
+        return ["reserve.demand_part_from_loads cannot be met; give a bidding_load the key reserve"]
+    return []
+
+
+def grid_warnings(grid: GridSpec) -> list[str]:
+    """Judged by the values, since a stored case states the defaults that its source left out."""
+    if grid.buy_per_kwh != 0 or 0 in (grid.import_max_kw, grid.exchange_share):
+        return []
+    unlimited = grid.import_max_kw is None and grid.exchange_share is None
+    what = "grid is free and unlimited" if unlimited and not grid.demand_charge else "grid's energy is free"
+    return [
+        f"grid has no price for import, so the {what}; give grid.buy_per_kwh, "
+        "or for a site off the grid an outage in outages.events that lasts the whole run"
+    ]
+
+
+def _unknown(key: str, name: str, known: Collection[str], wanted: str) -> list[Fault]:
+    if name in known:
+        return []
+    near = get_close_matches(name, known, n=1)
+    return [Fault(key, f"is {name}; name {wanted}" + (f" (did you mean {near[0]}?)" if near else ""))]

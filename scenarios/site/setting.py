@@ -1,0 +1,150 @@
+"""What is known of a site, and its true future."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scenarios.case import Case
+from scenarios.clock import Clock
+from scenarios.devices.base import DeviceSpec
+from scenarios.devices.load import LoadSpec
+from scenarios.devices.renewable import RenewableSpec
+from scenarios.feeders import Feeder
+from scenarios.series import FileNote
+from scenarios.uncertainty import Truth
+from scenarios.uncertainty.outages import OutageEvent, hazard_per_h, scripted_outages
+
+GRID = ""  # owner of the series that belong to no device; no device can have this name
+CRITICAL_FACTOR = 5  # of a critical load's default value
+Spans = tuple[tuple[int, int], ...]  # first step, end step
+
+
+def series_key(owner: str, field: str) -> str:
+    return f"{owner}.{field}"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the plant and a controller both know: the equipment, not the future."""
+
+    case: Case
+    clock: Clock
+    feeder: Feeder | None
+    devices: Mapping[str, DeviceSpec]  # the feeder's own included
+    inputs: Mapping[str, tuple[str, ...]]  # the series of each device, and of GRID
+    data_steps: int  # how far windows can look
+    price_scale: float  # the run's highest energy price, which sizes default values and soft limits
+
+    @property
+    def period_steps(self) -> int:
+        return round(self.case.ems.period / self.clock.step_s)
+
+    @property
+    def metering_steps(self) -> int:
+        """The steps over which the meter averages the import for a demand charge."""
+        charge = self.case.grid.demand_charge
+        return max(round(charge.interval / self.clock.step_s), 1) if charge else 1
+
+    @property
+    def peak_per_kwh(self) -> float:
+        """The most that one kWh can add to the demand charge."""
+        charge = self.case.grid.demand_charge
+        return charge.per_kw / (self.metering_steps * self.clock.step_h) if charge else 0.0
+
+    @property
+    def buses(self) -> tuple[int | str, ...]:
+        return self.feeder.buses if self.feeder else (1,)
+
+    @property
+    def default_voll_per_kwh(self) -> float:
+        return max(10.0, 20 * self.price_scale)
+
+    def voll_per_kwh(self, load: LoadSpec) -> float:
+        return load.voll_per_kwh or self.default_voll_per_kwh * (CRITICAL_FACTOR if load.critical else 1)
+
+    def lost_per_kwh(self, load: LoadSpec, islanded: ArrayLike) -> np.ndarray:
+        """What a kWh unserved counts for. With the grid there, a default value also outweighs the demand charge."""
+        on_top = 0.0 if load.voll_per_kwh else self.peak_per_kwh
+        return self.voll_per_kwh(load) + np.where(islanded, 0.0, on_top)
+
+    def inconvenience(self, stated: float | None) -> float:
+        """The price of an EV's missing kWh or of a degree hour of discomfort."""
+        return self.default_voll_per_kwh / 5 if stated is None else stated
+
+    @cached_property
+    def positions(self) -> dict[str, np.ndarray]:
+        """For each device, the position in `buses` of each of its units."""
+        feeder = self.feeder
+        return {
+            name: np.array(
+                [
+                    (feeder.slack if bus is None else feeder.index[bus]) if feeder else 0
+                    for bus in s.unit_buses()
+                ]
+            )
+            for name, s in self.devices.items()
+        }
+
+    def demand_and_renewables_kw(
+        self, series: Mapping[str, np.ndarray], without: Collection[str] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The loads' demand and the available wind and sun, from series [scenario, step] by key."""
+        demand_kw = renewable_kw = np.zeros_like(series[series_key(GRID, "buy_per_kwh")][:1])
+        for name, spec in self.devices.items():
+            if name not in without:
+                if isinstance(spec, LoadSpec):
+                    demand_kw = demand_kw + series[series_key(name, "p_kw")]
+                elif isinstance(spec, RenewableSpec):
+                    own = {field: series[series_key(name, field)] for field in self.inputs[name]}
+                    renewable_kw = renewable_kw + spec.output_kw(own)
+        return demand_kw, renewable_kw
+
+    def window_end(self, step: int) -> int:
+        """The step at which a window that opens at `step` ends."""
+        horizon_steps = round(self.case.ems.horizon / self.clock.step_s)
+        return min(step - step % self.period_steps + horizon_steps, self.data_steps)
+
+
+@dataclass(frozen=True)
+class Site:
+    """The setting together with the true future, which only the plant and `perfect` may see."""
+
+    setting: Setting
+    seed: int
+    truths: Mapping[str, Truth]  # by series_key
+    outages: Spans
+    failures: Mapping[str, Spans]
+    notes: tuple[tuple[str, FileNote], ...]
+    warnings: tuple[str, ...]
+
+    def values(self, owner: str, field: str) -> np.ndarray:
+        return self.truths[series_key(owner, field)].values
+
+    def hazard_per_h(self) -> np.ndarray:
+        """The true hazard of an outage in each step."""
+        random = self.setting.case.outages.random
+        if random is None:
+            return np.zeros(self.setting.data_steps)
+        wind = self.values(GRID, "wind_m_s") if random.storm else None
+        return hazard_per_h(random, self.values(GRID, "rate_per_day"), wind)
+
+    @cached_property
+    def surges(self) -> dict[str, np.ndarray]:
+        """For each load that has a surge, the factor on its demand in each step. It is not in `truths`."""
+        factors: dict[str, np.ndarray] = {}
+        for surge in self.setting.case.surges:
+            own = factors.setdefault(surge.device, np.ones(self.setting.data_steps))
+            event = OutageEvent.model_construct(start=surge.start, duration=surge.duration)
+            for first, end in scripted_outages([event], self.setting.clock):
+                own[first:end] *= surge.factor
+        return factors
+
+    def failed_at(self, step: int) -> list[str]:
+        return [name for name, spans in self.failures.items() if covers(spans, step)]
+
+
+def covers(spans: Spans, step: int) -> bool:
+    return any(first <= step < end for first, end in spans)

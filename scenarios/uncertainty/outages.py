@@ -1,0 +1,221 @@
+"""Grid outages: when they begin and how long they last, at random or by script."""
+
+import math
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from scenarios.clock import Clock
+from scenarios.errors import Fault, InputError
+from scenarios.fields import HOUR_S, Duration, Moment, NonNegative, Positive, Spec
+from scenarios.series import Series
+from scenarios.uncertainty.streams import stream
+
+_Length = Annotated[Duration, Field(gt=0)]
+
+
+class Storm(Spec):
+    """A hazard that rises in a straight line with the weather's wind speed."""
+
+    wind_m_s: NonNegative
+    """The wind speed above which the hazard rises."""
+    full_wind_m_s: Positive
+    """The wind speed from which the whole of `rate_per_day` is added."""
+    rate_per_day: NonNegative
+    """Outages a day that a full storm adds."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.full_wind_m_s < self.wind_m_s:
+            raise ValueError(f"full_wind_m_s must be at least wind_m_s, which is {self.wind_m_s:g}")
+        return self
+
+
+class RandomOutages(Spec):
+    """What the EMS believes about outages, and what is drawn unless `events` is given."""
+
+    rate_per_day: Series
+    """Outages that begin per day of a working grid."""
+    mean_duration: _Length
+    """The mean length of an outage."""
+    distribution: Literal["exponential", "lognormal", "fixed"] = "exponential"
+    """The distribution of that length."""
+    sd_duration: _Length | None = None
+    """The standard deviation of that length, for `lognormal`."""
+    storm: Storm | None = None
+    """More outages in strong wind. The EMS sees them coming in the wind forecast."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.distribution == "lognormal" and self.sd_duration is None:
+            raise ValueError("distribution: lognormal needs sd_duration, such as 2h")
+        if self.distribution != "lognormal" and self.sd_duration is not None:
+            raise ValueError("sd_duration is only used with distribution: lognormal; set that or remove it")
+        if isinstance(self.rate_per_day, int | float) and self.rate_per_day < 0:
+            raise ValueError(f"rate_per_day is {self.rate_per_day:g}; it must be 0 or more")
+        return self
+
+
+class OutageEvent(Spec):
+    """An outage at a set time, of which the EMS is not told."""
+
+    start: Moment
+    """When it begins."""
+    duration: _Length
+    """How long it lasts."""
+
+
+class DeviceFailure(OutageEvent):
+    """A time for which a device is out of service."""
+
+    device: str
+    """The device's name."""
+
+
+class OutagesSpec(Spec):
+    """Failures of the grid and of devices."""
+
+    random: RandomOutages | None = None
+    """Random outages of the grid."""
+    events: list[OutageEvent] | None = None
+    """If given, even empty, these outages happen instead of a draw."""
+    failures: list[DeviceFailure] = Field(default_factory=list)
+    """Scripted failures of devices."""
+
+
+def hazard_per_h(random: RandomOutages, rate_per_day: np.ndarray, wind_m_s: np.ndarray | None) -> np.ndarray:
+    """Onsets per hour of a working grid, elementwise."""
+    rate = np.asarray(rate_per_day, dtype=float)
+    if not (valid := np.isfinite(rate) & (rate >= 0)).all():
+        message = f"has the value {rate[~valid][0]:g}; a rate is 0 or more"
+        raise InputError([Fault("outages.random.rate_per_day", message)])
+    if (storm := random.storm) is None:
+        return rate / 24
+    if wind_m_s is None:
+        message = "needs the wind speed; give weather.wind_m_s or a weather file"
+        raise InputError([Fault("outages.random.storm", message)])
+    excess, ramp = np.asarray(wind_m_s) - storm.wind_m_s, storm.full_wind_m_s - storm.wind_m_s
+    strength = np.clip(excess / ramp, 0, 1) if ramp else excess >= 0
+    return (rate + storm.rate_per_day * strength) / 24
+
+
+def survival(random: RandomOutages, seconds: np.ndarray, elapsed_s: float = 0.0) -> np.ndarray:
+    """P(duration > seconds), or P(duration > elapsed_s + seconds | duration > elapsed_s).
+
+    Use `elapsed_s` rather than a ratio of two results, which is 0/0 far in the tail.
+    """
+    more_s = np.maximum(np.asarray(seconds, dtype=float), 0)
+    if random.distribution == "exponential":
+        return np.exp(-more_s / random.mean_duration)
+    if random.distribution == "fixed":
+        return (more_s < mean_remaining_s(random, elapsed_s)).astype(float)
+    return np.exp(_log_tail(random, elapsed_s + more_s) - _log_tail(random, elapsed_s))
+
+
+def mean_remaining_s(random: RandomOutages, elapsed_s: float) -> float:
+    """E[duration − elapsed_s | duration > elapsed_s]."""
+    mean_s = float(random.mean_duration)
+    if random.distribution == "exponential" or elapsed_s <= 0:
+        return mean_s
+    if random.distribution == "fixed":  # an overrun can only be a further outage that followed at once
+        return mean_s - elapsed_s % mean_s
+    from scipy.special import erfcx
+
+    mu, sigma = _lognormal(random)
+    z = (math.log(elapsed_s) - mu) / sigma
+    if z > 0:  # the same formula, with the vanishing exponentials cancelled by hand
+        return max(elapsed_s * float(erfcx((z - sigma) / 2**0.5) / erfcx(z / 2**0.5) - 1), 1e-9)
+    return mean_s * math.erfc((z - sigma) / 2**0.5) / math.erfc(z / 2**0.5) - elapsed_s
+
+
+def probability_of_outage(hazard_per_h: np.ndarray, step_s: int, steps: int) -> float:
+    """P(at least one onset within `steps`): the weight of a run drawn with `at_least_one`."""
+    return -math.expm1(-_exposure(hazard_per_h, step_s, steps)[-1])
+
+
+def draw_outages(
+    random: RandomOutages,
+    hazard_per_h: np.ndarray,
+    step_s: int,
+    steps: int,
+    seed: int,
+    *,
+    at_least_one: bool = False,
+) -> list[tuple[int, int]]:
+    """(first step, end step exclusive) of the outages that begin within `steps`. They may touch.
+
+    They are drawn in continuous time and only then put on steps, so that the step does not change them.
+    """
+    exposure = _exposure(hazard_per_h, step_s, steps)
+    reach = probability_of_outage(hazard_per_h, step_s, steps) if at_least_one else 1.0
+    if reach == 0:
+        message = "gives no chance of an outage within the run; raise rate_per_day above 0"
+        raise InputError([Fault("outages.random", message)])
+    onsets, durations = stream(seed, "outage onsets"), stream(seed, "outage durations")
+    edges = np.arange(steps + 1.0)
+    outages: list[tuple[int, int]] = []
+    due = -math.log1p(-onsets.random() * reach)  # the exposure at which the grid next fails
+    while due < exposure[-1]:
+        step = int(np.searchsorted(exposure, due, side="right")) - 1
+        onset = step + (due - exposure[step]) / (exposure[step + 1] - exposure[step])
+        length = _draw_duration_s(random, durations) / step_s
+        first = max(step, outages[-1][1]) if outages else step  # rounding may have lengthened the last
+        end = step + max(math.floor(length + 0.5), 1)
+        if first < min(end, steps):
+            outages.append((first, end))
+        due = float(np.interp(onset + length, edges, exposure)) + onsets.exponential()
+    return outages
+
+
+def scripted_outages(
+    events: Iterable[OutageEvent], clock: Clock, key: str = "outages.events"
+) -> list[tuple[int, int]]:
+    """(first step, end step exclusive) of all that the events touch, merged and in order."""
+    spans, faults = [], []
+    for index, event in enumerate(events):
+        try:
+            start_s = clock.seconds(event.start)
+        except (ValueError, OverflowError) as error:
+            faults.append(Fault(f"{key}.{index}.start", f"is {event.start}; {error}"))
+            continue
+        end = math.ceil(round(start_s + event.duration, 6) / clock.step_s)  # 1.1h is 3960.0000000000005 s
+        if end > 0:
+            spans.append((max(math.floor(start_s / clock.step_s), 0), end))
+    if faults:
+        raise InputError(faults)
+    merged: list[tuple[int, int]] = []
+    for first, end in sorted(spans):
+        if merged and first <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], end))
+        else:
+            merged.append((first, end))
+    return merged
+
+
+def _exposure(hazard_per_h: np.ndarray, step_s: int, steps: int) -> np.ndarray:
+    """The integral of the hazard up to each step's edge."""
+    if len(hazard_per_h) < steps:
+        raise ValueError(f"the hazard has {len(hazard_per_h)} values for {steps} steps")
+    return np.append(0, np.cumsum(hazard_per_h[:steps])) * step_s / HOUR_S
+
+
+def _lognormal(random: RandomOutages) -> tuple[float, float]:
+    """μ and σ of the duration's logarithm."""
+    variance = math.log1p(((random.sd_duration or 0.0) / random.mean_duration) ** 2)
+    return math.log(random.mean_duration) - variance / 2, math.sqrt(variance)
+
+
+def _log_tail(random: RandomOutages, seconds: float | np.ndarray) -> np.ndarray:
+    from scipy.special import log_ndtr
+
+    mu, sigma = _lognormal(random)
+    with np.errstate(divide="ignore"):
+        return log_ndtr((mu - np.log(seconds)) / sigma)
+
+
+def _draw_duration_s(random: RandomOutages, generator: np.random.Generator) -> float:
+    if random.distribution == "lognormal":
+        return generator.lognormal(*_lognormal(random))
+    return random.mean_duration * (generator.exponential() if random.distribution == "exponential" else 1)

@@ -1,0 +1,1 @@
+"""One step of the site's networks: who gives way, the AC power flow, and heat."""

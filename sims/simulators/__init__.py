@@ -1,0 +1,1 @@
+"""The mosaik simulators of the plant. Nothing else in `sims` knows of mosaik."""
