@@ -8,7 +8,6 @@ leaves its scenarios at the onset, so that no plan can prepare for an outage tha
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -53,13 +52,11 @@ class Tree:
     ) -> list[int]:
         """Add a chain of intervals after `parent`."""
         nodes = list(range(len(self.start), len(self.start) + len(edges) - 1))
-        for node, (start, end) in zip(nodes, pairwise(edges), strict=True):
-            self.start.append(int(start))
-            self.end.append(int(end))
-            self.parent.append(parent)
-            parent = node
+        self.start += edges[:-1]
+        self.end += edges[1:]
+        self.parent += [parent, *nodes][:-1]
         self.scenario += [scenario] * len(nodes)
-        self.islanded += np.broadcast_to(islanded, len(nodes)).tolist()
+        self.islanded += [islanded] * len(nodes) if isinstance(islanded, bool) else islanded
         self.hypothetical += [hypothetical] * len(nodes)
         return nodes
 
@@ -78,7 +75,8 @@ class Tree:
         """`up` is by [path, step from now]: the probability that the grid is there."""
         for path, probability, own in zip(self.paths, self.path_probabilities, up, strict=True):
             edges = np.array([*(self.start[n] for n in path), self.end[path[-1]]]) - self.start[0]
-            for node, share in zip(path, np.add.reduceat(own, edges[:-1]) / np.diff(edges), strict=True):
+            shares = np.add.reduceat(own, edges[:-1]) / (edges[1:] - edges[:-1])
+            for node, share in zip(path, shares.tolist(), strict=True):
                 self._lived[node] = self._lived.get(node, 0.0) + probability * share
 
     # What follows is cached: read it only once the tree is complete.
@@ -88,8 +86,29 @@ class Tree:
         return range(len(self.start))
 
     @cached_property
+    def starts(self) -> np.ndarray:
+        return np.array(self.start)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        return np.array(self.end)
+
+    @cached_property
+    def parents(self) -> np.ndarray:
+        return np.array(self.parent)
+
+    @cached_property
+    def scenarios(self) -> np.ndarray:
+        return np.array(self.scenario)
+
+    @cached_property
     def hours(self) -> np.ndarray:
-        return (np.array(self.end) - self.start) * self.step_s / 3600
+        return (self.ends - self.starts) * self.step_s / 3600
+
+    @cached_property
+    def leaves(self) -> list[int]:
+        """The nodes at the horizon."""
+        return sorted({path[-1] for path in self.paths})
 
     @cached_property
     def coming(self) -> list[int]:
@@ -124,3 +143,19 @@ class Tree:
         while (node := self.parent[node]) != ROOT and self.start[node] > earliest:
             found.append(node)
         return found
+
+    def lineage(
+        self, nodes: np.ndarray, times: np.ndarray, after: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each of `nodes` with those ancestors whose entry of `times` is later than its own entry of `after`.
+
+        The pairs are positions in `nodes`, and nodes.
+        """
+        places = np.arange(len(nodes))
+        pairs = [(places, nodes)]
+        while len(nodes):
+            nodes = self.parents[nodes]
+            within = (nodes != ROOT) & (times[nodes] > after[places])
+            places, nodes = places[within], nodes[within]
+            pairs.append((places, nodes))
+        return np.concatenate([own for own, _ in pairs]), np.concatenate([own for _, own in pairs])

@@ -6,15 +6,19 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ems.model.window import SERVICE_ACCOUNTS, Draw, Entry, Var, Window
+from ems.model.window import Window
+from ems.model.window.ledger import Draw, Entry
+from ems.solving.components import Var
 from ems.solving.program import Program
 
 _MONEY_IN_OTHER_OBJECTIVES = 1e-4  # enough to settle ties, too little to move the optimum
+_LEAST_EXPECTATION = 1e-3  # beside CVaR, or the futures outside the tail would have no definite plan
+_UNITS_IN_PRICE_SCALE = 100
 
 
 def dirtiest_kg_per_kwh(window: Window) -> float:
     """Puts a price per kg on the scale of the prices per kWh; 1 where nothing emits."""
-    rates = ((e.rate / window.hours).max() for e in window.entries if e.kind == "emissions")
+    rates = ((e.rate / window.hours).max() for e in window.of_kind("emissions"))
     return float(max(rates, default=1.0))
 
 
@@ -34,30 +38,33 @@ class Compiled:
         self.window, overshoot = window, _overshoot_kg(window)
         self.program = Program(window.model)
         self.columns = self.program.size  # of the Pyomo model; more may be added later
-        self.unit = window.setting.price_scale / 100
+        self.unit = window.setting.price_scale / _UNITS_IN_PRICE_SCALE
         """Money for each unit of the solver's objective, which keeps its coefficients well above its tolerances."""
-        self.costs = self.by_node(e for e in window.entries if e.kind == "cost")
-        self.emissions = self.by_node(e for e in window.entries if e.kind == "emissions")
-        self.service = self.by_node(
-            e for e in window.entries if e.kind == "cost" and e.account in SERVICE_ACCOUNTS
-        )
         self._risk_rows = np.zeros(0, int)
         if overshoot is not None:
             self._hold_budget(overshoot)
 
-    def by_node(self, entries: Iterable[Entry]) -> sparse.csr_array:
-        """Node by column: what the entries add up to at each node."""
-        rows, columns, rates = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
+    def _rates(self, entries: Iterable[Entry]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The nodes, columns and rates of all that the entries hold."""
+        parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
         for entry in entries:
-            nodes, own = self.program.locate(entry.var)
-            rows.append(nodes)
-            columns.append(own)
-            rates.append(entry.rate[nodes] / (self.window.tree.weight[nodes] if entry.certain else 1.0))
-        index = np.concatenate(rows), np.concatenate(columns)
-        return sparse.csr_array((np.concatenate(rates), index), (len(self.window.nodes), self.columns))
+            nodes, columns = self.program.locate(entry.var)
+            parts.append(
+                (
+                    nodes,
+                    columns,
+                    (entry.rate / self.window.tree.weight if entry.certain else entry.rate)[nodes],
+                )
+            )
+        nodes, columns, rates = map(np.concatenate, zip(*parts, strict=True))
+        return nodes, columns, rates
 
-    def expected(self, by_node: sparse.csr_array) -> np.ndarray:
-        return self.window.tree.weight @ by_node
+    def expected(self, entries: Iterable[Entry], share: np.ndarray | float = 1.0) -> np.ndarray:
+        """By column, what the entries add up to over the tree, counting this share of each node."""
+        nodes, columns, rates = self._rates(entries)
+        return np.bincount(columns, (self.window.tree.weight * share)[nodes] * rates, self.columns).astype(
+            float
+        )
 
     def values(self, var: Var, x: np.ndarray) -> np.ndarray:
         nodes, columns = self.program.locate(var)
@@ -67,18 +74,22 @@ class Compiled:
 
     def set_objective(self, money: float = 1.0, per_kg: float = 0.0, per_loss_kwh: float = 0.0) -> None:
         """Minimise money × cost + per_kg × emissions + per_loss_kwh × losses. Service and soft limits count in full."""
-        window, program, entries = self.window, self.program, self.window.entries
+        window, program = self.window, self.program
         money = max(money, _MONEY_IN_OTHER_OBJECTIVES)
-        losses = self.by_node([Entry("", "", window.model.grid.loss_kw, window.hours)])
-        outcome = money * (self.costs - self.service) + self.service
-        outcome += per_kg * self.emissions + per_loss_kwh * losses
-        rest = self.by_node(e for e in entries if e.kind in ("penalty", "nudge"))
+        factors = {"cost": money, "emissions": per_kg, "loss": per_loss_kwh}
+        outcome = [
+            entry._replace(rate=factor * entry.rate)
+            for entry in (*window.entries, Entry("loss", "", window.model.grid.loss_kw, window.hours))
+            if (factor := 1.0 if entry.is_service else factors.get(entry.kind))
+        ]
         aversion = window.ems.risk.weight if window.ems.risk and window.beliefs.outages == "hazard" else 0.0
+        expected = max(1 - aversion, _LEAST_EXPECTATION) * self.expected(outcome)
         program.cost[:] = 0.0
-        # A little of the expectation always stays, or the futures outside the tail would have no definite plan.
-        program.cost[: self.columns] = self.expected(max(1 - aversion, 1e-3) * outcome + rest) / self.unit
+        program.cost[: self.columns] = (
+            expected + self.expected(window.of_kind("penalty", "nudge"))
+        ) / self.unit
         if window.ems.risk and aversion:
-            self._add_cvar(outcome / self.unit, aversion, window.ems.risk.confidence)
+            self._add_cvar(outcome, aversion, window.ems.risk.confidence)
 
     def set_case_objective(self) -> None:
         window = self.window
@@ -96,21 +107,23 @@ class Compiled:
         A window that ends before the run does gets the share of that which its length is of the time left.
         """
         window, situation, steps = self.window, self.window.situation, self.window.setting.clock.steps
-        start, end = np.array(window.tree.start), np.array(window.tree.end)
+        start, end = window.tree.starts, window.tree.ends
         within = np.clip((steps - start) / (end - start), 0.0, 1.0)
         emitted_kg = sum(
             own.get("emitted_kg", 0.0) for own in (situation.meter, *situation.measurements.values())
         )
         share = (min(end.max(), steps) - situation.step) / (steps - situation.step)
-        row = (window.tree.weight * within) @ self.emissions
+        row = self.expected(window.of_kind("emissions"), within)
         row[self.program.locate(overshoot)[1]] = -1.0
         left_kg = max((window.ems.emission_budget_kg or 0.0) - emitted_kg, 0.0)
         self.program.add_rows(row[None], -np.inf, share * left_kg)
 
-    def _add_cvar(self, by_node: sparse.csr_array, weight: float, confidence: float) -> None:
+    def _add_cvar(self, outcome: list[Entry], weight: float, confidence: float) -> None:
         """Rockafellar and Uryasev: CVaR = min over η of η + E[(cost − η)⁺] / (1 − confidence)."""
         program, tree = self.program, self.window.tree
         probabilities, outcomes = tree.outcome_table()
+        nodes, columns, rates = self._rates(outcome)
+        by_node = sparse.csr_array((rates / self.unit, (nodes, columns)), (len(tree.nodes), self.columns))
         program.drop_rows(self._risk_rows)
         node_cost = program.add_columns(len(tree.nodes), -np.inf, np.inf)
         threshold = program.add_columns(1, -np.inf, np.inf)
@@ -134,7 +147,7 @@ class Compiled:
             for offset, power in ((0, draw.p), (buses, draw.q)):
                 if draw.var is None:
                     fixed[:, offset + draw.buses] += power[:, None] * draw.shares
-                elif power.any():
+                elif np.count_nonzero(power):
                     nodes, own = self.program.locate(draw.var)
                     rows.append((nodes[:, None] * 2 * buses + offset + draw.buses).ravel())
                     columns.append(np.repeat(own, len(draw.buses)))

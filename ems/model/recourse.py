@@ -3,14 +3,15 @@
 The plan for such an interval is one decision, made on the mean forecast. For each level k of the error δ in net
 demand, the fast layer and the plant then change what they can, and only against the error:
 
-    error_balance   Σ p × change_k + δ_k = 0
-    within_range    low ≤ variable + change_k ≤ high
+    error_balance            Σ p × change_k + δ_k = 0
+    above_low, below_high    low ≤ variable + change_k ≤ high
 
 The expected change of a variable bears that variable's prices, and enters the balance of its store.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any, cast
 
@@ -18,7 +19,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ems.futures.tree import MEAN
-from ems.model.window import Expression, Var, Window
+from ems.model.window import Window
+from ems.solving.components import Equations, Variable
+from ems.solving.symbols import Expression, Formula, Lookup, Node, Param, Weights
 from scenarios.site import GRID
 
 # Ten scenarios reach about 1.6 σ, and a limit or a peak can cost most beyond that.
@@ -26,7 +29,11 @@ _STRATA_SD = (-np.inf, -1.5, -0.5, 0.5, 1.2, 1.8, 2.3, 2.75, 3.2, np.inf)
 # The probability of no error, which settles the plan itself where the levels leave it open.
 _AS_FORECAST = 1e-5
 _NO_ERROR_KW = 1e-6
-Limit = Callable[[int], Expression | None]
+_NORMAL = NormalDist()
+_STRATA = np.diff([_NORMAL.cdf(edge) for edge in _STRATA_SD])
+_STRATA_MEANS_SD = -np.diff([_NORMAL.pdf(edge) for edge in _STRATA_SD]) / _STRATA
+Limit = float | np.ndarray | Formula
+"""By node; infinite where there is none."""
 
 
 @dataclass(frozen=True)
@@ -34,32 +41,34 @@ class Flexible:
     """A variable that takes part in balancing. One unit of it consumes `p` kW."""
 
     owner: str  # GRID for what belongs to no one device
-    var: Var
+    var: Variable
     p: float
-    changes: dict[tuple[int, int], Expression]  # by level and node
-    expected: Var  # the mean change, by node
+    changes: Variable  # by error
+    expected: Variable  # the mean change, by node
 
-    def at(self, level: int, node: int) -> Expression:
-        return self.var[node] + self.changes.get((level, node), 0.0)
-
-    def mean(self, node: int) -> Expression:
-        return self.var[node] + self.expected[node] if node in self.expected else self.var[node]
+    def mean(self, n: Node) -> Expression:
+        return self.var.get(n) + self.expected.get(n)
 
 
 class Recourse:
+    """An error e is one level at one node: it has the size `errors_kw[e]`, at `levels[e]` and `at[e]`."""
+
     def __init__(self, window: Window) -> None:
         self.window, tree = window, window.tree
         self.flexibles: list[Flexible] = []
         probabilities, errors_kw, self.demand_errors_kw = _error_levels(window)
-        self.probabilities: list[float] = (probabilities * (1 - _AS_FORECAST)).tolist()
+        self.probabilities = probabilities * (1 - _AS_FORECAST)
         # An island has no scenarios, so its next period is covered too: a unit may have to start for it now.
-        soon = np.array(tree.start) < tree.period_end + window.setting.period_steps * window.islanded
-        shared = (np.array(tree.scenario) == MEAN) & (soon | window.hypothetical)
-        self.errors_kw: dict[tuple[int, int], float] = {
-            (int(level), int(node)): float(errors_kw[level, node])
-            for level, node in np.argwhere(shared & (np.abs(errors_kw) > _NO_ERROR_KW))
-        }
-        self.nodes = sorted({node for _, node in self.errors_kw})
+        soon = tree.starts < tree.period_end + window.setting.period_steps * window.islanded
+        shared = (tree.scenarios == MEAN) & (soon | window.hypothetical)
+        self.levels, self.at = np.nonzero(shared & (np.abs(errors_kw) > _NO_ERROR_KW))
+        self.errors_kw, self.node = errors_kw[self.levels, self.at], Lookup(self.at)
+        self.error_at = np.full(errors_kw.shape, -1)
+        """By [level, node]; −1 where there is none."""
+        self.error_at[self.levels, self.at] = np.arange(len(self.at))
+        self.nodes = sorted(set(self.at.tolist()))
+        self._no_changes = self._by_error(self.at[:0], self.errors_kw[:0], self.errors_kw[:0])
+        self._no_mean = window.variable(nodes=())
 
     @staticmethod
     def of(window: Window) -> "Recourse":
@@ -68,65 +77,91 @@ class Recourse:
     def vary(
         self,
         owner: str,
-        var: Var,
+        var: Variable,
         p: float,
         *,
         low: Limit | None = None,
         high: Limit | None = None,
-        most: Sequence[float] | None = None,
+        most: float = np.inf,
         last_resort: bool = False,
     ) -> Flexible:
-        """Let a variable change, by at most `most`, between `low` and `high`: its bounds by default, none if None.
+        """Let a variable change, by at most `most`, between `low` and `high`, which are its bounds by default.
 
         The plant takes a `last_resort` only where supply is limited.
         """
-        window = self.window
-        low, high = low or (lambda n: var[n].lb), high or (lambda n: var[n].ub)
+        window, node = self.window, self.node
         anywhere = not last_resort and (window.ems.fast_control or owner not in window.setting.devices)
-        own = [(k, n) for k, n in self.errors_kw if n in var and (anywhere or window.limited[n])]
-        if not own:
+        if not self.nodes or not len(
+            own := np.flatnonzero((var.places[self.at] >= 0) & (anywhere | window.limited[self.at]))
+        ):
             return self.steer_only(owner, var, p)
         block = window.block(f"recourse[{len(self.flexibles)}]")
-        block.change, block.within_range = pyo.Var(range(len(own))), pyo.Constraint(pyo.Any)
-        changes = dict(zip(own, block.change.values(), strict=True))
-        terms: dict[int, list[Expression]] = {}
-        for (k, n), change in changes.items():
-            size = min(abs(self.errors_kw[k, n] / p), most[n] if most else np.inf)
-            rises = self.errors_kw[k, n] * p < 0
-            change.bounds = (0.0, size) if rises else (-size, 0.0)
-            if (limit := (high if rises else low)(n)) is not None:
-                block.within_range[k, n] = var[n] + change <= limit if rises else var[n] + change >= limit
-            terms.setdefault(n, []).append(self.probabilities[k] * change)
-        block.expected = window.variable(-np.inf, np.inf, terms)
-        block.mean_change = window.constraint(lambda n: block.expected[n] == sum(terms[n]), terms)
-        self.flexibles.append(Flexible(owner, var, p, changes, block.expected))
+        size, rises = np.minimum(np.abs(self.errors_kw[own] / p), most), self.errors_kw[own] * p < 0
+        block.change = change = self._by_error(own, np.where(rises, 0.0, -size), np.where(rises, size, 0.0))
+
+        def within(limit: Limit | None, side: int, errors: np.ndarray) -> Equations:
+            if isinstance(limit, Formula):
+                bound: Any = limit
+            else:
+                bound = window.param(var.declared_by_node(side > 0) if limit is None else limit)
+                errors = errors[np.isfinite(bound.values[self.at[errors]])]
+            return Equations(lambda e: side * (var[node[e]] + change[e] - bound[node[e]]) <= 0, errors)
+
+        block.above_low, block.below_high = within(low, -1, own[~rises]), within(high, 1, own[rises])
+        block.expected = window.variable(-np.inf, np.inf, np.unique(self.at[own]).tolist())
+        block.mean_change = Equations(
+            lambda n: block.expected[n] == self._expectation.sum(change.get, n), block.expected.nodes
+        )
+        self.flexibles.append(Flexible(owner, var, p, change, block.expected))
         return self.flexibles[-1]
 
-    def steer_only(self, owner: str, var: Var, p: float) -> Flexible:
+    def steer_only(self, owner: str, var: Variable, p: float) -> Flexible:
         """The fast layer may move this variable, but the plan does not count on that."""
-        self.flexibles.append(Flexible(owner, var, p, {}, {}))
+        self.flexibles.append(Flexible(owner, var, p, self._no_changes, self._no_mean))
         return self.flexibles[-1]
 
     def keep_within(
         self,
         block: Any,
-        energy: Callable[[int], Expression],
-        limits: Callable[[int], tuple[Expression, float]],
-        flows: Sequence[tuple[Flexible, Sequence[float]]],
+        energy: Any,
+        limits: tuple[Any, Any],
+        flows: Sequence[tuple[Flexible, Param]],
     ) -> None:
         """Hold a store within its limits at each level. `energy` is expected; each flow adds its factor × itself."""
-        block.energy_in_error = pyo.Constraint(pyo.Any)
-        for k, n in flows[0][0].changes:
-            level_kwh = energy(n) + sum(
-                factor[m] * (flow.changes.get((k, m), 0.0) - flow.expected[m])
-                for m in self.window.tree.since(n, np.inf)
-                for flow, factor in flows
-                if m in flow.expected
+        errors, node = flows[0][0].changes.nodes, self.node
+        if not len(errors):
+            return
+        earlier_nodes, earlier_errors = self._so_far
+
+        def level_kwh(e: Node) -> Expression:
+            changed = earlier_errors.sum(
+                lambda f: sum(k[node[f]] * own.changes.get(f) for own, k in flows), e
             )
-            low_kwh, high_kwh = limits(n)
-            block.energy_in_error[k, n] = (
-                level_kwh >= low_kwh if self.errors_kw[k, n] > 0 else level_kwh <= high_kwh
-            )
+            expected = earlier_nodes.sum(lambda m: sum(k[m] * own.expected.get(m) for own, k in flows), e)
+            return energy[node[e]] + changed - expected
+
+        short = self.errors_kw[errors] > 0
+        block.not_empty_in_error = Equations(lambda e: level_kwh(e) >= limits[0][node[e]], errors[short])
+        block.not_over_in_error = Equations(lambda e: level_kwh(e) <= limits[1][node[e]], errors[~short])
+
+    def _by_error(self, errors: np.ndarray, low: np.ndarray, high: np.ndarray) -> Variable:
+        return Variable(len(self.at), errors, low, high, np.zeros(len(errors), bool))
+
+    @cached_property
+    def _expectation(self) -> Weights:
+        """For each node, its errors by their probability."""
+        return Weights(
+            len(self.window.nodes), self.at, np.arange(len(self.at)), self.probabilities[self.levels]
+        )
+
+    @cached_property
+    def _so_far(self) -> tuple[Weights, Weights]:
+        """For each error: its node and all before it, and the errors of its level there."""
+        tree, count = self.window.tree, len(self.at)
+        errors, nodes = tree.lineage(self.at, tree.starts, np.full(count, -1))
+        return Weights(count, errors, nodes), Weights(
+            count, errors, self.error_at[self.levels[errors], nodes]
+        )
 
     def finish(self) -> None:
         """Called once every variable is declared and priced."""
@@ -134,42 +169,50 @@ class Recourse:
             return
         window, block = self.window, self.window.block("recourse")
         for number, spare_kw in enumerate(window.spare_kw):
-            block.add_component(f"spare_{number}", spare := window.variable(0.0, 0.0, self.nodes))
-            changes = self.vary(GRID, spare, -1.0, high=lambda _: None, last_resort=True).changes
-            block.add_component(f"spare_{number}_limit", limit := pyo.ConstraintList())
-            for (_, n), change in changes.items():
-                for bound in spare_kw([n]):
-                    limit.add(change <= bound)
-        block.error_balance = pyo.Constraint(pyo.Any)
-        for key, error_kw in self.errors_kw.items():
-            moved_kw = sum(own.p * own.changes[key] for own in self.flexibles if key in own.changes)
-            block.error_balance[key] = moved_kw == -error_kw
+            self._count_on(block, f"spare_{number}", spare_kw)
+        error_kw = Param(self.errors_kw)
+        block.error_balance = Equations(
+            lambda e: sum(own.p * own.changes.get(e) for own in self.flexibles) == -error_kw[e],
+            np.arange(len(self.at)),
+        )
         expected = {id(own.var): own.expected for own in self.flexibles if len(own.expected)}
         window.entries += [
-            replace(entry, var=expected[id(entry.var)], hedge=True)
+            entry._replace(var=expected[id(entry.var)], hedge=True)
             for entry in window.entries
             if id(entry.var) in expected
         ]
         self._cover_reactive_power(block)
 
+    def _count_on(
+        self, block: Any, name: str, spare_kw: Callable[[Sequence[int]], Sequence[Expression]]
+    ) -> None:
+        """What a user's kind could add where supply runs short."""
+        block.add_component(name, spare := self.window.variable(0.0, 0.0, self.nodes))
+        changes = self.vary(GRID, spare, -1.0, high=np.inf, last_resort=True).changes
+        block.add_component(f"{name}_limit", limit := pyo.ConstraintList())
+        for error, change in changes.items():
+            for bound in spare_kw([self.node[error]]):
+                limit.add(change <= bound)
+
     def _cover_reactive_power(self, block: Any) -> None:
         """spare_reactive   Σ what an island's sources could add + missing_k ≥ the error's reactive power"""
         window = self.window
-        nodes = [n for n in self.nodes if window.islanded[n] and not window.dark[n]]
-        if not nodes or not window.demands or window.leader in window.unlimited_kvar:
+        nodes = np.array([n for n in self.nodes if window.islanded[n] and not window.dark[n]], int)
+        if not len(nodes) or not window.demands or window.leader in window.unlimited_kvar:
             return
         total_kw, total_kvar = np.sum([(d.p_kw[nodes], d.q_kvar[nodes]) for d in window.demands], axis=(0, 2))
         if total_kw <= 0 or total_kvar <= 0:
             return
-        kvar_per_kw, block.spare_reactive = total_kvar / total_kw, pyo.Constraint(pyo.Any)
+        kvar_per_kw = total_kvar / total_kw
         lost_per_kvar = window.voll_range_per_kwh[0] * window.hours / kvar_per_kw
+        spare_kvar = {n: sum(source.spare_kvar(n) for source in window.reactive) for n in nodes.tolist()}
+        block.spare_reactive = pyo.Constraint(pyo.Any)
         for k, errors_kw in enumerate(self.demand_errors_kw):
-            rising = [n for n in nodes if errors_kw[n] > _NO_ERROR_KW]
+            rising = nodes[errors_kw[nodes] > _NO_ERROR_KW].tolist()
             block.add_component(f"missing_kvar_{k}", missing := window.variable(nodes=rising))
             window.penalty("reactive_supply", missing, self.probabilities[k] * lost_per_kvar, hedge=True)
             for n in rising:
-                spare_kvar = sum((source.spare_kvar(n) for source in window.reactive), missing[n])
-                block.spare_reactive[k, n] = spare_kvar >= float(kvar_per_kw * errors_kw[n])
+                block.spare_reactive[k, n] = missing[n] + spare_kvar[n] >= float(kvar_per_kw * errors_kw[n])
 
 
 def _error_levels(window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -178,7 +221,10 @@ def _error_levels(window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     Given scenarios are levels as they stand. Sampled ones only give the spread of a normal distribution.
     """
     situation = window.situation
-    weights, renewable_kw = situation.forecast.probabilities, situation.renewable_kw
+    weights = situation.forecast.probabilities
+    if len(weights) == 1:
+        return weights, *np.zeros((2, 1, len(window.nodes)))
+    renewable_kw = situation.renewable_kw
     shape = len(weights), renewable_kw.shape[1]
     net_kw, demand_kw = (
         np.broadcast_to(kw, shape) - weights @ np.broadcast_to(kw, shape)
@@ -191,12 +237,9 @@ def _error_levels(window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         both = np.hstack([net_kw, demand_kw]).round(9)
         _, first, alike = np.unique(both, axis=0, return_index=True, return_inverse=True)
         return np.bincount(alike, weights), net_kw[first], demand_kw[first]
-    normal = NormalDist()
-    probabilities = np.diff([normal.cdf(edge) for edge in _STRATA_SD])
-    scores = -np.diff([normal.pdf(edge) for edge in _STRATA_SD]) / probabilities  # the mean of each stratum
     net_kw, demand_kw = (
-        np.outer(scores, np.sqrt(window.average((weights @ kw**2)[None]).clip(min=0.0)))
+        np.outer(_STRATA_MEANS_SD, np.sqrt(window.average((weights @ kw**2)[None]).clip(min=0.0)))
         for kw in (net_kw, demand_kw)
     )
     most_kw = demand_kw.clip(min=0.0) + window.average(renewable_kw)  # wind and sun cannot fall below nothing
-    return probabilities, np.minimum(net_kw, most_kw), demand_kw
+    return _STRATA, np.minimum(net_kw, most_kw), demand_kw

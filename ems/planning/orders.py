@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from ems.model.site.reserve import Reserve
-from ems.model.window import Var
 from ems.planning.policy import Prices
 from ems.planning.problem import Plan
 from ems.protocol import Order, Policy, Situation
+from ems.solving.components import Var
 from scenarios.devices.renewable import RenewableSpec
 
 
@@ -30,7 +30,7 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
     policies: Sequence[Policy | None] = [None] * len(nodes)
     sheds_for = np.where(plan.grid_has_room, "price", "forecast")
     if plan.outcome.duals is not None:
-        prices = Prices(plan.problem.compiled, plan.outcome)
+        prices = Prices(plan.problem.compiled, plan.outcome, plan.problem.network.slacks)
         sheds_for[prices.congested] = "network"
         if window.ems.fast_control:
             policies = prices.policies(nodes, read, grid_kw)

@@ -8,9 +8,9 @@ from ems.futures.tree import ROOT
 from ems.model.compiled import Compiled
 from ems.model.recourse import Flexible, Recourse
 from ems.model.site.shedding import planned_voll_per_kwh
-from ems.model.window import Var
 from ems.planning.search import Outcome
 from ems.protocol import Merit, Policy
+from ems.solving.components import Var
 from scenarios.devices.battery import BatterySpec
 from scenarios.devices.renewable import RenewableSpec
 from scenarios.site import GRID
@@ -25,7 +25,7 @@ class Prices:
     """A variable's own marginal cost: its price in the objective, and the duals of the balances and cuts that it
     enters. That leaves out the power balance, which is what is to be shared out, and its own limits."""
 
-    def __init__(self, compiled: Compiled, outcome: Outcome) -> None:
+    def __init__(self, compiled: Compiled, outcome: Outcome, network_slacks: Sequence[Var]) -> None:
         assert outcome.duals is not None
         self.compiled, self.window, self.x = compiled, compiled.window, outcome.x
         program, known = compiled.program, len(outcome.duals)
@@ -39,7 +39,7 @@ class Prices:
         """Where a voltage or a line holds the plan back."""
         limit_price, tree = outcome.duals @ matrix, self.window.tree
         per_price_scale = tree.weight * tree.hours * self.window.setting.price_scale / compiled.unit
-        for slack in self.window.network_slacks:
+        for slack in network_slacks:
             nodes, columns = program.locate(slack)
             self.congested[nodes] |= limit_price[columns] > _BINDS * per_price_scale[nodes]
 

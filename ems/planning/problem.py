@@ -20,9 +20,11 @@ from ems.model.site.grid import add_balance
 from ems.model.site.promise import add_promise
 from ems.model.site.reserve import Reserve
 from ems.model.site.shedding import add_shedding
-from ems.model.window import SERVICE_ACCOUNTS, Var, Window
+from ems.model.window import Window
+from ems.model.window.ledger import SERVICE_ACCOUNTS
 from ems.planning.search import Outcome, Search
 from ems.protocol import Beliefs, Situation
+from ems.solving.components import Var
 from ems.solving.solvers import make_solver
 
 _USED = 1e-3  # of a slack, in its own unit

@@ -50,7 +50,8 @@ class Search:
                 relaxed = self._rounds(None)
                 # A relative gap means nothing where revenues happen to cancel the costs.
                 turnover = np.abs(
-                    self.compiled.expected(self.compiled.costs) * relaxed.x[: self.compiled.columns]
+                    self.compiled.expected(self.compiled.window.of_kind("cost"))
+                    * relaxed.x[: self.compiled.columns]
                 )
                 floor = 0.05 * turnover.sum() / self.compiled.unit * ems.minimises_money
                 slack = max(ems.mip_gap * max(abs(relaxed.objective), floor), 1e-6)
@@ -217,7 +218,7 @@ class Search:
         yield x
         yield np.ceil(x - 0.05)
         carried, guess = window.situation.memory.get("commitment", {}), x.copy()
-        middle = (np.array(window.tree.start) + window.tree.end) / 2
+        middle = (window.tree.starts + window.tree.end) / 2
         for name, var in window.commitments.items():
             if name in carried:
                 nodes, columns = program.locate(var)

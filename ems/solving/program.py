@@ -1,24 +1,18 @@
 """A Pyomo model compiled to matrices, so that it can be changed and solved again without Pyomo's overhead."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import (
-    EqualityExpression,
-    LinearExpression,
-    MonomialTermExpression,
-    NegationExpression,
-    ProductExpression,
-    SumExpression,
-)
-from pyomo.repn import generate_standard_repn
+from pyomo.core.expr import EqualityExpression
 from scipy import sparse
 
-_NUMBERS: frozenset[Any] = frozenset((float, int, np.float64))
+from ems.solving.components import Equations, Var, Variable, bounds_of, nodes_of
+from ems.solving.symbols import collect
 
 
 class Program:
@@ -28,70 +22,98 @@ class Program:
     """
 
     def __init__(self, model: Any) -> None:
-        self._variables = [entry for var in model.component_objects(pyo.Var) for entry in var.values()]
-        self._column = {id(entry): column for column, entry in enumerate(self._variables)}
-        self._indexed: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        bounds = np.array([(v.value,) * 2 if v.fixed else v.bounds for v in self._variables], float)
-        self.low, self.high = (
-            np.nan_to_num(bounds[:, 0], nan=-np.inf),
-            np.nan_to_num(bounds[:, 1], nan=np.inf),
+        self.variables: list[Var] = []
+        self.constraints: list[Any] = []
+        for block in model.block_data_objects():
+            for component in block.component_map().values():
+                if component.ctype is pyo.Var:
+                    self.variables.append(component)
+                elif component.ctype is pyo.Constraint and component.active:
+                    self.constraints.append(component)
+        firsts = accumulate(map(len, self.variables), initial=0)
+        self._first = dict(zip(map(id, self.variables), firsts, strict=False))  # column, or row
+        self.low, self.high, self.integer = map(
+            np.concatenate, zip(*map(bounds_of, self.variables), strict=True)
         )
-        self.integer = np.array([v.domain is not pyo.Reals and v.is_integer() for v in self._variables])
         self.cost, self.offset = np.zeros(len(self.low)), 0.0
         self.blocks: list[sparse.csr_array] = []
         self.row_low, self.row_high = np.zeros(0), np.zeros(0)
-        self._constraints = [
-            row for c in model.component_objects(pyo.Constraint, active=True) for row in c.values()
-        ]
-        self.model_rows = len(self._constraints)
-        """Rows after these were added later."""
         self._compile_rows()
+        self.model_columns, self.model_rows = self.size, len(self.row_low)
+        """Those after these were added later."""
 
     def _compile_rows(self) -> None:
+        terms, limits, count = [], [], 0
+        for constraint in self.constraints:
+            self._first[id(constraint)] = count
+            if isinstance(constraint, Equations):
+                for var, places, rows, factors in constraint.terms:
+                    terms.append((factors, rows + count, places + self._first[id(var)]))
+                limits.append((constraint.low, constraint.high))
+            else:
+                factors, rows, columns, *own = self._one_by_one(constraint)
+                terms.append((factors, rows + count, columns))
+                limits.append((own[0], own[1]))
+            count += len(limits[-1][0])
+        factors, rows, columns = map(np.concatenate, zip(*terms, strict=True))
+        matrix = sparse.csr_array((factors, (rows, columns)), (count, self.size))
+        matrix.eliminate_zeros()
+        self.add_rows(matrix, *map(np.concatenate, zip(*limits, strict=True)))
+
+    def _one_by_one(self, constraint: Any) -> tuple[np.ndarray, ...]:
+        """A plain Pyomo constraint's factors, rows and columns, and its two limits."""
         factors: list[float] = []
-        variables: list[Any] = []
-        pointers, limits = [0], []
-        for constraint in self._constraints:
-            relation = constraint.expr
-            if len(relation.args) == 3:
-                low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-                constant = _collect(body, 1.0, factors, variables)
+        entries: list[Any] = []
+        ends, limits = [0], []
+        for row in constraint.values():
+            relation = row.expr
+            if not row.active:
+                limits.append((-np.inf, np.inf))
+            elif len(relation.args) == 3:
+                low, body, high = row.to_bounded_expression(evaluate_bounds=True)
+                constant = collect(body, 1.0, factors, entries)
                 limits.append(
                     (-np.inf if low is None else low - constant, np.inf if high is None else high - constant)
                 )
             else:
                 left, right = relation.args
-                limit = -_collect(left, 1.0, factors, variables) - _collect(right, -1.0, factors, variables)
+                limit = -collect(left, 1.0, factors, entries) - collect(right, -1.0, factors, entries)
                 limits.append((limit if relation.__class__ is EqualityExpression else -np.inf, limit))
-            pointers.append(len(factors))
-        columns = list(map(self._column.__getitem__, map(id, variables)))
-        matrix = sparse.csr_array((factors, columns, pointers), (len(limits), len(self.low)), float)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        self.add_rows(matrix, *np.array(limits, float).T)
+            ends.append(len(factors))
+        rows = np.repeat(np.arange(len(limits)), np.diff(ends))
+        columns = np.array([self._columns[id(entry)] for entry in entries], int)
+        return np.array(factors, float), rows, columns, *np.array(limits, float).reshape(-1, 2).T
+
+    @cached_property
+    def _columns(self) -> dict[int, int]:
+        """Of Pyomo's own entries."""
+        columns = {}
+        for var in self.variables:
+            first = self._first[id(var)]
+            if isinstance(var, Variable):
+                columns.update({id(entry): first + var.places.item(n) for n, entry in var.made.items()})
+            else:
+                columns.update({id(entry): column for column, entry in enumerate(var.values(), first)})
+        return columns
 
     @property
     def size(self) -> int:
         return len(self.low)
 
-    def locate(self, var: Any) -> tuple[np.ndarray, np.ndarray]:
+    def locate(self, var: Var) -> tuple[np.ndarray, np.ndarray]:
         """The nodes of an indexed variable, and its column at each."""
-        if id(var) not in self._indexed:
-            first = self._column[id(next(iter(var.values())))] if len(var) else 0
-            self._indexed[id(var)] = np.fromiter(var.keys(), int, len(var)), first + np.arange(len(var))
-        return self._indexed[id(var)]
+        nodes, first = nodes_of(var), self._first[id(var)]
+        return nodes, np.arange(first, first + len(nodes))
 
     def rows(self, constraint: Any) -> np.ndarray:
-        """Of an indexed constraint that is not empty."""
-        first = next(iter(constraint.values()))
-        return next(k for k, row in enumerate(self._constraints) if row is first) + np.arange(len(constraint))
+        return self._first[id(constraint)] + np.arange(len(_keys(constraint)))
 
     def add_rows(self, matrix: Any, low: ArrayLike, high: ArrayLike) -> np.ndarray:
         count, first = matrix.shape[0], len(self.row_low)
         if count:
-            self.blocks.append(sparse.csr_array(matrix))
-            self.row_low = np.append(self.row_low, np.broadcast_to(low, count))
-            self.row_high = np.append(self.row_high, np.broadcast_to(high, count))
+            self.blocks.append(matrix if isinstance(matrix, sparse.csr_array) else sparse.csr_array(matrix))
+            self.row_low = np.append(self.row_low, np.full(count, low))
+            self.row_high = np.append(self.row_high, np.full(count, high))
         return np.arange(first, first + count)
 
     def drop_rows(self, rows: ArrayLike) -> None:
@@ -106,6 +128,8 @@ class Program:
 
     def widened(self, matrix: Any) -> sparse.csr_array:
         """A matrix made before the latest columns were added."""
+        if matrix.shape[1] == self.size:
+            return matrix
         return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], self.size))
 
     def rows_of(self, *terms: tuple[np.ndarray, ArrayLike]) -> sparse.csr_array:
@@ -118,48 +142,23 @@ class Program:
         return sparse.csr_array((factors, columns, np.arange(count + 1) * len(terms)), (count, self.size))
 
     def matrix(self, first_block: int = 0) -> sparse.csr_array:
-        return sparse.vstack([self.widened(block) for block in self.blocks[first_block:]], format="csr")
+        blocks = [self.widened(block) for block in self.blocks[first_block:]]
+        return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
 
     def column_names(self) -> Iterator[str]:
-        yield from (entry.name for entry in self._variables)
-        yield from (f"added[{column}]" for column in range(len(self._variables), self.size))
+        yield from _names(self.variables)
+        yield from (f"added[{column}]" for column in range(self.model_columns, self.size))
 
     def row_names(self) -> Iterator[str]:
-        yield from (row.name for row in self._constraints)
-        yield from (f"cut[{row}]" for row in range(len(self._constraints), len(self.row_low)))
+        yield from _names(self.constraints)
+        yield from (f"cut[{row}]" for row in range(self.model_rows, len(self.row_low)))
 
 
-def _collect(expression: Any, scale: float, factors: list[float], variables: list[Any]) -> float:
-    """Append the terms of scale × expression, and return its constant.
+def _keys(component: Any) -> Any:
+    return component.nodes if isinstance(component, Variable | Equations) else list(component.keys())
 
-    Sums and multiples, which are nearly all that blocks write, take a third of the time of Pyomo's general walker.
-    """
-    kind: Any = type(expression)
-    if kind is LinearExpression or kind is SumExpression:
-        constant = 0.0
-        for term in expression.args:
-            if term.__class__ is VarData:
-                factors.append(scale)
-                variables.append(term)
-            elif term.__class__ is MonomialTermExpression and term.args[0].__class__ in _NUMBERS:
-                factors.append(scale * term.args[0])
-                variables.append(term.args[1])
-            else:
-                constant += _collect(term, scale, factors, variables)
-        return constant
-    if kind in _NUMBERS:
-        return scale * expression
-    if kind is VarData:
-        factors.append(scale)
-        variables.append(expression)
-        return 0.0
-    if kind is NegationExpression:
-        return _collect(expression.args[0], -scale, factors, variables)
-    if kind in (MonomialTermExpression, ProductExpression) and type(expression.args[0]) in _NUMBERS:
-        return _collect(expression.args[1], scale * expression.args[0], factors, variables)
-    general = generate_standard_repn(expression, quadratic=False)
-    if not general.is_linear():
-        raise ValueError(f"{expression} is not linear")
-    factors += (scale * factor for factor in general.linear_coefs)
-    variables += general.linear_vars
-    return scale * general.constant
+
+def _names(components: list[Any]) -> Iterator[str]:
+    for component in components:
+        name = component.name
+        yield from (name if key is None else f"{name}[{key}]" for key in _keys(component))

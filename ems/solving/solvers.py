@@ -151,10 +151,13 @@ _LP_OPTIONS: dict[str, Any] = {
     "solver": "simplex",
     "simplex_strategy": 1,
     "simplex_dual_edge_weight_strategy": 1,
+    # A window has little to remove, and its nudges already break the ties that a perturbation is for.
+    "presolve": "off",
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
-# A warm dual simplex can run into numerical trouble. Then: a cold one, the primal simplex, the interior point method.
+# A warm dual simplex can run into numerical trouble. Then: HiGHS's defaults, the primal simplex, the interior point method.
 _RESCUES: tuple[dict[str, Any], ...] = (
-    {"simplex_dual_edge_weight_strategy": -1},
+    {"simplex_dual_edge_weight_strategy": -1, "presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0},
     {"simplex_strategy": 4},
     {"solver": "ipm"},
 )

@@ -50,7 +50,7 @@ class Front:
         self.beliefs = Beliefs(fixed_commitment=site.setting.case.ems.commitment == "fixed")
         self.by_load, self.most_service, self.most_penalty = False, np.inf, np.inf
         window = Problem(self.situation, self.beliefs).window
-        if not any(entry.kind == "emissions" for entry in window.entries):
+        if not window.of_kind("emissions"):
             raise InputError(
                 f"nothing in {site.setting.case.name} emits, so there is no front; "
                 "give emissions_kg_per_kwh to the grid or to a generator"
@@ -147,11 +147,9 @@ class Front:
         problem = Problem(self.situation, self.beliefs, self.by_load)
         compiled, program = problem.compiled, problem.compiled.program
         compiled.set_objective(money, per_kg)
-        penalties = compiled.by_node(e for e in problem.window.entries if e.kind == "penalty")
-        totals = [
-            compiled.expected(part)
-            for part in (compiled.costs, compiled.emissions, compiled.service, penalties)
-        ]
+        costs, emissions, penalties = map(problem.window.of_kind, ("cost", "emissions", "penalty"))
+        services = [entry for entry in costs if entry.is_service]
+        totals = [compiled.expected(entries) for entries in (costs, emissions, services, penalties)]
         cost, emissions_kg, service, penalty = totals
         slope = self.cost_range / self.range_kg if np.isfinite(most_kg) else 0.0
         # The limits are elastic, as the network model may move a plan's losses by a hair after they are set.

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from ems.model.window import SERVICE_ACCOUNTS
+from ems.model.window.ledger import SERVICE_ACCOUNTS
 from gridloop import __version__
 from gridloop.loop.world import plant_devices
 from gridloop.summary.stored_value import stored_value

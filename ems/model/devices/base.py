@@ -1,11 +1,13 @@
 """What a device kind gives the optimiser."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ems.model.window import Var, Window
+from ems.model.window import Window
+from ems.solving.components import Var
 from scenarios.devices.base import DeviceSpec, FleetSpec
 
 S = TypeVar("S", bound=DeviceSpec)
@@ -20,8 +22,11 @@ class DeviceBlock(Generic[S]):
     def __init__(self, window: Window, name: str, spec: S) -> None:
         self.window, self.name, self.spec = window, name, spec
         self.measured = window.situation.measurements[name]
-        self.block = window.block(f"device[{name}]")
         self.build()
+
+    @cached_property
+    def block(self) -> Any:
+        return self.window.block(f"device[{self.name}]")
 
     def build(self) -> None:
         raise NotImplementedError

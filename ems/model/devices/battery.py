@@ -8,10 +8,13 @@ import numpy as np
 from ems.model.devices.base import DeviceBlock, Values, rows
 from ems.model.recourse import Recourse
 from ems.model.site.reserve import Reserve
-from ems.model.window import Expression, ReactiveSource
+from ems.model.window.abilities import ReactiveSource
+from ems.model.window.ledger import SLIGHT
+from ems.solving.symbols import Expression, Formula, Node, Param
 from scenarios.devices.battery import BatterySpec
 
-_RELUCTANCE = 2e-5  # as a share of the price; less than that to curtail
+_RELUCTANCE = 2 * SLIGHT  # less than that to curtail
+_EVEN_AT_THE_END = 0.1  # of that, so that discharging is never free
 _NOT_WORTH_A_BINARY = 0.002  # of the capacity
 
 
@@ -31,10 +34,10 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         kept = (1 - spec.self_discharge_per_day) ** (window.hours / 24)
         hours = window.hours * ((kept - 1) / np.log(kept) if kept.max() < 1 else 1.0)
         # A state outside the band, or drifting out of it, is allowed but cannot be made worse.
-        lead_days = (np.array(tree.end) - window.situation.step) * tree.step_s / 86400
+        lead_days = (tree.ends - window.situation.step) * tree.step_s / 86400
         idle_kwh = initial_kwh * (1 - spec.self_discharge_per_day) ** lead_days
         self.lowest_kwh = spec.soc_min * spec.capacity_kwh
-        top_kwh = window.each(np.maximum(spec.soc_max * spec.capacity_kwh, idle_kwh))
+        top_kwh = np.maximum(spec.soc_max * spec.capacity_kwh, idle_kwh)
         block.energy_kwh = window.variable(np.minimum(self.lowest_kwh, idle_kwh), top_kwh)
         block.charge_kw = window.variable(0.0, spec.charge_kw)
         block.discharge_kw = window.variable(0.0, spec.discharge_kw)
@@ -42,9 +45,9 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         charge = recourse.vary(self.name, block.charge_kw, 1.0)
         discharge = recourse.vary(self.name, block.discharge_kw, -1.0)
         keep, gain, loss = map(
-            window.each, (kept, hours * spec.charge_efficiency, -hours / spec.discharge_efficiency)
+            window.param, (kept, hours * spec.charge_efficiency, -hours / spec.discharge_efficiency)
         )
-        block.energy_balance = window.constraint(
+        block.energy_balance = window.equations(
             lambda n: (
                 block.energy_kwh[n] - gain[n] * charge.mean(n) - loss[n] * discharge.mean(n)
                 == keep[n] * window.before(block.energy_kwh, n, initial_kwh)
@@ -53,14 +56,13 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         self.floor_kwh = self._floor_kwh(initial_kwh, (self.lowest_kwh - idle_kwh).clip(min=0.0), kept)
         recourse.keep_within(
             block,
-            block.energy_kwh.__getitem__,
-            lambda n: (self.floor_kwh[n], top_kwh[n]),
+            block.energy_kwh,
+            (self.floor_kwh, window.param(top_kwh)),
             [(charge, gain), (discharge, loss)],
         )
-        ends = sorted({path[-1] for path in tree.paths})
-        block.missing_kwh = window.variable(nodes=ends)
-        block.final_energy = window.constraint(
-            lambda n: block.energy_kwh[n] + block.missing_kwh[n] >= spec.final_kwh, ends
+        block.missing_kwh = window.variable(nodes=tree.leaves)
+        block.final_energy = window.equations(
+            lambda n: block.energy_kwh[n] + block.missing_kwh[n] >= spec.final_kwh, tree.leaves
         )
         window.penalty("final_charge", block.missing_kwh, window.soft_price_per_kwh)
 
@@ -74,7 +76,7 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         window.cost("refill", block.charge_kw, -refill)
         # Of equal plans, the one that charges early and discharges late counts least on the forecast.
         window.nudge(block.charge_kw, _RELUCTANCE * window.lateness)
-        window.nudge(block.discharge_kw, _RELUCTANCE * (1.1 - window.lateness))
+        window.nudge(block.discharge_kw, _RELUCTANCE * (1 + _EVEN_AT_THE_END - window.lateness))
         window.exclusive.append((block.charge_kw, block.discharge_kw))
         window.stored.append(block.energy_kwh)
         window.backups.append(self._backup_kwh)
@@ -88,26 +90,26 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
             window.forming[self.name] = None
         self._hold_reserve()
 
-    def _floor_kwh(self, initial_kwh: float, most_kwh: np.ndarray, kept: np.ndarray) -> list[Expression]:
+    def _floor_kwh(self, initial_kwh: float, most_kwh: np.ndarray, kept: np.ndarray) -> Param | Formula:
         """By node, the energy that cannot be drawn: soc_min, less what the battery lacks of it, at most `most_kwh`."""
         window, block = self.window, self.block
         if most_kwh.max() <= _NOT_WORTH_A_BINARY * self.spec.capacity_kwh:
-            return window.each(self.lowest_kwh - most_kwh)
+            return window.param(self.lowest_kwh - most_kwh)
         block.lacking_kwh = window.variable(0.0, most_kwh)
         block.usable_kwh = window.variable(0.0, self.spec.capacity_kwh, window.where(most_kwh > 0))
-        block.above_floor = window.constraint(
+        block.above_floor = window.equations(
             lambda n: block.usable_kwh[n] - block.lacking_kwh[n] == block.energy_kwh[n] - self.lowest_kwh,
             block.usable_kwh,
         )
-        lacked_kwh, keep = max(self.lowest_kwh - initial_kwh, 0.0), window.each(kept)
-        block.only_self_discharge = window.constraint(
+        lacked_kwh, keep = max(self.lowest_kwh - initial_kwh, 0.0), window.param(kept)
+        block.only_self_discharge = window.equations(
             lambda n: (
                 self.lowest_kwh - block.lacking_kwh[n]
                 >= keep[n] * (self.lowest_kwh - window.before(block.lacking_kwh, n, lacked_kwh))
             )
         )
         window.exclusive.append((block.usable_kwh, block.lacking_kwh))
-        return [self.lowest_kwh - lacking for lacking in block.lacking_kwh.values()]
+        return Formula(lambda n: self.lowest_kwh - block.lacking_kwh[n])
 
     def _hold_reserve(self) -> None:
         window, block, spec = self.window, self.block, self.spec
@@ -116,19 +118,19 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
             return
         reserve.hold(block, spec.reserve, spec.discharge_kw + spec.charge_kw)
         hours = reserve.spec.sustain / 3600 / spec.discharge_efficiency
-        usable_kwh = {n: block.energy_kwh[n] - self.floor_kwh[n] for n in window.nodes}
+        usable_kwh = Formula(lambda n: block.energy_kwh[n] - self.floor_kwh[n])
         initial_kwh = max(self.measured["energy_kwh"] - self.lowest_kwh, 0.0)
 
         def spare_energy(at_start: bool) -> Any:
-            def rule(n: int) -> Expression:
+            def rule(n: Node) -> Expression:
                 return hours * block.reserve_kw[n] <= (
                     window.before(usable_kwh, n, initial_kwh) if at_start else usable_kwh[n]
                 )
 
-            return window.constraint(rule, reserve.nodes)
+            return window.equations(rule, reserve.nodes)
 
         block.spare_energy_before, block.spare_energy = spare_energy(True), spare_energy(False)
-        block.spare_power = window.constraint(
+        block.spare_power = window.equations(
             lambda n: block.discharge_kw[n] - block.charge_kw[n] + block.reserve_kw[n] <= spec.discharge_kw,
             reserve.nodes,
         )

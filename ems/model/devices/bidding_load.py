@@ -9,7 +9,9 @@ import numpy as np
 from ems.model.devices.base import Values, rows
 from ems.model.devices.load import LoadBlock
 from ems.model.site.reserve import Reserve
-from ems.model.window import Expression, Var
+from ems.model.window.ledger import SLIGHT
+from ems.solving.components import Var
+from ems.solving.symbols import Expression, Node
 from scenarios.devices.bidding_load import BiddingLoadSpec
 
 
@@ -50,7 +52,7 @@ class BiddingLoadBlock(LoadBlock):
         mean_kw = window.average(size_kw)
         kvar_per_kw = np.divide(demand.q_kvar, demand.p_kw, out=np.zeros(len(mean_kw)), where=demand.p_kw > 0)
         window.draw(self.name, var, -mean_kw, -mean_kw * kvar_per_kw)
-        window.nudge(var, 1e-5 * mean_kw)
+        window.nudge(var, SLIGHT * mean_kw)
         if "tariff_per_kwh" in self.inputs:
             window.cost("sales", var, window.average(size_kw * self.inputs["tariff_per_kwh"]) * window.hours)
         self.cuts.append((var, mean_kw))
@@ -60,15 +62,15 @@ class BiddingLoadBlock(LoadBlock):
         shed_kw, pool_kw = window.shed_by[self.name]
         # Where demand changes sign within an interval, its mean can be less than the bids on its positive part.
         bids_kw = sum(kw for _, kw in self.cuts[: len(self.spec.bids)])
-        limit_kw = window.each(np.maximum(np.maximum(self.demand_kw, 0.0), bids_kw))
+        limit_kw = window.param(np.maximum(np.maximum(self.demand_kw, 0.0), bids_kw))
         terms = [*self.cuts, (shed_kw, np.maximum(self.demand_kw, 0.0) / np.maximum(pool_kw, 1e-12))]
-        terms += [(self.block.reserve_kw, np.ones(len(limit_kw)))] if self.reserve else []
-        factors = [(var, window.each(kw)) for var, kw in terms]
+        terms += [(self.block.reserve_kw, window.by_node(1.0))] if self.reserve else []
+        factors = [(var, window.param(kw)) for var, kw in terms]
 
-        def within_demand(n: int) -> Expression:
-            return sum(kw[n] * var[n] for var, kw in factors if n in var) <= limit_kw[n]
+        def within_demand(n: Node) -> Expression:
+            return sum(kw[n] * var.get(n) for var, kw in factors) <= limit_kw[n]
 
-        self.block.within_demand = window.constraint(within_demand)
+        self.block.within_demand = window.equations(within_demand)
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         columns = {}

@@ -2,6 +2,7 @@
 
 from ems.model.devices.generator import GeneratorBlock
 from ems.model.site.heat import HeatBalance
+from ems.model.window.ledger import SLIGHT
 from scenarios.devices.chp import ChpSpec
 
 
@@ -18,14 +19,14 @@ class ChpBlock(GeneratorBlock):
         window, block, spec, balance = self.window, self.block, self.spec, HeatBalance.of(self.window)
         block.heat_kw = window.variable(0.0, spec.heat_per_kwh * spec.p_max_kw)
         block.vented_kw = window.variable()
-        block.heat_recovery = window.constraint(
+        block.heat_recovery = window.equations(
             lambda n: block.heat_kw[n] + block.vented_kw[n] == spec.heat_per_kwh * block.output_kw[n]
         )
         balance.give(block.heat_kw)
         balance.recovered.append(block.heat_kw)
         gas_per_kwh = window.series(self.name, "gas_per_kwh")
         window.cost("gas", block.output_kw, gas_per_kwh / spec.electrical_efficiency * window.hours)
-        window.nudge(block.vented_kw, 1e-5)
+        window.nudge(block.vented_kw, SLIGHT)
         if not spec.may_vent:  # yet rather that than shed load
             price = window.soft_price_per_kwh / max(spec.heat_per_kwh, 1.0)
             window.penalty("vented_heat", block.vented_kw, price * window.hours)

@@ -9,8 +9,14 @@ from ems.futures.known_cars import known_stays
 from ems.model.devices.base import DeviceBlock, Values, groups, rows
 from ems.model.devices.ev_envelopes import Ranges, cohorts, envelopes, expected_stays, idle_chargers
 from ems.model.recourse import Recourse
-from ems.model.window import Expression
+from ems.model.window.ledger import SLIGHT
+from ems.solving.symbols import Formula, Param
 from scenarios.devices.ev import EvSpec
+
+_NOTHING, _NEGLIGIBLE_KWH = 1e-7, 1e-5  # too little for a variable, and for a balance
+_SCALABLE_KWH = 1e-3  # dividing by less would give the solver factors that it cannot handle
+_NEARLY_EMPTY, _NEARLY_FULL = 0.3, 0.7  # the λ of the tangents, each toward the limit that it guards
+_ALIKE = 0.2  # of a period: cars that come and go within this share of it are not worth a cohort each
 
 
 class CarsBlock(DeviceBlock[EvSpec]):
@@ -38,7 +44,7 @@ class CarsBlock(DeviceBlock[EvSpec]):
             stays, weights = np.concatenate([own, expected]), np.concatenate([np.ones(len(own)), weights])
             limits = envelopes(spec, stays, weights, steps * tree.step_s, self.pooled, self.measured)
             # A lone car's cohorts are the stay that is known, and those that may come.
-            split = cohorts(limits, spec.cohorts if self.pooled else 2, window.ems.period / 5)
+            split = cohorts(limits, spec.cohorts if self.pooled else 2, _ALIKE * window.ems.period)
             self.parts.append(
                 [
                     self._build_cohort(cars, n, limits.ranges(chosen, *places.reshape(2, -1)))
@@ -46,18 +52,17 @@ class CarsBlock(DeviceBlock[EvSpec]):
                 ]
             )
         if spec.active_limit < spec.count:  # then all cars are one group
-            self._share_chargers(window.each(spec.active_limit - idle_chargers(window, spec, stays, weights)))
+            self._share_chargers(
+                window.param(spec.active_limit - idle_chargers(window, spec, stays, weights))
+            )
 
-    def _share_chargers(self, chargers: list[float]) -> None:
-        window, spec, parts = self.window, self.spec, self.parts[0]
-        in_use: dict[int, list[Expression]] = {}
-        for part, _ in parts:
-            for var, rating_kw in ((part.charge_kw, spec.charge_kw), (part.discharge_kw, self.discharge_kw)):
-                for n, entry in var.items():
-                    in_use.setdefault(n, []).append(entry * (1 / rating_kw))
-        crowded = window.where(sum(present for _, present in parts) > spec.active_limit)
-        self.block.chargers = window.constraint(
-            lambda n: sum(in_use[n]) <= chargers[n], (n for n in crowded if n in in_use)
+    def _share_chargers(self, chargers: Param) -> None:
+        spec, parts = self.spec, self.parts[0]
+        ratings = [(part.charge_kw, spec.charge_kw) for part, _ in parts]
+        ratings += [(part.discharge_kw, self.discharge_kw) for part, _ in parts]
+        self.block.chargers = self.window.equations(
+            lambda n: sum(var.get(n) * (1 / kw) for var, kw in ratings if kw) <= chargers[n],
+            self.window.by_node(sum(present for _, present in parts)) > spec.active_limit,
         )
 
     def _build_cohort(self, cars: list[int], number: int, ranges: Ranges) -> tuple[Any, np.ndarray]:
@@ -79,41 +84,35 @@ class CarsBlock(DeviceBlock[EvSpec]):
         amounts = {"charge_kw": in_kw, "discharge_kw": out_kw, "spare_kwh": staying_kwh}
         amounts |= {"taken_kwh": leaving_kwh, "short_kwh": due_kwh}
         for name, most in amounts.items():
-            part.add_component(name, window.variable(0.0, most, window.where(most > 1e-7)))
-        charge, discharge, spare, taken, short = (dict(part.component(name).items()) for name in amounts)
-        active = window.where(sum(amounts.values()) > 1e-5)
-        reached = {n: spare.get(n, 0.0) + taken.get(n, 0.0) for n in active}
-        held = dict.fromkeys(window.nodes, 0.0) | spare
-        before = {n: window.before(held, n, 0.0) for n in active}
+            part.add_component(name, window.variable(0.0, most, most > _NOTHING))
+        charge, discharge, spare, taken, short = (part.component(name).get for name in amounts)
+        active = sum(amounts.values()) > _NEGLIGIBLE_KWH
+        reached = Formula(lambda n: spare(n) + taken(n))
+        before = Formula(lambda n: window.before(Formula(spare), n, 0.0))
         gain, loss = (
-            window.each(hours * spec.charge_efficiency),
-            window.each(hours / spec.discharge_efficiency),
+            window.param(hours * spec.charge_efficiency),
+            window.param(hours / spec.discharge_efficiency),
         )
-        rise, due, most_out = window.each(weight @ rise_kwh), window.each(due_kwh), window.each(out_kw)
-        if spec.smart and charge:
+        rise, most_out = window.param(weight @ rise_kwh), window.param(out_kw)
+        if spec.smart and len(part.charge_kw):
             charging = Recourse.of(window).vary(self.name, part.charge_kw, 1.0)
-            room = window.each(staying_kwh + leaving_kwh)
-            Recourse.of(window).keep_within(
-                part, lambda n: reached.get(n, 0.0), lambda n: (0.0, room[n]), [(charging, gain)]
-            )
-            charge = {n: charging.mean(n) for n in charge}
-        part.energy_balance = window.constraint(
+            limits = window.param(0.0), window.param(staying_kwh + leaving_kwh)
+            Recourse.of(window).keep_within(part, reached, limits, [(charging, gain)])
+            charge = charging.mean
+        part.energy_balance = window.equations(
             lambda n: (
-                reached[n]
-                - gain[n] * charge.get(n, 0.0)
-                + loss[n] * discharge.get(n, 0.0)
-                - short.get(n, 0.0)
-                == before[n] - rise[n]
+                reached[n] - gain[n] * charge(n) + loss[n] * discharge(n) - short(n) == before[n] - rise[n]
             ),
             active,
         )
         # Charging that is forgone must not come back as V2G.
-        part.no_short_sale = window.constraint(
-            lambda n: discharge[n] + most_out[n] / due[n] * short[n] <= most_out[n],
-            (n for n in discharge if due[n] > 1e-3),
+        out_per_kwh = window.param(out_kw / np.maximum(due_kwh, _SCALABLE_KWH))
+        part.no_short_sale = window.equations(
+            lambda n: discharge(n) + out_per_kwh[n] * short(n) <= most_out[n],
+            (out_kw > _NOTHING) & (due_kwh > _SCALABLE_KWH),
         )
         window.exclusive.append((part.charge_kw, part.discharge_kw))
-        self._limit_by_state(part, ranges, gained_kwh, lost_kwh, before, reached)
+        self._limit_by_state(part, ranges, gained_kwh, lost_kwh, before, reached, active)
         self._account(part, cars)
         return part, present
 
@@ -123,13 +122,17 @@ class CarsBlock(DeviceBlock[EvSpec]):
         ranges: Ranges,
         gained_kwh: np.ndarray,
         lost_kwh: np.ndarray,
-        before: dict[int, Expression],
-        reached: dict[int, Expression],
+        before: Formula,
+        reached: Formula,
+        active: np.ndarray,
     ) -> None:
         """With every car at the same share λ of its own range, one interval can take the spare energy up to
         Σ min(after, λ before + gained) and down to Σ max(0, λ before − lost). These are a tangent to each."""
         window, weight, before_kwh = self.window, ranges.weight, ranges.before_kwh
-        free_up, free_down = 0.7 * before_kwh + gained_kwh < ranges.after_kwh, 0.3 * before_kwh > lost_kwh
+        free_up, free_down = (
+            _NEARLY_FULL * before_kwh + gained_kwh < ranges.after_kwh,
+            _NEARLY_EMPTY * before_kwh > lost_kwh,
+        )
         total_kwh = weight @ before_kwh
         up, down = (
             weight @ (before_kwh * free) / np.maximum(total_kwh, 1e-9) for free in (free_up, free_down)
@@ -137,15 +140,14 @@ class CarsBlock(DeviceBlock[EvSpec]):
         # Where no car is free, or none is held back, the bounds on power and energy say the same.
         held_back = (~free_down & ((before_kwh > 0) | (ranges.rise_kwh > 0))).any(axis=0)
         mixed_up, mixed_down = (up > 1e-6) & (up < 1 - 1e-6), (down > 1e-6) & held_back
-        up_kwh = window.each(weight @ np.where(free_up, gained_kwh, ranges.after_kwh))
-        down_kwh, up, down = window.each(weight @ (lost_kwh * free_down)), window.each(up), window.each(down)
-        part.full_cars = window.constraint(
-            lambda n: reached[n] <= up[n] * before[n] + up_kwh[n],
-            (n for n in reached if mixed_up[n] and total_kwh[n] > 1e-3),
+        up_kwh = window.param(weight @ np.where(free_up, gained_kwh, ranges.after_kwh))
+        down_kwh, rises, falls = map(window.param, (weight @ (lost_kwh * free_down), up, down))
+        where = active & (total_kwh > _SCALABLE_KWH)
+        part.full_cars = window.equations(
+            lambda n: reached[n] <= rises[n] * before[n] + up_kwh[n], where & mixed_up
         )
-        part.empty_cars = window.constraint(
-            lambda n: reached[n] >= down[n] * before[n] - down_kwh[n],
-            (n for n in reached if mixed_down[n] and total_kwh[n] > 1e-3),
+        part.empty_cars = window.equations(
+            lambda n: reached[n] >= falls[n] * before[n] - down_kwh[n], where & mixed_down
         )
 
     def _account(self, part: Any, cars: list[int]) -> None:
@@ -161,8 +163,8 @@ class CarsBlock(DeviceBlock[EvSpec]):
         window.service("ev_shortfall", part.short_kwh, price, planned)
         round_trip = spec.charge_efficiency * spec.discharge_efficiency
         window.cost("refill", part.discharge_kw, window.refill_per_kwh * hours / round_trip)
-        window.nudge(part.discharge_kw, 1e-5)
-        window.nudge(part.charge_kw, 1e-5 * (1 + window.lateness))
+        window.nudge(part.discharge_kw, SLIGHT)
+        window.nudge(part.charge_kw, SLIGHT * (1 + window.lateness))
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         p_kw, present = np.zeros((2, len(nodes), len(self.parts)))
@@ -171,7 +173,5 @@ class CarsBlock(DeviceBlock[EvSpec]):
                 p_kw[:, group] += values(part.charge_kw) - values(part.discharge_kw)
                 present[:, group] += there[nodes]
         if self.pooled:
-            return rows(
-                p_kw=p_kw[:, 0], until_s=np.array(self.window.tree.end)[nodes] * self.window.tree.step_s
-            )
+            return rows(p_kw=p_kw[:, 0], until_s=self.window.tree.ends[nodes] * self.window.tree.step_s)
         return rows(p_kw=p_kw / np.maximum(present, 1e-9))  # while the car is there

@@ -10,7 +10,9 @@ from ems.futures.tree import ROOT
 from ems.model.devices.base import DeviceBlock, Values, rows
 from ems.model.recourse import Recourse
 from ems.model.site.reserve import Reserve
-from ems.model.window import Expression, ReactiveSource
+from ems.model.window.abilities import ReactiveSource
+from ems.model.window.ledger import FAINT
+from ems.solving.symbols import Expression, Formula, Lookup, Node, Weights
 from scenarios.devices.generator import GeneratorSpec
 
 
@@ -33,14 +35,15 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         self.delay_s = self._whole_steps_s(spec.start_delay)
         self.was_on = float(self.measured["status"] != "off")
         self._commit()
-        self.shares = [self._delay_shares(n) for n in window.nodes]
-        self.running = [self._running(n, block.on, block.start) for n in window.nodes]
+        self.earlier, self.delays = self._delay_shares()
+        earlier = window.param(self.earlier)
+        self.running = Formula(lambda n: block.on[n] - earlier[n] - self.delays.sum(block.start.get, n))
         block.output_kw = window.variable(0.0, spec.p_max_kw)
-        block.maximum_output = window.constraint(
+        block.maximum_output = window.equations(
             lambda n: block.output_kw[n] <= spec.p_max_kw * self.running[n]
         )
         if spec.p_min_kw:
-            block.minimum_output = window.constraint(
+            block.minimum_output = window.equations(
                 lambda n: block.output_kw[n] >= spec.p_min_kw * self.running[n]
             )
         if spec.ramp_kw_per_h:
@@ -53,7 +56,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         window.cost("fuel", block.on, spec.no_load_cost_per_h * window.hours)
         window.cost("start_stop", block.start, spec.start_cost)
         window.cost("start_stop", block.stop, spec.stop_cost)
-        window.nudge(block.on, 1e-6)
+        window.nudge(block.on, FAINT)
         window.emit(block.output_kw, spec.emissions_kg_per_kwh.total * window.hours)
         window.commitments[self.name] = block.on
         window.backups.append(self._backup_kwh)
@@ -61,15 +64,15 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             self.name,
             block.output_kw,
             -1.0,
-            low=lambda n: spec.p_min_kw * self.running[n],
-            high=lambda n: spec.p_max_kw * self.running[n],
-            most=window.each((spec.ramp_kw_per_h or math.inf) * window.setting.clock.step_h),
+            low=Formula(lambda n: spec.p_min_kw * self.running[n]),
+            high=Formula(lambda n: spec.p_max_kw * self.running[n]),
+            most=(spec.ramp_kw_per_h or math.inf) * window.setting.clock.step_h,
         )
         self.cold_h = (self.delay_s + spec.retry_after * (spec.start_failure_probability > 0)) / 3600
         window.backup_spans_h |= {self.cold_h, self.cold_h + spec.min_down / 3600}
         if spec.forming_rank():
             window.forming[self.name] = self.running.__getitem__
-        self.ends_s = np.array(tree.end) * tree.step_s
+        self.ends_s = tree.ends * tree.step_s
 
     def _whole_steps_s(self, seconds: float) -> float:
         return math.ceil(seconds / self.window.tree.step_s) * self.window.tree.step_s
@@ -77,25 +80,22 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
     def _commit(self) -> None:
         window, block, spec, tree = self.window, self.block, self.spec, self.window.tree
         starting = self.measured["status"] == "starting"
-        held = np.array(tree.start) * tree.step_s < self.measured["held_until_s"] + spec.min_up * starting
-        held |= starting & (np.array(tree.parent) == ROOT)
+        held = tree.starts * tree.step_s < self.measured["held_until_s"] + spec.min_up * starting
+        held |= starting & (tree.parents == ROOT)
         low, high = np.where(held, self.was_on, 0.0), np.where(held, self.was_on, 1.0)
-        block.on = window.variable(low, high, integer=window.where(~window.hypothetical))
+        block.on = window.variable(low, high, integer=~window.hypothetical)
         block.start, block.stop = window.variable(0.0, 1.0), window.variable(0.0, 1.0)
         # Minimum times look back along one path, so a shared branch takes that path's status and not the mean.
-        on_before = [self.was_on if parent == ROOT else block.on[parent] for parent in tree.parent]
-        block.switching = window.constraint(
-            lambda n: block.on[n] - block.start[n] + block.stop[n] == on_before[n]
+        parent, was_on = Lookup(tree.parents), window.param(self.was_on * (tree.parents == ROOT))
+        block.switching = window.equations(
+            lambda n: block.on[n] - block.start[n] + block.stop[n] == block.on.get(parent[n]) + was_on[n]
         )
-        up_s = self.delay_s + spec.min_up
-        block.minimum_up_time = window.constraint(
-            lambda n: sum(block.start[m] for m in tree.since(n, up_s)) <= block.on[n]
-        )
-        block.minimum_down_time = window.constraint(
-            lambda n: sum(block.stop[m] for m in tree.since(n, spec.min_down)) + block.on[n] <= 1
-        )
+        up, down = window.recent(self.delay_s + spec.min_up), window.recent(spec.min_down)
+        block.minimum_up_time = window.equations(lambda n: up.sum(block.start.get, n) <= block.on[n])
+        block.minimum_down_time = window.equations(lambda n: down.sum(block.stop.get, n) + block.on[n] <= 1)
         same = self._twins()
-        block.same_commitment = window.constraint(lambda n: block.on[n] == block.on[same[n]], same)
+        twin = Lookup(np.array([same.get(n, n) for n in window.nodes]))
+        block.same_commitment = window.equations(lambda n: block.on[n] == block.on[twin[n]], same)
 
     def _twins(self) -> dict[int, int]:
         """For each node that has no commitment of its own, the node whose commitment it shares.
@@ -118,57 +118,48 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
                     same[n] = twin
         return same
 
-    def _delay_shares(self, node: int) -> tuple[float, list[tuple[int, float]]]:
-        """The share of the node lost to a start made before the window, and to one at each recent node."""
-        tree, spec = self.window.tree, self.spec
-        start_s, length_s = tree.start[node] * tree.step_s, (tree.end[node] - tree.start[node]) * tree.step_s
+    def _delay_shares(self) -> tuple[np.ndarray, Weights]:
+        """The share of each node that is lost to a start made before the window, and to one at each recent node."""
+        window, tree, spec = self.window, self.window.tree, self.spec
+        start_s, length_s = tree.starts * tree.step_s, (tree.ends - tree.starts) * tree.step_s
 
-        def lost(ready_s: float) -> float:
-            return min(max((ready_s - start_s) / length_s, 0.0), 1.0)
+        def lost(nodes: np.ndarray, ready_s: np.ndarray | float) -> np.ndarray:
+            return ((ready_s - start_s[nodes]) / length_s[nodes]).clip(0.0, 1.0)
 
-        earlier = lost(self._whole_steps_s(self.measured["held_until_s"])) * (
-            self.measured["status"] == "starting"
-        )
+        everywhere, starting = np.arange(len(start_s)), self.measured["status"] == "starting"
+        earlier = lost(everywhere, self._whole_steps_s(self.measured["held_until_s"])) * starting
         # On an outage branch a start may fail, which counts as its expected share of the time to retry.
-        risk = spec.start_failure_probability * tree.hypothetical[node]
-        shares = []
-        for m in tree.since(node, self.delay_s + (min(spec.retry_after, spec.min_up) if risk else 0.0)):
-            ready_s = tree.start[m] * tree.step_s + self.delay_s
-            failing = risk * tree.hypothetical[m]
-            if share := (1 - failing) * lost(ready_s) + failing * lost(ready_s + spec.retry_after):
-                shares.append((m, share))
-        return earlier, shares
-
-    def _running(self, node: int, on: Any, start: Any) -> Expression:
-        earlier, shares = self.shares[node]
-        return (
-            on[node] - earlier - sum(share * start[m] for m, share in shares)
-            if earlier or shares
-            else on[node]
-        )
+        risk = spec.start_failure_probability * window.hypothetical
+        span_s = self.delay_s + min(spec.retry_after, spec.min_up) * (risk > 0)
+        nodes, starts = tree.lineage(everywhere, start_s, start_s - span_s)
+        ready_s, failing = start_s[starts] + self.delay_s, risk[nodes] * window.hypothetical[starts]
+        shares = (1 - failing) * lost(nodes, ready_s) + failing * lost(nodes, ready_s + spec.retry_after)
+        return earlier, Weights(len(start_s), nodes[shares > 0], starts[shares > 0], shares[shares > 0])
 
     def _limit_ramps(self, ramp_kw_per_h: float) -> None:
         """Outputs are interval means, so the time between two is half of each."""
         window, block, spec = self.window, self.block, self.spec
-        parent = np.array(window.tree.parent)
+        parent = window.tree.parents
         before_h = np.where(parent == ROOT, window.setting.clock.step_h, window.hours[parent])
-        ramp_kw = window.each(ramp_kw_per_h * (before_h + window.hours) / 2)
+        ramp_kw = ramp_kw_per_h * (before_h + window.hours) / 2
         step_kw = ramp_kw_per_h * window.setting.clock.step_h
+        ramp, to_start = window.param(ramp_kw), window.param((spec.p_min_kw - ramp_kw).clip(min=0.0))
+        to_stop = window.param((max(spec.p_min_kw, step_kw) - ramp_kw).clip(min=0.0))
 
-        def rise(n: int) -> Expression:
+        def rise(n: Node) -> Expression:
             return block.output_kw[n] - window.before(block.output_kw, n, self.measured["output_kw"])
 
-        def ramp_up(n: int) -> Expression:
+        def ramp_up(n: Node) -> Expression:
             was_running = window.before(self.running, n, float(self.measured["status"] == "on"))
-            return rise(n) <= ramp_kw[n] + max(spec.p_min_kw - ramp_kw[n], 0.0) * (1 - was_running)
+            return rise(n) <= ramp[n] + to_start[n] * (1 - was_running)
 
-        def ramp_down(n: int) -> Expression:
-            return -rise(n) <= ramp_kw[n] + max(max(spec.p_min_kw, step_kw) - ramp_kw[n], 0.0) * block.stop[n]
+        def ramp_down(n: Node) -> Expression:
+            return -rise(n) <= ramp[n] + to_stop[n] * block.stop[n]
 
-        binding = window.where(np.array(ramp_kw) < spec.p_max_kw)
+        binding = ramp_kw < spec.p_max_kw
         block.ramp_up, block.ramp_down = (
-            window.constraint(ramp_up, binding),
-            window.constraint(ramp_down, binding),
+            window.equations(ramp_up, binding),
+            window.equations(ramp_down, binding),
         )
 
     def _hold_reserve(self) -> None:
@@ -179,11 +170,11 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         reach_kw = (spec.ramp_kw_per_h or math.inf) * reserve.spec.response / 3600
         most_kw = min(reach_kw, spec.reserve.limit_kw, spec.p_max_kw - spec.p_min_kw)
         reserve.hold(block, spec.reserve, most_kw)
-        block.headroom = window.constraint(
+        block.headroom = window.equations(
             lambda n: block.output_kw[n] + block.reserve_kw[n] <= spec.p_max_kw * self.running[n],
             reserve.nodes,
         )
-        block.reserve_ramp = window.constraint(
+        block.reserve_ramp = window.equations(
             lambda n: block.reserve_kw[n] <= most_kw * self.running[n], reserve.nodes
         )
 
@@ -194,10 +185,10 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             return
         nodes = window.reactive_nodes
         block.q_kvar = window.variable(*limits, nodes)
-        block.most_produced = window.constraint(
+        block.most_produced = window.equations(
             lambda n: block.q_kvar[n] >= limits[0] * self.running[n], nodes
         )
-        block.most_absorbed = window.constraint(
+        block.most_absorbed = window.equations(
             lambda n: block.q_kvar[n] <= limits[1] * self.running[n], nodes
         )
         window.draw(self.name, block.q_kvar, 0.0, 1.0)
@@ -205,16 +196,15 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             ReactiveSource(
                 self.name,
                 block.q_kvar,
-                lambda values: self._solved_running(values, window.nodes),
+                lambda values: self._solved_running(values, slice(None)),
                 self.running.__getitem__,
             )
         )
 
-    def _solved_running(self, values: Values, nodes: Sequence[int]) -> np.ndarray:
-        on, start = (
-            dict(zip(nodes, values(var).tolist(), strict=True)) for var in (self.block.on, self.block.start)
-        )
-        return np.array([self._running(n, on, start) for n in nodes])
+    def _solved_running(self, values: Values, nodes: list[int] | slice) -> np.ndarray:
+        start = self.window.by_node(0.0)
+        start[nodes] = values(self.block.start)
+        return values(self.block.on) - (self.earlier + self.delays.of(start))[nodes]
 
     def _backup_kwh(self, node: int, hours: float) -> list[Expression]:
         """A unit that is off first needs its delay, one retry if it may fail, and what is left of `min_down`."""
@@ -230,7 +220,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         """The plan has interval means; the unit is told what to deliver while it runs."""
-        running = self._solved_running(values, nodes)
+        running = self._solved_running(values, list(nodes))
         per_running = np.divide(1.0, running, out=np.zeros(len(nodes)), where=running > 1e-6)
         columns = {"on": values(self.block.on) > 0.5, "p_kw": -values(self.block.output_kw) * per_running}
         if self.spec.reactive_range_kvar is not None:

@@ -24,16 +24,16 @@ class HeatStoreBlock(DeviceBlock[HeatStoreSpec]):
         most_in_kw, most_out_kw = (np.inf if kw is None else kw for kw in (spec.charge_kw, spec.discharge_kw))
         block.heat_kw = window.variable(-most_out_kw, most_in_kw)
         block.energy_kwh = window.variable(0.0, spec.capacity_kwh)
-        keep, gain = window.each(kept), window.each(gain_h)
-        block.energy_balance = window.constraint(
+        keep, gain = window.param(kept), window.param(gain_h)
+        block.energy_balance = window.equations(
             lambda n: (
                 block.energy_kwh[n] - gain[n] * block.heat_kw[n]
                 == keep[n] * window.before(block.energy_kwh, n, self.measured["energy_kwh"])
             )
         )
-        ends = sorted({path[-1] for path in window.tree.paths})
+        ends = window.tree.leaves
         block.missing_kwh = window.variable(nodes=ends)
-        block.final_energy = window.constraint(
+        block.final_energy = window.equations(
             lambda n: block.energy_kwh[n] + block.missing_kwh[n] >= spec.final_kwh, ends
         )
         window.penalty("final_heat", block.missing_kwh, balance.soft_price_per_kwh)

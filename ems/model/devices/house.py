@@ -8,6 +8,8 @@ import numpy as np
 from ems.futures.tree import ROOT
 from ems.model.devices.base import DeviceBlock, Values, groups, rows
 from ems.model.recourse import Recourse
+from ems.model.window.ledger import SLIGHT
+from ems.solving.symbols import Formula, Param
 from scenarios.devices.house import HouseSpec
 from scenarios.devices.load import kvar_per_kw
 
@@ -62,20 +64,24 @@ class HousesBlock(DeviceBlock[HouseSpec]):
             top_c = initial_c
         part.within_c = window.variable(low_c, top_c)
         part.too_warm_k, part.too_cold_k = window.variable(), window.variable()
-        temp_c = [part.within_c[n] + part.too_warm_k[n] - part.too_cold_k[n] for n in window.nodes]
-        part.heat_balance = window.constraint(
+        temp_c = Formula(lambda n: part.within_c[n] + part.too_warm_k[n] - part.too_cold_k[n])
+        keep, drift, cooling = map(window.param, (kept, drift_c, cooling_k))
+        part.heat_balance = window.equations(
             lambda n: (
-                temp_c[n] + cooling_k[n] * part.compressors[n] - kept[n] * window.before(temp_c, n, initial_c)
-                == drift_c[n]
+                temp_c[n] + cooling[n] * part.compressors[n] - keep[n] * window.before(temp_c, n, initial_c)
+                == drift[n]
             )
         )
         self._obey_thermostats(
-            part, self._least_excess_k(initial_c, top_c, kept, drift_c, cooling_k), kept, cooling_k
+            part,
+            window.param(self._least_excess_k(initial_c, top_c, kept, drift_c, cooling_k)),
+            keep,
+            cooling,
         )
         price = window.setting.inconvenience(spec.discomfort_per_degree_hour) * count * window.hours
         window.cost("discomfort", part.too_warm_k, price)
         window.cost("discomfort", part.too_cold_k, price)
-        window.nudge(part.compressors, 1e-5)
+        window.nudge(part.compressors, SLIGHT)
         if spec.control != "none" and spec.rated_kw:
             Recourse.of(window).steer_only(self.name, part.compressors, spec.rated_kw)
         window.draw(
@@ -90,25 +96,23 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         temp_c = {ROOT: initial_c}
         for n, parent in enumerate(self.window.tree.parent):
             free_c = kept[n] * temp_c[parent] + drift_c[n]
-            coolest_c = free_c - cooling_k[n] * self.count * (not self.window.islanded[n])
+            coolest_c = free_c - cooling_k[n] * self.count * (not self.window.tree.islanded[n])
             temp_c[n] = min(max(top_c, coolest_c), free_c)
         return [max(temp_c[n] - top_c, 0.0) for n in self.window.nodes]
 
-    def _obey_thermostats(
-        self, part: Any, excess_k: list[float], kept: list[float], cooling_k: list[float]
-    ) -> None:
+    def _obey_thermostats(self, part: Any, excess_k: Param, kept: Param, cooling_k: Param) -> None:
         """With the grid there, a house gets warmer than that only by the compressors that the plant has to `cut`."""
-        window, nodes = self.window, self.window.where(~self.window.hypothetical)
-        connected = window.where(~window.islanded)
+        window, nodes = self.window, ~self.window.hypothetical
+        connected = ~window.islanded
         part.cut, part.from_cuts_k = window.variable(nodes=connected), window.variable(nodes=nodes)
-        part.heat_from_cuts = window.constraint(
+        part.heat_from_cuts = window.equations(
             lambda n: (
                 part.from_cuts_k[n] - kept[n] * window.before(part.from_cuts_k, n, 0.0)
-                == (cooling_k[n] * part.cut[n] if n in part.cut else 0.0)
+                == cooling_k[n] * part.cut.get(n)
             ),
             nodes,
         )
-        part.thermostat = window.constraint(
+        part.thermostat = window.equations(
             lambda n: part.too_warm_k[n] - part.from_cuts_k[n] <= excess_k[n] + _LEEWAY_K, connected
         )
         window.penalty("discomfort", part.cut, window.forced_per_kwh * self.spec.rated_kw * window.hours)
@@ -144,10 +148,11 @@ class HousesBlock(DeviceBlock[HouseSpec]):
             return table[:, 0] if self.pooled else table
 
         window, compressors = self.window, by_group("compressors")
-        until_s = np.array(window.tree.end)[nodes] * window.tree.step_s
+        until_s = window.tree.ends[nodes] * window.tree.step_s
         duty = compressors / self.count
         setpoints = rows(setpoint_c=for_plant(self._setpoints_c(by_group, duty)), until_s=until_s)
         whole = np.diff(np.round(compressors.cumsum(axis=0)), axis=0, prepend=0).clip(0, self.spec.count)
+        switched = np.isclose(duty, duty.round()).all(axis=1)
         for k, node in enumerate(nodes):
             if self.spec.control == "none":
                 setpoints[k] = {}
@@ -155,7 +160,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
                 self.spec.control == "dccm" and node in window.tree.coming
             ):  # later, a duty cycle is a set-point
                 setpoints[k] = {"compressors": for_plant(whole)[k].tolist()}
-            elif np.allclose(duty[k], duty[k].round()):  # all off or all on: nothing to smooth
+            elif switched[k]:  # all off or all on: nothing to smooth
                 del setpoints[k]["until_s"]
             if window.islanded[node] and by_group("too_warm_k")[k].max() > 1e-6:
                 setpoints[k]["p_max_kw"] = float(compressors[k].sum()) * self.spec.rated_kw

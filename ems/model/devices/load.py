@@ -8,7 +8,7 @@ import numpy as np
 from ems.model.devices.base import DeviceBlock, Values
 from ems.model.devices.load_shift import Shifting
 from ems.model.site.sales import add_sales
-from ems.model.window import Demand
+from ems.model.window.abilities import Demand
 from scenarios.devices.load import LoadSpec, kvar_per_kw
 
 

@@ -7,7 +7,11 @@ import numpy as np
 
 from ems.model.devices.base import Values
 from ems.model.site.shedding import lost_per_kwh
-from ems.model.window import Demand, Expression, Window
+from ems.model.window import Window
+from ems.model.window.abilities import Demand
+from ems.model.window.ledger import SLIGHT
+from ems.model.window.soft_prices import CLEARLY_ABOVE
+from ems.solving.symbols import Expression, Node, Param
 from scenarios.devices.load_shift import Shift
 
 
@@ -23,7 +27,7 @@ class Shifting:
 
     def __init__(self, window: Window, block: Any, shift: Shift, demand: Demand) -> None:
         self.window, self.block, self.shift, self.owner = window, block, shift, demand.owner
-        start, end = np.array(window.tree.start), np.array(window.tree.end)
+        start, end = window.tree.starts, window.tree.ends
         horizon, scenarios_kw = end.max(), window.scenarios_of(demand.owner)["p_kw"].clip(0)
         span_end = np.minimum(shift.deadline(start, window.tree.step_s), window.setting.data_steps)
         due = np.minimum(span_end, horizon)
@@ -41,9 +45,9 @@ class Shifting:
             np.where(bounded, -shift.down * later_kwh, -np.inf),
             np.where(bounded, shift.up_share * later_kwh, np.inf),
         )
-        block.lapsed_kwh, block.wasted_kwh = (window.variable(nodes=window.where(bounded)) for _ in range(2))
+        block.lapsed_kwh, block.wasted_kwh = (window.variable(nodes=bounded) for _ in range(2))
         movable_kwh = movable_kw * window.hours
-        self._balance(window.each(movable_kwh))
+        self._balance(window.param(movable_kwh))
 
         kvar = movable_kw * demand.q_kvar / np.where(demand.p_kw > 0, demand.p_kw, 1.0)
         window.draw(self.owner, block.down, -movable_kw, -kvar)
@@ -51,7 +55,7 @@ class Shifting:
         window.cost("dr_shift", block.down, shift.cost_per_kwh * movable_kwh)
         window.cost("refill", block.down, window.refill_per_kwh * movable_kwh)
         window.cost("refill", block.up, -window.refill_per_kwh * movable_kwh)
-        window.nudge(block.down, 1e-5 * movable_kw)
+        window.nudge(block.down, SLIGHT * movable_kw)
         # What is owed at a horizon within the span is not lost yet.
         self.lost = window.hypothetical | (due == span_end)
         # While the grid is there, the load makes up in time what it is owed, whatever it is told.
@@ -59,19 +63,18 @@ class Shifting:
         window.service("unserved", block.lapsed_kwh, lost_per_kwh(window, demand), planned, self.lost)
         window.penalty("shift_balance", block.lapsed_kwh, window.soft_price_per_kwh * ~self.lost)
         # Wasting is dearer than any gain from it, or a negative price would be a reason to.
-        window.penalty("shift_balance", block.wasted_kwh, 3 * window.setting.price_scale)
+        window.penalty("shift_balance", block.wasted_kwh, CLEARLY_ABOVE * window.setting.price_scale)
 
-    def _balance(self, movable_kwh: list[float]) -> None:
+    def _balance(self, movable_kwh: Param) -> None:
         window, block = self.window, self.block
         measured_kwh = window.situation.measurements[self.owner]["owed_kwh"]
 
-        def energy_owed(n: int) -> Expression:
-            change = movable_kwh[n] * block.down[n] - movable_kwh[n] * block.up[n]
-            if n in block.lapsed_kwh:
-                change = change - block.lapsed_kwh[n] + block.wasted_kwh[n]
+        def energy_owed(n: Node) -> Expression:
+            change = movable_kwh[n] * (block.down[n] - block.up[n])
+            change += block.wasted_kwh.get(n) - block.lapsed_kwh.get(n)
             return block.owed_kwh[n] == window.before(block.owed_kwh, n, measured_kwh) + change
 
-        block.energy_owed = window.constraint(energy_owed)
+        block.energy_owed = window.equations(energy_owed)
 
     def refund(self, rates_per_kwh: Mapping[str, np.ndarray]) -> None:
         """What lapses is not billed. A low tariff at that hour must not make lapsing cheaper than shedding."""
@@ -85,9 +88,9 @@ class Shifting:
         """Shedding is added after the devices."""
         window, block = self.window, self.block
         shed_kw, pool_kw = window.shed_by[self.owner]
-        whole_kw, part_kw = window.each(pool_kw), window.each(pool_kw * self.part)
-        block.within_demand = window.constraint(
-            lambda n: part_kw[n] * block.down[n] + shed_kw[n] <= whole_kw[n], window.where(pool_kw > 0)
+        whole_kw, part_kw = window.param(pool_kw), window.param(pool_kw * self.part)
+        block.within_demand = window.equations(
+            lambda n: part_kw[n] * block.down[n] + shed_kw[n] <= whole_kw[n], pool_kw > 0
         )
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ems.model.devices.base import DeviceBlock, Values
 from ems.model.recourse import Recourse
+from ems.model.window.ledger import STRONG
 from scenarios.devices.renewable import RenewableSpec
 
 
@@ -17,14 +18,15 @@ class RenewableBlock(DeviceBlock[RenewableSpec]):
         window, block = self.window, self.block
         self.available_kw = window.average(self.spec.output_kw(window.scenarios_of(self.name))).clip(min=0)
         # In the coming period it has a price even where nothing is forecast.
-        nodes = window.where((self.available_kw > 0) | np.isin(window.nodes, window.tree.coming))
+        nodes = self.available_kw > 0
+        nodes[window.tree.coming] = True
         block.output_kw = window.variable(0.0, self.available_kw, nodes)
         window.draw(self.name, block.output_kw, -1.0, -self.spec.kvar_per_kw)
         window.cost("renewables", block.output_kw, self.spec.cost_per_kwh * window.hours)
-        window.nudge(block.output_kw, -1e-4)
+        window.nudge(block.output_kw, -STRONG)
         # What comes on top of the forecast can be curtailed too.
         Recourse.of(window).vary(
-            self.name, block.output_kw, -1.0, low=lambda n: None if self.available_kw[n] > 0 else 0.0
+            self.name, block.output_kw, -1.0, low=np.where(self.available_kw > 0, -np.inf, 0.0)
         )
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:

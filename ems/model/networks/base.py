@@ -7,10 +7,12 @@ import numpy as np
 from ems.model.compiled import Compiled
 from ems.model.networks.sweep import reference
 from ems.model.window import Window
+from ems.model.window.soft_prices import FAR_ABOVE
+from ems.solving.components import Var
 from scenarios.feeders import Feeder
 
 NO_PINS = np.zeros(0, int), np.zeros(0), np.zeros(0)
-_COLLAPSE_PU = 0.7
+_COLLAPSE_PU = 0.7  # a margin above the nose of the voltage curve, which lies near 0.5
 
 
 class NetworkModel:
@@ -22,6 +24,8 @@ class NetworkModel:
 
     def __init__(self, window: Window) -> None:
         self.window = window
+        self.slacks: list[Var] = []
+        """Of its limits."""
         self.pins = NO_PINS
         """Columns, and the least and the most that the next round with fixed integers may give them."""
 
@@ -85,18 +89,18 @@ class FeederModel(NetworkModel):
         self.pu_per_kw = _weakest_pu_per_kw(feeder)
         block, hours = self.block, window.hours
         block.too_low_kw, block.too_high_kw, block.overload_kva = (window.variable() for _ in range(3))
-        window.network_slacks += [block.too_low_kw, block.too_high_kw, block.overload_kva]
-        low_price = 10 * window.hard_price_per_kwh if ems.shed_for_voltage else window.soft_price_per_kwh
+        self.slacks = [block.too_low_kw, block.too_high_kw, block.overload_kva]
+        low_price = window.last_price_per_kwh if ems.shed_for_voltage else window.soft_price_per_kwh
         window.penalty("low_voltage", block.too_low_kw, low_price * hours)
         if not ems.shed_for_voltage:
             # Even so, load goes before the voltage nears its collapse, past which no operating point exists.
             sag_kw = max(self.v_min_pu - _COLLAPSE_PU, 0.0) / self.pu_per_kw
             block.collapse_kw = window.variable()
-            block.no_collapse = window.constraint(
+            block.no_collapse = window.equations(
                 lambda n: block.too_low_kw[n] - block.collapse_kw[n] <= sag_kw
             )
-            window.penalty("low_voltage", block.collapse_kw, 10 * window.hard_price_per_kwh * hours)
-        window.penalty("high_voltage", block.too_high_kw, 50 * window.setting.price_scale * hours)
+            window.penalty("low_voltage", block.collapse_kw, window.last_price_per_kwh * hours)
+        window.penalty("high_voltage", block.too_high_kw, FAR_ABOVE * window.setting.price_scale * hours)
         window.penalty("overload", block.overload_kva, window.hard_price_per_kwh * hours)
 
 

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ems.model.window import Expression, Var, Window
+from ems.model.window import Window
+from ems.solving.components import Var
+from ems.solving.symbols import Expression
 from scenarios.feeders import Admittance
 
 

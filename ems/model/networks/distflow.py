@@ -10,7 +10,8 @@ import pyomo.environ as pyo
 from ems.model.networks.base import FeederModel
 from ems.model.networks.demands import JunctionPowers
 from ems.model.networks.radial import Radial, radial
-from ems.model.window import Expression, Window
+from ems.model.window import Window
+from ems.solving.symbols import Expression
 
 _POLYGON_SIDES = 16  # inside the rating's circle, so that at most 2 % of a rating goes unused
 _RELUCTANCE = 1e-4  # to use reactive power, as a share of the price

@@ -7,7 +7,7 @@ from ems.model.compiled import Compiled
 from ems.model.networks.base import FeederModel
 from ems.model.networks.sweep import Sweep
 from ems.model.networks.tangents import tangents
-from ems.model.window import Var
+from ems.solving.components import Var
 
 _VOLTAGE_TOLERANCE_PU = 2e-5
 _CURRENT_TOLERANCE = 3e-4  # of the rating

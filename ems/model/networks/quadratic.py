@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ems.model.networks.distflow import DistFlow, Intervals
-from ems.model.window import Expression
+from ems.solving.symbols import Expression
 
 _FIXED_KW = 1e-9
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ems.model.compiled import Compiled
 from ems.model.networks.sweep import Sweep
-from ems.model.window import Var
+from ems.solving.components import Var
 
 
 def tangents(

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
-from ems.model.window import Expression, Window
+from ems.model.window import Window
+from ems.solving.symbols import Expression
 
 Limits = Mapping[int, Sequence[Sequence[Expression]]]  # by node, then device
 

@@ -1,14 +1,27 @@
 """The grid connection and the site's power balance."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ems.model.recourse import Limit, Recourse
 from ems.model.site.demand_charge import add_demand_charge
-from ems.model.window import Expression, Var, Window
+from ems.model.window import Window
+from ems.model.window.ledger import FAINT, STRONG
+from ems.solving.components import Var, bounds_of, entry_or_zero, nodes_of
+from ems.solving.symbols import Expression, Formula, Node
 from scenarios.devices import generates
 from scenarios.site import GRID
+
+_FEEDER_LOSS_KW = 1000.0  # room for what a feeder loses with no load at all
+_IDLE_SHARE = 0.01  # of the busiest node's power, so that no node's bound is zero
+# These are shares of the price scale. In an island a load bank takes a surplus, at the cost of its fuel alone.
+_SURPLUS_IN_ISLAND, _SURPLUS_ON_GRID = 0.01, 3.0
+_LOSS_IN_ISLAND = (
+    2 * _SURPLUS_IN_ISLAND
+)  # or the plan would invent losses in place of a surplus, which is real
+_REACTIVE_LOSS = 1e-3  # keeps it on its cuts, though it enters no cost
 
 
 def add_balance(window: Window) -> None:
@@ -20,37 +33,37 @@ def add_balance(window: Window) -> None:
     The network model defines the losses. `deficit` and `surplus` keep every window feasible.
     """
     block, grid, hours = window.block("grid"), window.setting.case.grid, window.hours
-    fixed_kw, terms_kw, reach_kw = _totals(window, "p")
-    connected = window.where(~window.islanded)
-    ample_kw = (
-        2 * reach_kw + 0.01 * reach_kw.max() + 1000.0 * bool(window.setting.feeder)
-    )  # room for any loss
+    connected = ~window.islanded
+    consumed_kw, reach_kw = _total(window, "p")
+    # No network loses more than it delivers.
+    ample_kw = 2 * reach_kw + _IDLE_SHARE * reach_kw.max() + _FEEDER_LOSS_KW * bool(window.setting.feeder)
     block.import_kw = window.variable(0.0, _lower(grid.import_max_kw, ample_kw), connected)
     block.export_kw = window.variable(0.0, _lower(grid.export_max_kw, ample_kw), connected)
     block.loss_kw = window.variable(0.0, ample_kw * (~window.dark & bool(window.setting.feeder)))
     limited = window.islanded | (grid.exchange_share is not None)
-    block.deficit_kw = window.variable(nodes=window.where(limited | (grid.import_max_kw is not None)))
-    block.surplus_kw = window.variable(nodes=window.where(limited | (grid.export_max_kw is not None)))
-    for var, sign in (
-        (block.import_kw, -1),
-        (block.export_kw, 1),
-        (block.deficit_kw, -1),
-        (block.surplus_kw, 1),
-    ):
-        for n, entry in var.items():
-            terms_kw[n].append(sign * entry)
-    block.power_balance = window.constraint(lambda n: sum(terms_kw[n], block.loss_kw[n]) == -fixed_kw[n])
+    block.deficit_kw = window.variable(nodes=limited | (grid.import_max_kw is not None))
+    block.surplus_kw = window.variable(nodes=limited | (grid.export_max_kw is not None))
+    block.power_balance = window.equations(
+        lambda n: (
+            consumed_kw(n) + block.loss_kw[n]
+            == block.import_kw.get(n)
+            - block.export_kw.get(n)
+            + block.deficit_kw.get(n)
+            - block.surplus_kw.get(n)
+        )
+    )
 
     buy, sell = window.series(GRID, "buy_per_kwh"), window.series(GRID, "sell_per_kwh")
     window.cost("grid_import", block.import_kw, buy * hours)
     window.cost("grid_export", block.export_kw, -sell * hours)
     window.emit(block.import_kw, grid.emissions_kg_per_kwh.total * hours)
-    window.nudge(block.import_kw, 1e-6)
-    window.nudge(block.loss_kw, 1e-4 + 0.02 * window.islanded)  # dearer than `surplus`, which is real
+    window.nudge(block.import_kw, FAINT)
+    window.nudge(block.loss_kw, STRONG + _LOSS_IN_ISLAND * window.islanded)
     window.exclusive.append((block.import_kw, block.export_kw))
     window.penalty("supply", block.deficit_kw, window.hard_price_per_kwh * hours)
-    # In an island a generator's load bank takes a surplus, at the cost of its fuel alone.
-    surplus_price = np.where(window.islanded, 0.01, 3.0) * window.setting.price_scale
+    surplus_price = (
+        np.where(window.islanded, _SURPLUS_IN_ISLAND, _SURPLUS_ON_GRID) * window.setting.price_scale
+    )
     window.penalty("surplus", block.surplus_kw, surplus_price * hours)
     _balance_reactive_power(window, block)
     _require_forming(window, block)
@@ -58,9 +71,9 @@ def add_balance(window: Window) -> None:
     recourse = Recourse.of(window)
 
     def most_kw(limit_kw: float | None) -> Limit:
-        return lambda n: (
-            block.earned_kw[n] if limit_kw is None and grid.exchange_share is not None else limit_kw
-        )
+        if limit_kw is None and grid.exchange_share is not None:
+            return Formula(block.earned_kw.__getitem__)
+        return np.inf if limit_kw is None else limit_kw
 
     recourse.vary(GRID, block.export_kw, 1.0, high=most_kw(grid.export_max_kw))
     add_demand_charge(
@@ -74,27 +87,23 @@ def _lower(limit_kw: float | None, ample_kw: np.ndarray) -> np.ndarray:
     return ample_kw if limit_kw is None else np.minimum(limit_kw, ample_kw)
 
 
-def _totals(window: Window, part: str) -> tuple[list[float], list[list[Expression]], np.ndarray]:
-    """For each node: the fixed power, the variable terms, and the most that they can all add up to."""
-    fixed = np.zeros(len(window.nodes))
-    by_var: dict[int, tuple[Var, np.ndarray]] = {}
+def _total(window: Window, part: str) -> tuple[Callable[[Node], Expression], np.ndarray]:
+    """What all devices draw, in kW (p) or kvar (q); and by node the most that it can add up to."""
+    fixed, by_var = window.by_node(0.0), dict[int, tuple[Var, np.ndarray]]()
     for draw in window.draws:
         if draw.var is None:
             fixed += getattr(draw, part)
-        elif getattr(draw, part).any():
-            by_var[id(draw.var)] = draw.var, getattr(draw, part) + by_var.get(id(draw.var), (None, 0.0))[1]
-    terms: list[list[Expression]] = [[] for _ in window.nodes]
-    reach = np.abs(fixed).tolist()
+        elif np.count_nonzero(factors := getattr(draw, part)):
+            by_var[id(draw.var)] = draw.var, factors + by_var.get(id(draw.var), (None, 0.0))[1]
+    reach = np.abs(fixed)
     for var, factors in by_var.values():
-        factor = factors.tolist()
-        for n, entry in var.items():
-            if factor[n]:
-                low, high = entry.bounds
-                if low is None or high is None:
-                    raise ValueError(f"{var.name} draws power, so it needs a lower and an upper bound")
-                terms[n].append(factor[n] * entry)
-                reach[n] += abs(factor[n]) * max(-low, high)
-    return fixed.tolist(), terms, np.array(reach)
+        nodes, (low, high, _) = nodes_of(var), bounds_of(var)
+        size = np.where(factors[nodes], np.maximum(-low, high), 0.0)
+        if size.max(initial=0.0) == np.inf:
+            raise ValueError(f"{var.name} draws power, so it needs a lower and an upper bound")
+        reach[nodes] += np.abs(factors[nodes]) * size
+    terms, constant = [(var, window.param(factors)) for var, factors in by_var.values()], window.param(fixed)
+    return lambda n: sum((factor[n] * entry_or_zero(var, n) for var, factor in terms), constant[n]), reach
 
 
 def _balance_reactive_power(window: Window, block: Any) -> None:
@@ -105,23 +114,20 @@ def _balance_reactive_power(window: Window, block: Any) -> None:
     )
     if not nodes:
         return
-    fixed_kvar, terms_kvar, _ = _totals(window, "q")
+    consumed_kvar, _ = _total(window, "q")
     block.deficit_kvar, block.surplus_kvar = window.variable(nodes=nodes), window.variable(nodes=nodes)
-    block.reactive_balance = window.constraint(
-        lambda n: (
-            sum(terms_kvar[n], block.loss_kvar[n]) - block.deficit_kvar[n] + block.surplus_kvar[n]
-            == -fixed_kvar[n]
-        ),
+    block.reactive_balance = window.equations(
+        lambda n: consumed_kvar(n) + block.loss_kvar[n] == block.deficit_kvar[n] - block.surplus_kvar[n],
         nodes,
     )
-    window.penalty("reactive_supply", block.deficit_kvar, 10 * window.hard_price_per_kwh * window.hours)
+    window.penalty("reactive_supply", block.deficit_kvar, window.last_price_per_kwh * window.hours)
     window.penalty("reactive_supply", block.surplus_kvar, window.soft_price_per_kwh * window.hours)
-    window.nudge(block.loss_kvar, 1e-3)
+    window.nudge(block.loss_kvar, _REACTIVE_LOSS)
 
 
 def _require_forming(window: Window, block: Any) -> None:
     shares = [share for share in window.forming.values() if share is not None]
-    if len(shares) < len(window.forming):  # a store can always form the grid
+    if len(shares) < len(window.forming) or not window.islanded.any():  # a store can always form the grid
         return
     followers = [d for d in window.draws if d.owner not in window.forming and d.owner not in window.shed_by]
 
@@ -141,16 +147,16 @@ def _limit_exchange(window: Window, block: Any) -> None:
     if share is None:
         return
     outputs = [
-        (draw.var, window.each(-share * draw.p))
+        (draw.var, window.param(-share * draw.p))
         for draw in window.draws
         if draw.var is not None and generates(devices[draw.owner]) and (draw.p < 0).any()
     ]
-
-    nodes = list(block.import_kw)
+    nodes = ~window.islanded
     block.earned_kw = window.variable(nodes=nodes)
-    block.earned = window.constraint(
-        lambda n: block.earned_kw[n] == sum(factor[n] * var[n] for var, factor in outputs if n in var), nodes
+    block.earned = window.equations(
+        lambda n: block.earned_kw[n] == sum(factor[n] * entry_or_zero(var, n) for var, factor in outputs),
+        nodes,
     )
-    block.exchange_share = window.constraint(
+    block.exchange_share = window.equations(
         lambda n: block.import_kw[n] + block.export_kw[n] <= block.earned_kw[n], nodes
     )

@@ -5,7 +5,10 @@ from typing import cast
 
 import numpy as np
 
-from ems.model.window import Expression, Var, Window
+from ems.model.window import Window
+from ems.model.window.soft_prices import JUST_BELOW
+from ems.solving.components import Var
+from ems.solving.symbols import Expression
 from scenarios.devices.heat_load import HeatLoadSpec
 from scenarios.devices.heat_source import HeatSourceSpec
 
@@ -36,7 +39,10 @@ class HeatBalance:
         setting = self.window.setting
         loads = [spec for spec in setting.devices.values() if isinstance(spec, HeatLoadSpec)]
         return min(
-            [self.window.soft_price_per_kwh, *(0.9 * setting.inconvenience(s.voll_per_kwh) for s in loads)]
+            [
+                self.window.soft_price_per_kwh,
+                *(JUST_BELOW * setting.inconvenience(s.voll_per_kwh) for s in loads),
+            ]
         )
 
     @cached_property
@@ -51,9 +57,9 @@ class HeatBalance:
         return min(costs, default=0.0) * window.hypothetical
 
     def finish(self) -> None:
-        window, demand_kw = self.window, self.window.each(self.demand_kw)
+        window, demand_kw = self.window, self.window.param(self.demand_kw)
         block = window.block("heat")
-        block.heat_balance = window.constraint(
+        block.heat_balance = window.equations(
             lambda n: sum(sign * var[n] for var, sign in self.given) == demand_kw[n]
         )
         shares = [share for share in window.forming.values() if share is not None]

@@ -20,7 +20,7 @@ def add_promise(window: Window) -> None:
     critical = [window.scenarios_of(demand.owner)["p_kw"] for demand in window.demands if demand.critical]
     if not window.ems.promise or not critical:
         return
-    step_h, end = window.setting.clock.step_h, np.array(window.tree.end)
+    step_h, end = window.setting.clock.step_h, window.tree.ends
     promise_h, nodes = window.ems.promise / 3600, window.where(~window.islanded)
     demand_kw = np.maximum(sum(critical[1:], critical[0]), 0.0) * (
         LOSS_ALLOWANCE if window.setting.feeder else 1.0

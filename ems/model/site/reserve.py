@@ -5,8 +5,10 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ems.model.window import Var, Window
+from ems.model.window import Window
+from ems.model.window.soft_prices import JUST_BELOW
 from ems.protocol import Situation
+from ems.solving.components import Var
 from scenarios.devices.battery import BatterySpec
 from scenarios.devices.load import LoadSpec
 from scenarios.devices.renewable import RenewableSpec
@@ -66,17 +68,19 @@ class Reserve:
         window = self.window
         price = window.soft_price_per_kwh
         if any(isinstance(s, BatterySpec) and s.reserve for s in window.setting.devices.values()):
-            price = min(price, 0.9 * window.voll_range_per_kwh[0] * self.spec.sustain / window.ems.horizon)
+            price = min(
+                price, JUST_BELOW * window.voll_range_per_kwh[0] * self.spec.sustain / window.ems.horizon
+            )
         return self.spec.shortfall_per_kw_h or price
 
     def finish(self) -> None:
         window, block = self.window, self.window.block("reserve")
-        required_kw, of_loads_kw = window.each(self.required_kw), window.each(self.of_loads_kw)
+        required_kw, of_loads_kw = window.param(self.required_kw), window.param(self.of_loads_kw)
         block.missing_kw = window.variable(nodes=self.nodes)
-        block.reserve_met = window.constraint(
+        block.reserve_met = window.equations(
             lambda n: sum((var[n] for var in self.held), block.missing_kw[n]) == required_kw[n], self.nodes
         )
-        block.held_by_loads = window.constraint(
+        block.held_by_loads = window.equations(
             lambda n: sum((var[n] for var in self.held_by_loads), block.missing_kw[n]) >= of_loads_kw[n],
             window.where(self.of_loads_kw > 1e-9),
         )

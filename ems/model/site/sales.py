@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ems.model.window import Var, Window
+from ems.model.window import Window
+from ems.solving.components import Var
 from scenarios.devices.load_programme import COST_TERMS
 
 

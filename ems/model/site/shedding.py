@@ -3,13 +3,13 @@
 import numpy as np
 
 from ems.model.recourse import Recourse
-from ems.model.window import Demand, Window
+from ems.model.window import Window
+from ems.model.window.abilities import Demand
+from ems.model.window.ledger import STRONG
 from scenarios.devices.ev import EvSpec
 from scenarios.devices.house import HouseSpec
 from scenarios.devices.load import LoadSpec
 from scenarios.site import GRID
-
-_SERVE_NOW = 1e-4  # as a share of the price: load that is served now is safe from a wrong forecast
 
 
 def add_shedding(window: Window, by_load: bool) -> None:
@@ -37,12 +37,12 @@ def add_shedding(window: Window, by_load: bool) -> None:
             window.shed_by[demand.owner] = block.shed_kw, pool_kw
         value, planned = lost_per_kwh(window, pool[0]), planned_voll_per_kwh(window, pool[0])
         window.service("unserved", block.shed_kw, value, planned, window.hours)
-        window.nudge(block.shed_kw, _SERVE_NOW * (1 - window.lateness))
+        window.nudge(block.shed_kw, STRONG * (1 - window.lateness))  # load that is served now is safe
         # An error can add to the demand, so the last pool has no bound.
-        high = (lambda _: None) if pool is dearest else None
+        high = np.inf if pool is dearest else None
         Recourse.of(window).vary(GRID, block.shed_kw, -1.0, high=high, last_resort=True)
         if pool[0].critical and window.ems.promise and window.situation.islanded:
-            since_onset_s = (np.array(window.tree.start) - window.situation.step) * window.tree.step_s
+            since_onset_s = (window.tree.starts - window.situation.step) * window.tree.step_s
             promised = since_onset_s + window.situation.islanded_for_s < window.ems.promise
             rate = planned * window.hours
             window.penalty("promise", block.shed_kw, rate * (promised & window.islanded), certain=True)

@@ -14,10 +14,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ems.model.networks.base import FeederModel
-from ems.model.window import Var, Window
+from ems.model.window import Window
 from ems.planning.problem import Plan, Problem
 from ems.planning.search import Outcome
 from ems.protocol import Situation
+from ems.solving.components import Var
 from ems.solving.solvers import Highs
 from gridloop.studies.validate.replay import VOLTAGE_TOLERANCE_PU, Replay
 from scenarios.devices.renewable import RenewableSpec

@@ -5,20 +5,18 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ems.futures.tree import Tree
-from ems.protocol import Situation
+from ems.model.window.horizon import Horizon
 from scenarios.devices.load import LoadSpec
 from scenarios.site import CRITICAL_FACTOR, GRID, series_key
 
 _BILL_MARGIN = 2.0  # for the losses of lines, chargers and stores on the way
-_BELOW_LOADS = 0.7
+_BELOW_LOADS = 0.7  # of a load's value, so that the plan sheds no load to keep a soft limit
+JUST_BELOW = 0.9  # of a value, where nothing is lost on the way
+CLEARLY_ABOVE = 3  # times a price: no losses on the way make up for that
+FAR_ABOVE = 50  # times the price scale: nor does any spread of prices over a horizon
 
 
-class SoftPrices:
-    def __init__(self, situation: Situation, tree: Tree) -> None:
-        self.situation, self.setting, self.tree = situation, situation.setting, tree
-        self.islanded, self.hypothetical = np.array(tree.islanded), np.array(tree.hypothetical)
-
+class SoftPrices(Horizon):
     @cached_property
     def voll_range_per_kwh(self) -> tuple[float, float]:
         values = [
@@ -31,14 +29,21 @@ class SoftPrices:
         """Above any energy price, and below the value of any load if there is room between the two."""
         scale = self.setting.price_scale
         return max(
-            min(50 * scale, self.voll_range_per_kwh[0] / 2),
-            min(3 * scale, self.voll_range_per_kwh[0] * _BELOW_LOADS),
+            min(FAR_ABOVE * scale, self.voll_range_per_kwh[0] / 2),
+            min(CLEARLY_ABOVE * scale, self.voll_range_per_kwh[0] * _BELOW_LOADS),
         )
 
     @property
     def hard_price_per_kwh(self) -> float:
         """Above the value of any load."""
-        return 3 * self._raised(max(self.voll_range_per_kwh[1], self.setting.default_voll_per_kwh))
+        return CLEARLY_ABOVE * self._raised(
+            max(self.voll_range_per_kwh[1], self.setting.default_voll_per_kwh)
+        )
+
+    @property
+    def last_price_per_kwh(self) -> float:
+        """For a kvar or a voltage: it is worth shedding ten kW for one, as that may be what it takes."""
+        return 10 * self.hard_price_per_kwh
 
     @cached_property
     def limited(self) -> np.ndarray:

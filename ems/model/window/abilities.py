@@ -1,0 +1,75 @@
+"""What the devices can do for the site when supply is short: be shed, form a grid, back it up, give kvar."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ems.model.window.horizon import Horizon
+from ems.protocol import Beliefs, Situation
+from ems.solving.components import Var
+from ems.solving.symbols import Expression
+
+
+@dataclass(frozen=True)
+class Demand:
+    owner: str
+    p_kw: np.ndarray
+    q_kvar: np.ndarray
+    voll_per_kwh: float
+    critical: bool
+    alone: bool = False  # never shed in a pool with others
+
+
+@dataclass(frozen=True)
+class ReactiveSource:
+    """A variable in kvar at one bus. Its bounds shrink with `running`, a share by node read from a solution."""
+
+    owner: str
+    var: Var
+    running: Callable[[Callable[[Var], np.ndarray]], ArrayLike] = lambda values: 1.0
+    running_at: Callable[[int], Expression] = lambda node: 1.0  # the same, in the model
+
+    def spare_kvar(self, node: int) -> Expression:
+        """What it could produce on top."""
+        return self.var[node] - self.var[node].lb * self.running_at(node)
+
+
+class Abilities(Horizon):
+    def __init__(self, situation: Situation, beliefs: Beliefs) -> None:
+        super().__init__(situation, beliefs)
+        self.demands: list[Demand] = []
+        self.shed_by: dict[str, tuple[Var, np.ndarray]] = {}
+        """For each load: the variable that sheds it, and the demand that this variable covers."""
+        self.forming: dict[str, Callable[[int], Expression] | None] = {}
+        """Devices that can form a grid: the share of a node in which they can, or None for always."""
+        self.backups: list[Callable[[int, float], Sequence[Expression]]] = []
+        """Each gives upper bounds on the kWh that a device could deliver in so many hours after a node."""
+        self.spare_kw: list[Callable[[Sequence[int]], Sequence[Expression]]] = []
+        """Given a list of one node, each gives upper bounds on what a device could add there if supply ran short."""
+        self.backup_spans_h: set[float] = set()
+        self.reactive: list[ReactiveSource] = []
+        self.unlimited_kvar: set[str] = set()
+        """Devices whose reactive power has no limit while they are the slack."""
+
+    @cached_property
+    def leader(self) -> str | None:
+        """The slack that island intervals are planned with; read it once all blocks are built."""
+
+        def rank(name: str) -> tuple[Any, ...]:
+            kind, size = self.setting.devices[name].forming_rank() or (2, 0.0)
+            return kind, self.situation.measurements[name].get("status") == "off", size, name
+
+        return min(self.forming, key=rank, default=None)
+
+    @property
+    def dark(self) -> np.ndarray:
+        return self.islanded & (self.leader is None)
+
+    @property
+    def reactive_nodes(self) -> list[int]:
+        """Where reactive power matters."""
+        return list(self.nodes) if self.setting.feeder else self.where(self.islanded)

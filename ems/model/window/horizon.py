@@ -1,0 +1,59 @@
+"""A window's nodes, and the forecasts as means over them."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ems.futures.growing import build_tree
+from ems.protocol import Beliefs, Situation
+from scenarios.site import series_key
+
+
+class Horizon:
+    def __init__(self, situation: Situation, beliefs: Beliefs) -> None:
+        self.situation, self.setting, self.beliefs = situation, situation.setting, beliefs
+        self.ems, self.tree = self.setting.case.ems, build_tree(situation, beliefs)
+        self.nodes, self.hours = self.tree.nodes, self.tree.hours
+        self.islanded, self.hypothetical = np.array(self.tree.islanded), np.array(self.tree.hypothetical)
+
+    def scenarios_of(self, owner: str) -> dict[str, np.ndarray]:
+        """An owner's forecast series from now on, each [scenario, step] or [1, step]."""
+        forecast, now = self.situation.forecast, self.situation.step
+        fields = self.setting.inputs[owner]
+        return {
+            field: forecast.series[series_key(owner, field)][:, now - forecast.start :] for field in fields
+        }
+
+    def series(self, owner: str, field: str) -> np.ndarray:
+        return self.average(self.scenarios_of(owner)[field])
+
+    def average(
+        self, scenarios: np.ndarray, start: ArrayLike | None = None, end: ArrayLike | None = None
+    ) -> np.ndarray:
+        """The mean over each node's steps (or over the steps given for it) in that node's scenario."""
+        now, (count, steps) = self.situation.step, scenarios.shape
+        first = (self.tree.starts if start is None else np.asarray(start)) - now
+        last = (self.tree.ends if end is None else np.asarray(end)) - now
+        sums = np.zeros((count + (count > 1), steps + 1))
+        scenarios.cumsum(axis=1, out=sums[:count, 1:])
+        if count == 1:
+            return (sums[0][last] - sums[0][first]) / (last - first)
+        sums[-1] = self.situation.forecast.probabilities @ sums[:-1]
+        return (sums[self.tree.scenarios, last] - sums[self.tree.scenarios, first]) / (last - first)
+
+    @cached_property
+    def lateness(self) -> np.ndarray:
+        """From 0 now to 1 at the horizon, for ties between doing a thing now and later."""
+        starts = self.tree.starts
+        return (starts - starts[0]) / (self.tree.ends.max() - starts[0])
+
+    def by_node(self, values: ArrayLike) -> np.ndarray:
+        return np.full(len(self.nodes), values, float)
+
+    def each(self, values: ArrayLike) -> list[float]:
+        """Plain floats by node, which a loop handles far faster than numpy's."""
+        return self.by_node(values).tolist()
+
+    def where(self, condition: ArrayLike) -> list[int]:
+        return np.flatnonzero(condition).tolist()
