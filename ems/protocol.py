@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from scenarios.cosim.messages import Expected
 from scenarios.site import GRID, Setting, Site, Spans, series_key
 from scenarios.uncertainty import Forecast
 
@@ -114,7 +115,7 @@ class Order:
 
     until_s: float
     setpoints: Setpoints
-    plan: dict[str, Any] = field(default_factory=dict)  # islanded, loss_kw, bus_kw, bus_kvar, leader
+    plan: Expected = field(default_factory=Expected)
     policy: Policy | None = None  # without one, the setpoints are obeyed as they stand
 
 

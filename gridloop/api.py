@@ -1,14 +1,14 @@
 """The closed loop, as a function."""
 
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gridloop.folder import Folder, Tables, claim
+from gridloop.folder import Folder, claim
 from gridloop.loop.controller_choice import build_controller, controller_name
 from gridloop.progress import Report, reporting
 from gridloop.results import Result, RunFailed
+from scenarios.cosim.messages import Snapshot
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
@@ -92,22 +92,19 @@ def run_site(
 
 
 def _simulate(site: Site, controller: Any, folder: Folder, report: Report, **wiring: Any) -> None:
+    from gridloop.folder.run_log import RunLog
     from gridloop.loop.world import simulate
     from gridloop.summary import summarise
-    from gridloop.summary.site_tables import StayLog, fixed_tables
 
-    steps = site.setting.clock.steps
-    snapshot, earlier_s = (folder.state["snapshot"], folder.state["seconds"]) if folder.state else (None, 0.0)
-    began = time.perf_counter() - earlier_s
-    stays = StayLog(site)
-    if snapshot is None:
-        folder.append(fixed_tables(site.setting))
+    steps, log = site.setting.clock.steps, RunLog(site, folder)
 
-    def on_period(tables: Tables, reached: dict[str, Any]) -> None:
-        folder.append({**tables, "stays": stays.ended(tables["devices"], reached["step"])})
-        folder.checkpoint({"snapshot": reached, "seconds": time.perf_counter() - began})
+    def on_period(reached: Snapshot) -> None:
+        log.reach(reached)
         report(reached["step"], steps)
 
-    report(snapshot["step"] if snapshot else 0, steps)
-    snapshot = simulate(site, controller, start=snapshot, on_period=on_period, **wiring)
-    folder.finish(summarise(site, site.setting.case.controller, snapshot, time.perf_counter() - began))
+    report(log.start["step"] if log.start else 0, steps)
+    try:
+        end = simulate(site, controller, start=log.start, on_period=on_period, tables=log.tables, **wiring)
+    finally:
+        log.save()
+    folder.finish(summarise(site, site.setting.case.controller, end, log.seconds))

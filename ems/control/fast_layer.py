@@ -7,9 +7,9 @@ and a surplus goes to whoever values it most. The grid is one of them, so nothin
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil, inf
-from typing import Any
 
 from ems.protocol import Order, Situation
+from scenarios.cosim.messages import SentPolicy
 from scenarios.devices.base import DeviceSpec
 from scenarios.devices.battery import BatterySpec
 from scenarios.devices.ev import EvSpec
@@ -39,41 +39,45 @@ class _Stretch:
     p_kw: float  # where the participant stands, which may be outside this stretch
 
 
-def plain_policies(orders: Sequence[Order], situation: Situation) -> list[dict[str, Any] | None]:
+def sent_policies(orders: Sequence[Order], situation: Situation) -> list[SentPolicy | None]:
     """The orders' policies as the JSON data that `FastControl` takes."""
     setting, buy, sell = situation.setting, situation.buy_per_kwh, situation.sell_per_kwh
-    ends = [ceil(min(order.until_s / setting.clock.step_s, setting.data_steps)) for order in orders]
-    spans = list(zip([situation.step, *ends][:-1], ends, (order.policy for order in orders), strict=True))
-    month_starts = setting.clock.month_starts(situation.step, max(ends, default=0) + 1)
-    plain: list[dict[str, Any] | None] = []
+    step_s, metering_steps, first_step = setting.clock.step_s, setting.metering_steps, situation.step
+    ends = [ceil(min(order.until_s / step_s, setting.data_steps)) for order in orders]
+    spans = list(zip([first_step, *ends][:-1], ends, (order.policy for order in orders), strict=True))
+    month_starts = (
+        setting.clock.month_starts(first_step, max(ends, default=0) + 1) if metering_steps > 1 else []
+    )
+    sent: list[SentPolicy | None] = []
     for number, (start, end, policy) in enumerate(spans):
         if policy is None:
-            plain.append(None)
+            sent.append(None)
             continue
         if unknown := policy.merits.keys() - setting.devices.keys():
             raise InputError(
                 f"the controller's policy names {min(unknown)!r}, which is not a device of the case"
             )
-        # The orders that follow within one metering interval share its peak.
-        closes = min([end + -end % setting.metering_steps, *(step for step in month_starts if step >= end)])
-        following = spans[number + 1 : number + setting.metering_steps]
-        later = [(min(last, closes) - first, own) for first, last, own in following if own and first < closes]
-        now = min(max(start - situation.step, 0), len(buy) - 1)
-        numbers = {
-            "grid_kw": policy.grid_kw,
-            "buy_per_kwh": buy[now] if policy.buy_per_kwh is None else policy.buy_per_kwh,
-            "sell_per_kwh": sell[now] if policy.sell_per_kwh is None else policy.sell_per_kwh,
-            "peak_kw": None
-            if policy.peak_kw is None
-            else max([policy.peak_kw, *(own.peak_kw or 0.0 for _, own in later)]),
-            "exchange_max_kw": policy.exchange_max_kw,
-            "later_kwh": sum(steps * max(own.grid_kw, 0.0) for steps, own in later) * setting.clock.step_h,
-        }
-        merits = {name: list(map(_number, own)) for name, own in policy.merits.items()}
-        plain.append(
-            {key: _number(value) for key, value in numbers.items()} | {"until_step": end, "per_kwh": merits}
+        peak_kw, later_kwh = _number(policy.peak_kw), 0.0
+        if end % metering_steps:  # the orders that follow within one metering interval share its peak
+            closes = min([end + -end % metering_steps, *(step for step in month_starts if step >= end)])
+            for first, last, later in spans[number + 1 : number + metering_steps]:
+                if later and first < closes:
+                    later_kwh += (min(last, closes) - first) * max(later.grid_kw, 0.0) * setting.clock.step_h
+                    peak_kw = None if peak_kw is None else max(peak_kw, float(later.peak_kw or 0.0))
+        now = min(max(start - first_step, 0), len(buy) - 1)
+        sent.append(
+            {
+                "per_kwh": {name: [_number(a), _number(b)] for name, (a, b) in policy.merits.items()},
+                "grid_kw": float(policy.grid_kw),
+                "buy_per_kwh": float(buy[now] if policy.buy_per_kwh is None else policy.buy_per_kwh),
+                "sell_per_kwh": float(sell[now] if policy.sell_per_kwh is None else policy.sell_per_kwh),
+                "peak_kw": peak_kw,
+                "exchange_max_kw": _number(policy.exchange_max_kw),
+                "until_step": end,
+                "later_kwh": float(later_kwh),
+            }
         )
-    return plain
+    return sent
 
 
 def _number(value: float | None) -> float | None:
@@ -85,7 +89,7 @@ class FastControl:
         self.setting = setting
         self.uses = {name: _uses(spec) for name, spec in setting.devices.items()}
 
-    def ceiling_kw(self, policy: Mapping[str, Any], step: int, meter: Mapping[str, float]) -> float:
+    def ceiling_kw(self, policy: SentPolicy, step: int, meter: Mapping[str, float]) -> float:
         """The import that keeps the running metering interval within the peak that is paid for, or planned."""
         if policy["peak_kw"] is None:
             return inf
@@ -99,7 +103,7 @@ class FastControl:
 
     def corrections_kw(
         self,
-        policy: Mapping[str, Any],
+        policy: SentPolicy,
         ranges: Mapping[str, Range],
         grid_kw: float,
         ceiling_kw: float,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ems.model.site.reserve import required_kw
 from ems.protocol import Situation
+from scenarios.cosim.messages import Expected
 from scenarios.devices.base import DeviceSpec
 from scenarios.devices.battery import BatterySpec
 from scenarios.devices.bidding_load import BiddingLoadSpec
@@ -63,7 +64,7 @@ class Offers:
             setpoints.setdefault(name, {})["call_kw"] = called_kw
             wanted_kw -= called_kw
 
-    def hold(self, step: int, setpoints: Setpoints) -> dict[str, float]:
+    def hold(self, step: int, setpoints: Setpoints) -> Expected:
         """Share the requirement out over what the dispatch leaves spare. Returns it, for the order's plan."""
         if self.reserve is None or self.required_kw is None or self.situation.islanded:
             return {}

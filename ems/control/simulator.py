@@ -2,21 +2,35 @@
 
 import copy
 import math
+import pickle
 import time
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ems.control.fast_layer import plain_policies
+from ems.control.fast_layer import sent_policies
 from ems.control.rules import Rules
 from ems.protocol import Controller, Decision, Order, Situation
-from scenarios.cosim.simulator import Inputs, StepSimulator, merged, only
+from scenarios.cosim.messages import (
+    BREAKER,
+    FORECAST,
+    MEASUREMENTS,
+    METER,
+    ORDER,
+    RECORD,
+    Breaker,
+    EmsState,
+    SentOrder,
+    SentPolicy,
+    Solve,
+)
+from scenarios.cosim.simulator import Inputs, Outputs, StepSimulator
 from scenarios.errors import InputError
 from scenarios.site import Setting
 from scenarios.uncertainty import Forecast
 
-_NO_DETAILS = {"scenarios": 0, "binaries": 0, "objective": None, "gap": None, "intervals": 0, "rounds": 0}
+T = TypeVar("T")
 
 
 class EmsSimulator(StepSimulator):
@@ -26,54 +40,52 @@ class EmsSimulator(StepSimulator):
     present state of the breaker, and otherwise the rules take over. Either way it is recorded as a fallback.
     """
 
-    attributes = ("measurements", "meter", "breaker", "forecast", "setpoints", "plan", "policy", "record")
+    reads = (MEASUREMENTS, METER, BREAKER, FORECAST)
+    sends = (ORDER, RECORD)
 
-    def __init__(
-        self, setting: Setting, first_step: int, controller: Controller, state: Mapping[str, Any]
-    ) -> None:
+    def __init__(self, setting: Setting, first_step: int, controller: Controller, state: EmsState) -> None:
         super().__init__(setting.clock.step_s, first_step)
-        self.setting, self.controller = setting, controller
-        self.state = {"orders": [], "islanded": False, "failed": [], "alarms": 0, "memory": {}, **state}
+        self.setting, self.controller, self.state = setting, controller, state
+        self.setpoint_keys = {name: set(spec.setpoint_keys) for name, spec in setting.devices.items()}
         self.forecast: Forecast
 
-    def advance(self, step: int, inputs: Inputs) -> dict[str, Any]:
-        breaker, measurements = only(inputs, "breaker"), merged(inputs, "measurements")
-        self.forecast = only(inputs, "forecast") or self.forecast
+    def advance(self, step: int, inputs: Inputs) -> Outputs:
+        breaker, measurements = BREAKER.read(inputs), MEASUREMENTS.read(inputs)
+        self.forecast = FORECAST.read(inputs) or self.forecast
         now_s, solve = step * self.step_s, None
         alarms = sum(measured.get("alarms", 0) for measured in measurements.values())
         if reason := self._reason(step, breaker, alarms):
             situation = Situation(
                 self.setting,
                 now_s,
-                copy.deepcopy(measurements),
+                _copy(measurements),
                 self.forecast,
                 breaker["islanded"],
                 breaker["islanded_for_s"],
                 tuple(breaker["failed"]),
-                only(inputs, "meter"),
-                copy.deepcopy(self.state["memory"]),
+                METER.read(inputs),
+                _copy(self.state["memory"]),
             )
-            orders, solve = self._decide(situation)
-            solve["reason"] = reason
-            self.state = {"orders": orders, "alarms": alarms, "memory": situation.memory}
-            self.state |= {key: breaker[key] for key in ("islanded", "failed")}
+            orders, solve = self._decide(situation, reason)
+            self.state = {
+                "orders": orders,
+                "islanded": breaker["islanded"],
+                "failed": breaker["failed"],
+                "alarms": alarms,
+                "memory": situation.memory,
+            }
         orders = self.state["orders"]
         order = next((order for order in orders if order["until_s"] > now_s), orders[-1])
-        return {
-            "setpoints": order["setpoints"],
-            "plan": order["plan"],
-            "policy": order.get("policy"),  # a checkpoint of format 1 has none
-            "record": {"solve": solve, "state": self.state},
-        }
+        return ORDER.send(order) | RECORD.send({"solve": solve, "state": self.state})
 
-    def _reason(self, step: int, breaker: Mapping[str, Any], alarms: int) -> str:
+    def _reason(self, step: int, breaker: Breaker, alarms: int) -> str:
         if breaker["islanded"] != self.state["islanded"]:
             return "islanded" if breaker["islanded"] else "reconnected"
         if step % self.setting.period_steps == 0:
             return "period"
         return "device" if (breaker["failed"], alarms) != (self.state["failed"], self.state["alarms"]) else ""
 
-    def _decide(self, situation: Situation) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    def _decide(self, situation: Situation, reason: str) -> tuple[list[SentOrder], Solve]:
         started = time.perf_counter()
         decision = self.controller.decide(situation)
         seconds = time.perf_counter() - started
@@ -93,11 +105,16 @@ class EmsSimulator(StepSimulator):
             fallback_to, orders = "last_plan", self._last_plan(situation)
         if not orders:
             fallback_to, orders = "rules", self._plain_orders(Rules().decide(situation), situation)
-        solve = {**_NO_DETAILS, "solver_seconds": 0.0, "slacks": "", "outlook": [], **decision.details}
-        solve |= {"status": status, "seconds": seconds, "fallback": int(bool(fallback_to))}
-        return orders, solve | {"fallback_to": fallback_to, "cause": cause and f"{status}: {cause}"}
+        return orders, {
+            "reason": reason,
+            "status": status,
+            "seconds": seconds,
+            "fallback_to": fallback_to,
+            "cause": cause and f"{status}: {cause}",
+            "details": decision.details,
+        }
 
-    def _last_plan(self, situation: Situation) -> list[dict[str, Any]]:
+    def _last_plan(self, situation: Situation) -> list[SentOrder]:
         left = [order for order in self.state["orders"] if order["until_s"] > situation.time_s]
         if (
             not left
@@ -109,30 +126,36 @@ class EmsSimulator(StepSimulator):
         planned = [order["plan"].get("islanded", self.state["islanded"]) for order in coming]
         return left if all(islanded == situation.islanded for islanded in planned) else []
 
-    def _plain_orders(self, decision: Decision, situation: Situation) -> list[dict[str, Any]]:
+    def _plain_orders(self, decision: Decision, situation: Situation) -> list[SentOrder]:
         orders = [self._plain(order) for order in decision.orders]
         if self.setting.case.ems.fast_control:
-            for order, policy in zip(orders, plain_policies(decision.orders, situation), strict=True):
+            for order, policy in zip(orders, sent_policies(decision.orders, situation), strict=True):
                 order["policy"] = policy
         return orders
 
-    def _plain(self, order: Order) -> dict[str, Any]:
+    def _plain(self, order: Order) -> SentOrder:
         """The order as JSON data. A setpoint that no device would understand is the controller's bug."""
         if not isinstance(order.setpoints, Mapping):
             raise InputError(f"the controller returned {order.setpoints!r}; it must map devices to setpoints")
         setpoints = {}
         for name, setpoint in order.setpoints.items():
-            if name not in self.setting.devices:
+            if (keys := self.setpoint_keys.get(name)) is None:
                 raise InputError(
                     f"the controller sent a setpoint to {name!r}, which is not a device of the case"
                 )
-            keys = self.setting.devices[name].setpoint_keys
-            if not isinstance(setpoint, Mapping) or (keys and not setpoint.keys() <= set(keys)):
-                raise InputError(
-                    f"the controller sent {setpoint!r} to {name}; send a mapping of {', '.join(keys)}"
-                )
+            if not isinstance(setpoint, dict | Mapping) or (keys and not keys.issuperset(setpoint)):
+                known = ", ".join(self.setting.devices[name].setpoint_keys)
+                raise InputError(f"the controller sent {setpoint!r} to {name}; send a mapping of {known}")
             setpoints[name] = {key: _plain_value(name, key, value) for key, value in setpoint.items()}
         return {"until_s": float(order.until_s), "setpoints": setpoints, "plan": order.plan}
+
+
+def _copy(data: T) -> T:
+    """A deep one, in a tenth of the time of `deepcopy`."""
+    try:
+        return pickle.loads(pickle.dumps(data))
+    except Exception:  # a run without a checkpoint may keep anything in its memory
+        return copy.deepcopy(data)
 
 
 def _plain_value(device: str, key: str, value: Any) -> Any:
@@ -144,15 +167,26 @@ def _plain_value(device: str, key: str, value: Any) -> Any:
         ) from None
 
 
-def _not_numbers(orders: list[dict[str, Any]]) -> Iterator[str]:
+def _not_numbers(orders: list[SentOrder]) -> Iterator[str]:
     for order in orders:
         for name, setpoint in order["setpoints"].items():
-            yield from (f"{key} of {name} is not a number" for key in setpoint if not _finite(setpoint[key]))
-        if not _finite(order.get("policy"), True):
+            for key, value in setpoint.items():
+                if not _finite(value):
+                    yield f"{key} of {name} is not a number"
+        if (policy := order.get("policy")) and not math.isfinite(_sum_of_figures(policy)):
             yield "a figure of the policy is not a number"
 
 
-def _finite(value: Any, or_none: bool = False) -> bool:
-    if isinstance(value, dict | list):
-        return all(_finite(item, or_none) for item in (value.values() if isinstance(value, dict) else value))
-    return (or_none and value is None) or (isinstance(value, int | float) and math.isfinite(value))
+def _finite(value: Any) -> bool:
+    if isinstance(value, (float, int)):
+        return math.isfinite(value)
+    return isinstance(value, dict | list) and all(
+        map(_finite, value.values() if isinstance(value, dict) else value)
+    )
+
+
+def _sum_of_figures(policy: SentPolicy) -> float:
+    total = policy["grid_kw"] + policy["buy_per_kwh"] + policy["sell_per_kwh"] + policy["later_kwh"]
+    for first, second in ((policy["peak_kw"], policy["exchange_max_kw"]), *policy["per_kwh"].values()):
+        total += (first or 0.0) + (second or 0.0)
+    return total

@@ -1,7 +1,6 @@
 """The orders that a solved window gives."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +10,7 @@ from ems.planning.policy import Prices
 from ems.planning.problem import Plan
 from ems.protocol import Order, Policy, Situation
 from ems.solving.components import Var
+from scenarios.cosim.messages import Expected
 from scenarios.devices.renewable import RenewableSpec
 
 
@@ -36,7 +36,7 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
             policies = prices.policies(nodes, read, grid_kw)
     orders, free = [], _free_renewables(window.situation)
     for k, (node, policy) in enumerate(zip(nodes, policies, strict=True)):
-        expected: dict[str, Any] = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[node])}
+        expected: Expected = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[node])}
         if expected["islanded"]:
             expected["leader"] = window.leader
         elif reserve:

@@ -28,6 +28,7 @@ from ems.solving.components import Var
 from ems.solving.solvers import make_solver
 
 _USED = 1e-3  # of a slack, in its own unit
+_OUTLOOK = ("time_s", "hours", "islanded", "grid_kw", "loss_kw", "stored_kwh")
 
 
 class Problem:
@@ -184,19 +185,17 @@ class Plan:
     def details(self) -> dict[str, Any]:
         """For solves.csv and plans.csv."""
         window, program, outcome = self.problem.window, self.problem.compiled.program, self.outcome
-        tree, grid_kw, loss_kw = window.tree, self.grid_kw, self.loss_kw
-        stored_kwh = sum((self.values(var) for var in window.stored), np.zeros(len(tree.nodes)))
-        outlook = [
-            {
-                "time_s": tree.start[n] * tree.step_s,
-                "hours": float(tree.hours[n]),
-                "islanded": int(tree.islanded[n]),
-                "grid_kw": float(grid_kw[n]),
-                "loss_kw": float(loss_kw[n]),
-                "stored_kwh": float(stored_kwh[n]),
-            }
-            for n in tree.paths[0]
-        ]
+        tree, path = window.tree, np.array(window.tree.paths[0])
+        stored_kwh = sum(map(self.values, window.stored), window.by_node(0.0))
+        columns = (
+            tree.starts * tree.step_s,
+            tree.hours,
+            1 * window.islanded,
+            self.grid_kw,
+            self.loss_kw,
+            stored_kwh,
+        )
+        rows = zip(*(column[path].tolist() for column in columns), strict=True)
         return {
             "scenarios": len(tree.paths) + len(tree.branches),
             "binaries": int(program.integer.sum()),
@@ -206,7 +205,7 @@ class Plan:
             "rounds": outcome.rounds,
             "solver_seconds": self.solver_seconds,
             "slacks": " ".join(self.slacks_used),
-            "outlook": outlook,
+            "outlook": [dict(zip(_OUTLOOK, row, strict=True)) for row in rows],
         }
 
     def memory(self) -> dict[str, Any]:

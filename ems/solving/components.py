@@ -125,7 +125,7 @@ class Equations(IndexedConstraint):
             return
         relation = rule(Nodes(nodes))
         if not isinstance(relation, EqualityExpression | InequalityExpression) or getattr(
-            relation, "strict", 0
+            relation, "strict", False
         ):
             raise ValueError(f"an equation has one of ==, <= and >=, but its rule gave {relation}")
         self.terms, constant = linear_terms(relation.args[0] - relation.args[1], np.ones(len(nodes)))

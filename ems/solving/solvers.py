@@ -157,7 +157,11 @@ _LP_OPTIONS: dict[str, Any] = {
 }
 # A warm dual simplex can run into numerical trouble. Then: HiGHS's defaults, the primal simplex, the interior point method.
 _RESCUES: tuple[dict[str, Any], ...] = (
-    {"simplex_dual_edge_weight_strategy": -1, "presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0},
+    {
+        "simplex_dual_edge_weight_strategy": -1,
+        "presolve": "on",
+        "dual_simplex_cost_perturbation_multiplier": 1.0,
+    },
     {"simplex_strategy": 4},
     {"solver": "ipm"},
 )

@@ -27,11 +27,11 @@ from mosaik_api_v3.connection import Channel, EndOfRequests
 from ems.control.simulator import EmsSimulator
 from gridloop.loop.controller_choice import build_controller, import_plugins
 from gridloop.results import disk
+from scenarios.cosim.messages import FORECAST, Snapshot
 from scenarios.cosim.simulator import ENTITY, Inputs
 from scenarios.loading import dump_case, load_site
 from scenarios.site import Site
 from scenarios.uncertainty import Forecast
-from sims.simulators.recorder import Snapshot
 
 _HOST = "127.0.0.1"
 _PROGRAM = (
@@ -131,7 +131,7 @@ class _RemoteEms(EmsSimulator):
     def step(self, time: int, inputs: dict[str, Inputs], max_advance: int) -> int:
         with _sending_errors(self.folder):
             own = inputs[ENTITY]
-            own["forecast"] = {source: _forecast_from_json(sent) for source, sent in own["forecast"].items()}
+            own[FORECAST.name] = {by: _forecast_from_json(sent) for by, sent in own[FORECAST.name].items()}
             return super().step(time, inputs, max_advance)
 
 

@@ -15,7 +15,7 @@ from ems.solving.export import lp_text
 from ems.solving.solvers import NoSolution
 from gridloop.api import site_for
 from gridloop.folder import claim
-from gridloop.loop.world import first_situation
+from gridloop.loop.start import first_situation
 from gridloop.progress import Report, reporting
 from gridloop.results import Result
 from gridloop.studies.schedule_rows import expected_kwh, scenario_rows, size_of

@@ -1,4 +1,4 @@
-"""What is worked out beside the loop: a run's totals, the value of its stores, and the site's own tables."""
+"""A run's summary: its totals, and what the change of its stores is worth."""
 
 from gridloop.summary.totals import failure_of, profit, summarise, versions
 

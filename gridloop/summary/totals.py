@@ -9,12 +9,12 @@ from typing import Any
 
 from ems.model.window.ledger import SERVICE_ACCOUNTS
 from gridloop import __version__
-from gridloop.loop.world import plant_devices
+from gridloop.loop.start import plant_devices
 from gridloop.summary.stored_value import stored_value
 from scenarios.case import FORMAT
+from scenarios.cosim.messages import Snapshot
 from scenarios.site import Site
 from sims.devices.base import Physics
-from sims.simulators.recorder import Snapshot
 
 _ALWAYS = ("loss_kwh", "unserved_kwh", "critical_unserved_kwh", "ev_shortfall_kwh", "discomfort_degree_hours")
 _COUNTS = (

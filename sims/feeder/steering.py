@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from scenarios.cosim.messages import SentPolicy
 from sims.devices.base import Offer
 from sims.feeder.settlement import Units
 
@@ -17,11 +18,11 @@ from sims.feeder.settlement import Units
 class Regulator(Protocol):
     """See ems.control.fast_layer."""
 
-    def ceiling_kw(self, policy: Mapping[str, Any], step: int, meter: Mapping[str, float]) -> float: ...
+    def ceiling_kw(self, policy: SentPolicy, step: int, meter: Mapping[str, float]) -> float: ...
 
     def corrections_kw(
         self,
-        policy: Mapping[str, Any],
+        policy: SentPolicy,
         ranges: Mapping[str, tuple[float, float, float]],
         grid_kw: float,
         ceiling_kw: float,
@@ -35,7 +36,7 @@ class Steering:
     def __init__(
         self,
         regulator: Regulator,
-        policy: Mapping[str, Any],
+        policy: SentPolicy,
         offers: Mapping[str, Offer],
         ceiling_kw: float,
         islanded: bool,

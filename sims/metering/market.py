@@ -1,6 +1,7 @@
 """The local market's clearing price: the highest offer among the sellers that delivered in a step."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,14 @@ _TRADED_KW = 1e-4
 _MARGINAL_COSTS = ("cost_per_kwh", "wear_cost_per_kwh", "discharge_tariff_per_kwh")
 
 
+class Clearing(NamedTuple):
+    per_kwh: float | None  # None if nobody sold
+    bought_kw: float  # by the site's own consumers
+
+
 def clear(
     setting: Setting, offers: Mapping[str, Offer], state: NetworkState, values: Mapping[str, float]
-) -> tuple[float | None, float]:
-    """The price, or None if nobody sold; and the kW that the site's own consumers bought."""
+) -> Clearing:
     asked = [values[series_key(GRID, "buy_per_kwh")]] if state.grid_kw > _TRADED_KW else []
     bought_kw = 0.0
     for name, settled in state.settled.items():
@@ -30,7 +35,7 @@ def clear(
         if offer.call_per_kwh and not settled.dead:
             deployed_kw = min(offer.p_kw - settled.p_kw, offer.reserve_kw)
             asked += [offer.call_per_kwh] * bool(deployed_kw > _TRADED_KW)
-    return max(asked, default=None), bought_kw
+    return Clearing(max(asked, default=None), bought_kw)
 
 
 def _asks_per_kwh(setting: Setting, name: str, values: Mapping[str, float]) -> float:

@@ -2,28 +2,46 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import cache
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from scenarios.cosim.messages import Solve
 from scenarios.site import Setting
 from sims.devices.base import Report
-from sims.feeder.network import NetworkState
+from sims.metering.reading import Control, Reading
 
 SOLVE_COLUMNS = (
     *("time", "reason", "status", "scenarios", "binaries", "objective", "gap", "seconds", "fallback"),
     *("fallback_to", "intervals", "rounds", "solver_seconds", "slacks"),
 )
+_NO_DETAILS = {
+    "scenarios": 0,
+    "binaries": 0,
+    "intervals": 0,
+    "rounds": 0,
+    "solver_seconds": 0.0,
+    "slacks": "",
+}
 PLAN_COLUMNS = ("solved_at", "time", "hours", "islanded", "grid_kw", "loss_kw", "stored_kwh")
-CONTROL_COLUMNS = ("time", "planned_grid_kw", "uncorrected_grid_kw", "ceiling_kw", "correction_kw")
 _REPORTED = ("setpoint_kw", "energy_kwh", "temp_c", "shed_kw", "heat_kw", "heat_shed_kw")
 _OFFERED = ("bid_kw", "reserve_kw", "deployed_kw")  # only in a case that has bids or reserve
 _SHED = 2 + _REPORTED.index("shed_kw")
 
 
+class _Step(NamedTuple):
+    number: int
+    system: dict[str, Any]
+    devices: np.ndarray  # [unit, column]
+    reading: Reading
+    solve: Solve | None
+
+
 class Tables:
-    """Collects steps as arrays, and turns them into DataFrames once a period."""
+    """Collects steps until they are taken. DataFrames cost as much for one step as for hundreds."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -40,81 +58,74 @@ class Tables:
         self.reported = _REPORTED + (_OFFERED if any(offers) else ())
         self.buses = pd.DataFrame({"bus": setting.buses})
         self.lines = pd.DataFrame({"line": setting.feeder.admittance.branch_names if setting.feeder else ()})
-        self._rows: dict[str, list[Any]] = {}
-        self.take()
+        self._steps: list[_Step] = []
+        self._shape, self._of_report = (len(units), 2 + len(self.reported)), attrgetter(*self.reported)
 
     def add(
-        self,
-        step: int,
-        network: NetworkState,
-        reading: Mapping[str, Any],
-        reports: Mapping[str, Report],
-        cost: float,
-        solve: Mapping[str, Any] | None,
+        self, step: int, reading: Reading, reports: Mapping[str, Report], cost: float, solve: Solve | None
     ) -> None:
-        clock, flow, rows = self.setting.clock, network.flow, self._rows
-        time = clock.iso(step * clock.step_s)
-        devices = np.full((2 + len(self.reported), len(self.units)), np.nan)
+        network, devices = reading.network, np.full(self._shape, np.nan)
         for name, span in self.spans.items():
-            devices[0, span], devices[1, span] = network.settled[name].p_kw, network.settled[name].q_kvar
-            for row, column in enumerate(self.reported, 2):
-                if (value := getattr(reports[name], column)) is not None:
-                    devices[row, span] = value
-        rows["devices"].append(devices)
-        rows["buses"].append(np.array([network.bus_kw, network.bus_kvar, flow.vm_pu]))
-        rows["lines"].append(np.array([flow.line_p_kw, flow.line_loss_kw, flow.loading_pct]))
-        rows["system"].append(
-            {
-                "time": time,
-                "islanded": int(reading["islanded"]),
-                "grid_kw": network.grid_kw + 0.0,
-                "loss_kw": float(flow.loss_kw),
-                "planned_loss_kw": _number(reading["planned_loss_kw"]),
-                "shed_kw": float(np.nansum(devices[_SHED])),
-                "buy_per_kwh": reading["buy_per_kwh"],
-                "cost": cost + 0.0,
-                "sell_per_kwh": reading["sell_per_kwh"],
-                "plan_ac_loss_kw": _number(reading["plan_ac_loss_kw"]),
-                "dark": int(network.dark),
-                "slack": network.leader or ("" if network.dark else "grid"),
-            }
-        )
+            settled = network.settled[name]
+            for column, value in enumerate((settled.p_kw, settled.q_kvar, *self._of_report(reports[name]))):
+                if value is not None:
+                    devices[span, column] = value
+        shed_kw = devices[:, _SHED]
+        system = {
+            "islanded": int(reading.islanded),
+            "grid_kw": network.grid_kw + 0.0,
+            "loss_kw": float(network.flow.loss_kw),
+            "planned_loss_kw": _number(reading.planned_loss_kw),
+            "shed_kw": float(shed_kw[shed_kw == shed_kw].sum()),
+            "buy_per_kwh": reading.buy_per_kwh,
+            "cost": cost + 0.0,
+            "sell_per_kwh": reading.sell_per_kwh,
+            "plan_ac_loss_kw": _number(reading.plan_ac_loss_kw),
+            "dark": int(network.dark),
+            "slack": network.leader or ("" if network.dark else "grid"),
+        }
         if self.setting.case.reserve:
-            rows["system"][-1] |= {
-                "required_reserve_kw": _number(reading["required_reserve_kw"]),
+            system |= {
+                "required_reserve_kw": _number(reading.required_reserve_kw),
                 "reserve_kw": math.fsum(report.reserve_kw or 0.0 for report in reports.values()),
                 "deployed_kw": math.fsum(report.deployed_kw or 0.0 for report in reports.values()),
             }
-        if self.setting.case.market:
-            rows["system"][-1]["clearing_per_kwh"] = _number(reading["clearing_per_kwh"])
-        if reading["control"]:
-            rows["control"].append({"time": time, **reading["control"]})
-        if solve:
-            rows["solves"].append(
-                {**solve, "time": time, **{key: _number(solve[key]) for key in ("objective", "gap")}}
-            )
-            rows["plans"] += [
-                {**row, "solved_at": time, "time": clock.iso(row["time_s"])} for row in solve["outlook"]
-            ]
+        if reading.clearing:
+            system["clearing_per_kwh"] = _number(reading.clearing.per_kwh)
+        self._steps.append(_Step(step, system, devices, reading, solve))
 
-    def take(self) -> dict[str, pd.DataFrame]:
-        """The rows since the last call."""
-        rows, self._rows = (
-            self._rows,
-            {name: [] for name in ("system", "devices", "buses", "lines", "solves", "plans", "control")},
-        )
-        if not rows:
-            return {}
-        times = [row["time"] for row in rows["system"]]
+    def take(self, end_step: float = math.inf) -> dict[str, pd.DataFrame]:
+        """The rows before this step that have not been taken yet. There must be some."""
+        steps = [step for step in self._steps if step.number < end_step]
+        del self._steps[: len(steps)]
+        iso = cache(self.setting.clock.iso)
+        times = [iso(step.number * self.setting.clock.step_s) for step in steps]
+        timed, networks = list(zip(times, steps, strict=True)), [step.reading.network for step in steps]
+        solves = [(time, step.solve) for time, step in timed if step.solve]
+        buses = [np.array([own.bus_kw, own.bus_kvar, own.flow.vm_pu]).T for own in networks]
+        lines = [
+            np.array([own.flow.line_p_kw, own.flow.line_loss_kw, own.flow.loading_pct]).T for own in networks
+        ]
+        outlooks = ((time, row) for time, solve in solves for row in solve["details"].get("outlook", ()))
+        plans = [{**row, "solved_at": time, "time": iso(row["time_s"])} for time, row in outlooks]
+        control = [(time, *step.reading.control) for time, step in timed if step.reading.control]
         return {
-            "system": pd.DataFrame(rows["system"]),
-            "devices": _long(times, self.units, rows["devices"], ("p_kw", "q_kvar", *self.reported)),
-            "buses": _long(times, self.buses, rows["buses"], ("p_kw", "q_kvar", "vm_pu")),
-            "lines": _long(times, self.lines, rows["lines"], ("p_kw", "loss_kw", "loading_pct")),
-            "solves": pd.DataFrame(rows["solves"], columns=SOLVE_COLUMNS),
-            "plans": pd.DataFrame(rows["plans"], columns=PLAN_COLUMNS),
-            "control": pd.DataFrame(rows["control"], columns=CONTROL_COLUMNS),
+            "system": pd.DataFrame([{"time": time, **step.system} for time, step in timed]),
+            "devices": _long(
+                times, self.units, [s.devices for s in steps], ("p_kw", "q_kvar", *self.reported)
+            ),
+            "buses": _long(times, self.buses, buses, ("p_kw", "q_kvar", "vm_pu")),
+            "lines": _long(times, self.lines, lines, ("p_kw", "loss_kw", "loading_pct")),
+            "solves": pd.DataFrame([_solve_row(*solve) for solve in solves], columns=SOLVE_COLUMNS),
+            "plans": pd.DataFrame(plans, columns=PLAN_COLUMNS),
+            "control": pd.DataFrame(control, columns=["time", *Control._fields]),
         }
+
+
+def _solve_row(time: str, solve: Solve) -> dict[str, Any]:
+    numbers = {key: _number(solve["details"].get(key)) for key in ("objective", "gap")}
+    fallback = int(bool(solve["fallback_to"]))
+    return {**_NO_DETAILS, **solve["details"], **solve, **numbers, "time": time, "fallback": fallback}
 
 
 def _number(value: float | None) -> float:
@@ -124,7 +135,7 @@ def _number(value: float | None) -> float:
 def _long(
     times: list[str], labels: pd.DataFrame, steps: list[np.ndarray], columns: Sequence[str]
 ) -> pd.DataFrame:
-    values = np.concatenate(steps, axis=1) + 0.0  # no negative zeros
+    values = np.concatenate(steps).T + 0.0  # no negative zeros
     table = {"time": np.repeat(np.array(times, object), len(labels))}
     table |= {name: np.tile(labels[name].to_numpy(), len(times)) for name in labels}
     return pd.DataFrame(table | dict(zip(columns, values, strict=True)))

@@ -15,6 +15,7 @@ import numpy as np
 from scenarios.cosim.simulator import Inputs, StepSimulator
 from scenarios.errors import InputError
 from scenarios.site import Site
+from sims.simulators.ports import OVERRIDES
 
 
 class Inlet(mosaik_api_v3.Simulator):
@@ -57,14 +58,14 @@ class Inlet(mosaik_api_v3.Simulator):
 
 
 class Outlet(StepSimulator):
-    attributes = ("overrides",)
+    sends = (OVERRIDES,)
 
     def __init__(self, inlet: Inlet) -> None:
         super().__init__(inlet.step_s, inlet.first_step)
         self.means = inlet.means
 
     def step(self, time: int, inputs: dict[str, Inputs], max_advance: int) -> Any:
-        self.outputs = {"overrides": (yield self.means.get())}
+        self.outputs = OVERRIDES.send((yield self.means.get()))
         self.means.task_done()
         return time + self.step_s
 

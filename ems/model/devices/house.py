@@ -152,7 +152,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         duty = compressors / self.count
         setpoints = rows(setpoint_c=for_plant(self._setpoints_c(by_group, duty)), until_s=until_s)
         whole = np.diff(np.round(compressors.cumsum(axis=0)), axis=0, prepend=0).clip(0, self.spec.count)
-        switched = np.isclose(duty, duty.round()).all(axis=1)
+        switched = np.asarray(np.isclose(duty, duty.round()).all(axis=1))
         for k, node in enumerate(nodes):
             if self.spec.control == "none":
                 setpoints[k] = {}

@@ -32,11 +32,11 @@ class Algebra(Horizon):
         """A Pyomo variable for all nodes or some, integer at those of `integer`. Assign it to a block."""
         own, whole = self._chosen(nodes), np.zeros(len(self.nodes), bool)
         whole[self._chosen(integer)] = True
-        low, high = (
-            np.fmax(self.by_node(low), -np.inf),
-            np.fmin(self.by_node(high), np.inf),
-        )  # None is no bound
-        return Variable(len(self.nodes), own, low[own], high[own], whole[own])
+        least, most = (
+            np.fmax(self.by_node(low)[own], -np.inf),
+            np.fmin(self.by_node(high)[own], np.inf),
+        )  # for None
+        return Variable(len(self.nodes), own, least, most, whole[own])
 
     def param(self, values: ArrayLike) -> Param:
         """Numbers by node, for use in `equations`."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from ems.planning.problem import Plan, Problem
 from ems.protocol import Beliefs
-from gridloop.loop.world import first_situation
+from gridloop.loop.start import first_situation
 from gridloop.studies.reproduce.finding import Finding, saving_pct
 from gridloop.studies.reproduce.trials import closed_loop, expected_kwh, finished, site_of
 from scenarios.devices.renewable import RenewableSpec

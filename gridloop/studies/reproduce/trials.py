@@ -10,11 +10,12 @@ import pandas as pd
 
 from ems.control.controllers import Deterministic, Stochastic, make_controller
 from ems.planning.problem import Plan
-from gridloop.loop.world import first_situation, simulate
+from gridloop.loop.start import first_situation
+from gridloop.loop.world import simulate
 from gridloop.summary import summarise
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
-from sims.simulators.recorder import OnPeriod
+from sims.recording.tables import Tables
 
 _WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
 
@@ -72,11 +73,14 @@ def closed_loop(
     *,
     controller: str = "stochastic",
     seed: int | None = None,
-    on_period: OnPeriod | None = None,
 ) -> dict[str, Any]:
     """The summary of a run."""
-    site = site_of(case, overrides, seed=seed, controller=controller)
-    end = simulate(site, make_controller(controller, site), on_period=on_period, tables=on_period is not None)
+    return _summary(site_of(case, overrides, seed=seed, controller=controller), None)
+
+
+def _summary(site: Site, tables: Tables | None) -> dict[str, Any]:
+    case, controller = site.setting.case.name, site.setting.case.controller
+    end = simulate(site, make_controller(controller, site), tables=tables, mosaik=False)
     summary = summarise(site, controller, end, 0.0)
     if summary["fallbacks"]:
         raise RuntimeError(f"a run of {case} fell back on the rules, so its figures cannot be compared")
@@ -84,6 +88,6 @@ def closed_loop(
 
 
 def closed_day(case: Source, overrides: Overrides = ()) -> Day:
-    parts: list[pd.DataFrame] = []
-    summary = closed_loop(case, overrides, on_period=lambda tables, _: parts.append(tables["devices"]))
-    return Day(summary, pd.concat(parts))
+    site = site_of(case, overrides, controller="stochastic")
+    tables = Tables(site.setting)
+    return Day(_summary(site, tables), tables.take()["devices"])

@@ -19,8 +19,10 @@ from gridloop.results import RunFailed
 from gridloop.studies.resilience.draws import Draw
 from gridloop.studies.resilience.entrants import Entrant
 from gridloop.summary import failure_of, summarise
+from scenarios.cosim.messages import Snapshot
 from scenarios.devices.load import LoadSpec
 from scenarios.site import Site, Spans
+from sims.recording.tables import Tables
 
 LOSS_KWH = 1e-3
 """Less than this is the solver's tolerance, and no loss of load."""
@@ -88,13 +90,13 @@ def whole_day(
     controller = _Copying(build_controller(choice, site), save_at)
     snapshots = {}
 
-    def on_period(_: Any, snapshot: dict[str, Any]) -> None:
+    def on_period(snapshot: Snapshot) -> None:
         if snapshot["step"] in save_at:
             snapshots[snapshot["step"]] = pickle.dumps(snapshot)
 
     try:
         stop_step = None if to_end else max(save_at) + 1
-        end = simulate(site, controller, stop_step=stop_step, on_period=on_period, tables=False)
+        end = simulate(site, controller, stop_step=stop_step, on_period=on_period, mosaik=False)
     finally:
         for step in snapshots.keys() & controller.copies.keys():
             outcome.saved[step] = pickle.dumps((snapshots[step], controller.copies[step]))
@@ -110,15 +112,14 @@ def outage_run(entrant: Entrant, draw: Draw, saved: bytes | None, outcome: Outco
         controller = build_controller(choice, site)
     loads = {name: spec for name, spec in site.setting.devices.items() if isinstance(spec, LoadSpec)}
     names = {"all": list(loads), "critical": [name for name, spec in loads.items() if spec.critical]}
-    shed_kw: dict[str, list[float]] = {load: [] for load in names}
-
-    def on_period(tables: Any, _: Any) -> None:
-        rows = tables["devices"]
-        for load, own in names.items():
-            by_unit = rows.shed_kw.where(rows.device.isin(own), 0.0).to_numpy()
-            shed_kw[load] += by_unit.reshape(len(tables["system"]), -1).sum(axis=1).tolist()
-
-    end = simulate(site, controller, start=start, on_period=on_period)
+    tables = Tables(site.setting)
+    end = simulate(site, controller, start=start, tables=tables, mosaik=False)
+    rows = tables.take()
+    devices, steps = rows["devices"], len(rows["system"])
+    shed_kw = {
+        load: devices.shed_kw.where(devices.device.isin(own), 0.0).to_numpy().reshape(steps, -1).sum(axis=1)
+        for load, own in names.items()
+    }
     _book(outcome, site, entrant, end, time.perf_counter() - began)
     clock = site.setting.clock
     onset, until = (step - (start["step"] if start else 0) for step in draw.first_outage(clock.steps))
@@ -151,7 +152,7 @@ def _unpack(entrant: Entrant, seed: int, outages: Spans) -> tuple[Site, Any]:
     return replace(site, seed=seed, outages=outages), choice
 
 
-def _book(outcome: Outcome, site: Site, entrant: Entrant, end: dict[str, Any], seconds: float) -> None:
+def _book(outcome: Outcome, site: Site, entrant: Entrant, end: Snapshot, seconds: float) -> None:
     summary, books = summarise(site, entrant.label, end, seconds), end["books"]
     if reason := failure_of(summary):
         raise RunFailed(reason)

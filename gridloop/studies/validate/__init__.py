@@ -14,7 +14,7 @@ from ems.protocol import Situation
 from ems.solving.solvers import NoSolution
 from gridloop.api import site_for
 from gridloop.folder import claim
-from gridloop.loop.world import first_situation
+from gridloop.loop.start import first_situation
 from gridloop.progress import Report, reporting
 from gridloop.results import Result
 from gridloop.studies.schedule import planner_of

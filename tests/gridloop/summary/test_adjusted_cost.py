@@ -35,7 +35,7 @@ def priced(it, *prices, others=None, hours=None, grid=None, step="1h", **section
 
 def summary_of(case, controller):
     site = load_site(case)
-    return summarise(site, "", simulate(site, build_controller(controller, site), tables=False), 0.0)
+    return summarise(site, "", simulate(site, build_controller(controller, site)), 0.0)
 
 
 def credit(case, controller):

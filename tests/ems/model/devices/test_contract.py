@@ -136,8 +136,6 @@ def test_an_island_and_a_failure_keep_the_balance_and_resume_exactly(kind):
     assert len(failed) and np.all(failed.p_kw == 0)
 
     site = load_site(case)
-    whole = simulate(site, make_controller("stochastic", site), tables=False)
-    half = json.loads(
-        json.dumps(simulate(site, make_controller("stochastic", site), stop_step=8, tables=False))
-    )
-    assert simulate(site, make_controller("stochastic", site), start=half, tables=False) == whole
+    whole = simulate(site, make_controller("stochastic", site))
+    half = json.loads(json.dumps(simulate(site, make_controller("stochastic", site), stop_step=8)))
+    assert simulate(site, make_controller("stochastic", site), start=half) == whole

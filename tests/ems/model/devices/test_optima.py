@@ -318,5 +318,5 @@ def test_a_table_of_charging_events_draws_its_metered_energy_and_travels_with_th
     cars = {**CAR, "count": 2, "charge_efficiency": 0.9, "events": {"file": str(file)}}
     site = pickle.loads(pickle.dumps(load_site(small_case({"cars": cars}))))
     file.unlink()
-    totals = simulate(site, Always(), tables=False)["books"]["totals"]
+    totals = simulate(site, Always())["books"]["totals"]
     assert (totals["ev_charged_kwh"], totals["ev_shortfall_kwh"]) == pytest.approx((21, 0))

@@ -256,10 +256,8 @@ def test_under_errors_and_outages_every_kwh_of_demand_is_accounted_for(seed):
     assert np.min(parts) > -1e-9
 
     site = load_site(case)
-    half = json.loads(
-        json.dumps(simulate(site, make_controller(controller, site), stop_step=4, tables=False))
-    )
-    end = simulate(site, make_controller(controller, site), start=half, tables=False)
+    half = json.loads(json.dumps(simulate(site, make_controller(controller, site), stop_step=4)))
+    end = simulate(site, make_controller(controller, site), start=half)
     assert end["books"]["costs"] == result.summary["cost_terms"]
 
 

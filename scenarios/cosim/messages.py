@@ -1,0 +1,108 @@
+"""The messages between the plant and the controller. All but the forecast are JSON data, as a checkpoint is."""
+
+from collections.abc import Mapping
+from typing import Any, NotRequired, TypedDict
+
+from scenarios.cosim.simulator import Port
+from scenarios.uncertainty import Forecast
+
+State = dict[str, Any]
+"""Of one device, or of the meter. Its keys are the kind's own."""
+
+
+class Breaker(TypedDict):
+    islanded: bool
+    islanded_for_s: float
+    failed: list[str]  # devices
+
+
+class Expected(TypedDict, total=False):
+    """The plan behind an order: what the controller expects of the network while it holds."""
+
+    islanded: bool
+    leader: str | None  # the island's slack
+    loss_kw: float
+    bus_kw: list[float]
+    bus_kvar: list[float]
+    reserve_kw: float
+    loads_reserve_kw: float
+    scheduled_kw: float  # reserve is deployed against an import above this
+    sheds_for: str
+
+
+class SentPolicy(TypedDict):
+    """A Policy, with what the fast layer cannot work out within a step."""
+
+    per_kwh: dict[str, list[float | None]]  # by device: while it consumes, and while it produces
+    grid_kw: float
+    buy_per_kwh: float
+    sell_per_kwh: float
+    peak_kw: float | None
+    exchange_max_kw: float | None
+    until_step: int
+    later_kwh: float  # what the orders after it import within its last metering interval
+
+
+class SentOrder(TypedDict):
+    until_s: float
+    setpoints: dict[str, dict[str, Any]]
+    plan: Expected
+    policy: NotRequired[SentPolicy | None]
+
+
+class EmsState(TypedDict):
+    """The orders in force, what was known when they were made, and the controller's memory."""
+
+    orders: list[SentOrder]
+    islanded: bool
+    failed: list[str]
+    alarms: int
+    memory: dict[str, Any]
+
+
+class Solve(TypedDict):
+    """One decision."""
+
+    reason: str
+    status: str
+    seconds: float
+    fallback_to: str
+    cause: str
+    details: Mapping[str, Any]  # the controller's own columns of solves.csv, and its `outlook` for plans.csv
+
+
+class Record(TypedDict):
+    solve: Solve | None
+    state: EmsState
+
+
+class Books(TypedDict):
+    """A run's running totals, each by name."""
+
+    costs: dict[str, float]
+    totals: dict[str, float]
+    emissions_kg: dict[str, float]
+    extremes: dict[str, float]
+    losses_kwh: dict[str, float]
+    # A checkpoint of release 1 has none of these.
+    shed_on_grid_kwh: NotRequired[dict[str, float]]
+    fallback_causes: NotRequired[dict[str, float]]
+    setpoint_mistakes: NotRequired[dict[str, float]]
+
+
+class Snapshot(TypedDict):
+    """The whole state of a run between two steps."""
+
+    step: int  # the next one
+    devices: dict[str, State]
+    meter: State
+    ems: EmsState
+    books: Books
+
+
+BREAKER = Port[Breaker]("breaker")
+FORECAST = Port[Forecast | None]("forecast")
+MEASUREMENTS = Port[dict[str, State]]("measurements")
+METER = Port[State]("meter")
+ORDER = Port[SentOrder]("order")
+RECORD = Port[Record]("record")

@@ -1,0 +1,103 @@
+"""What is measured once the feeder has settled a step."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.cosim.messages import Expected, State
+from scenarios.site import GRID, Site, series_key
+from sims.devices.base import Offer, Report
+from sims.devices.effects import effects_on
+from sims.feeder.network import Network, NetworkState
+from sims.feeder.powerflow import NotConverged
+from sims.feeder.steering import Steering
+from sims.metering.market import Clearing, clear
+from sims.metering.meter import Meter
+
+
+class Control(NamedTuple):
+    """A row of control.csv."""
+
+    planned_grid_kw: float
+    uncorrected_grid_kw: float
+    ceiling_kw: float
+    correction_kw: float
+
+
+class Reading(NamedTuple):
+    network: NetworkState
+    islanded: bool
+    buy_per_kwh: float
+    sell_per_kwh: float
+    report: Report  # the meter's
+    meter: State
+    planned_loss_kw: float | None
+    plan_ac_loss_kw: float | None
+    """At the planned injections. It parts the error of the controller's network model from that of its forecast."""
+    sheds_for: str | None
+    required_reserve_kw: float | None
+    loads_reserve_kw: float
+    control: Control | None
+    clearing: Clearing | None
+
+
+class Instruments:
+    def __init__(self, site: Site, network: Network, meter_state: State) -> None:
+        self.setting, self.network, self.effects = site.setting, network, effects_on(site, GRID)
+        self.meter = Meter(site.setting)
+        self.meter.state = meter_state
+        self._replayed: tuple[Expected | None, float | None] = (None, None)
+
+    def read(
+        self,
+        step: int,
+        state: NetworkState,
+        islanded: bool,
+        offers: Mapping[str, Offer],
+        values: Mapping[str, float],
+        plan: Expected,
+        steering: Steering | None,
+    ) -> Reading:
+        buy, sell = values[series_key(GRID, "buy_per_kwh")], values[series_key(GRID, "sell_per_kwh")]
+        before = self.meter.state
+        report = self.meter.read(step * self.setting.clock.step_s, state.grid_kw, buy, sell)
+        for effect in self.effects:
+            self.meter.state = self.meter.state | effect.on_state(step, before, report)
+        if plan != self._replayed[0]:
+            self._replayed = plan, self._loss_of_plan_kw(plan)
+        return Reading(
+            network=state,
+            islanded=islanded,
+            buy_per_kwh=buy,
+            sell_per_kwh=sell,
+            report=report,
+            meter=self.meter.state,
+            planned_loss_kw=plan.get("loss_kw"),
+            plan_ac_loss_kw=self._replayed[1],
+            sheds_for="limit" if self.network.at_import_limit(state) else plan.get("sheds_for"),
+            required_reserve_kw=None if islanded else plan.get("reserve_kw"),
+            loads_reserve_kw=plan.get("loads_reserve_kw", 0.0),
+            control=_control(steering, state) if steering else None,
+            clearing=clear(self.setting, offers, state, values) if self.setting.case.market else None,
+        )
+
+    def _loss_of_plan_kw(self, plan: Expected) -> float | None:
+        if "bus_kw" not in plan:
+            return plan.get("loss_kw")  # a dark island, or a controller that plans no losses
+        leader = plan.get("leader")
+        island_bus = None if leader is None else int(self.setting.positions[leader][0])
+        try:
+            return self.network.flow(np.array(plan["bus_kw"]), np.array(plan["bus_kvar"]), island_bus).loss_kw
+        except NotConverged:
+            return None
+
+
+def _control(steering: Steering, state: NetworkState) -> Control:
+    return Control(
+        steering.policy["grid_kw"],
+        np.nan if state.dark else steering.uncorrected_kw,
+        steering.ceiling_kw if math.isfinite(steering.ceiling_kw) else np.nan,
+        math.fsum(own.correction_kw for own in state.settled.values()),
+    )

@@ -1,0 +1,78 @@
+"""The simulator of the devices, of every kind."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from scenarios.cosim.messages import BREAKER, MEASUREMENTS, ORDER
+from scenarios.cosim.simulator import COMMIT_DELAY_S, ENTITY, Inputs, Outputs, StepSimulator
+from scenarios.site import Site, series_key
+from sims.devices.base import Offer, Physics, Settled, Step
+from sims.devices.effects import effects_on
+from sims.devices.setpoints import mistakes
+from sims.simulators.ports import OFFERS, OVERRIDES, READING, REPORTS, VALUES
+
+
+class DeviceSimulator(StepSimulator):
+    """Steps devices twice in each step: they offer, and a second later commit to what the feeder settled."""
+
+    reads = (VALUES, OVERRIDES, BREAKER, ORDER, READING)
+    sends = (OFFERS, REPORTS, MEASUREMENTS)
+
+    def __init__(self, site: Site, first_step: int, devices: Sequence[Physics]) -> None:
+        super().__init__(site.setting.clock.step_s, first_step)
+        self.devices = devices
+        fields = site.setting.inputs
+        self.keys = {
+            d.name: [(field, series_key(d.name, field)) for field in fields[d.name]] for d in devices
+        }
+        self.effects = {device.name: effects_on(site, device.name) for device in devices}
+        self.steps: dict[str, Step] = {}
+        self.mistakes: dict[str, tuple[str, ...]] = {}
+
+    def step(self, time: int, inputs: dict[str, Inputs], max_advance: int) -> int:
+        step = self.first_step + time // self.step_s
+        if time % self.step_s:
+            self.outputs = self._commit(step, READING.read(inputs[ENTITY]).network.settled)
+            return time - COMMIT_DELAY_S + self.step_s
+        self.outputs = self.outputs | self._offer(step, inputs[ENTITY])
+        return time + COMMIT_DELAY_S
+
+    def _offer(self, number: int, inputs: Inputs) -> Outputs:
+        values = (
+            VALUES.read(inputs) | OVERRIDES.read(inputs) if OVERRIDES.name in inputs else VALUES.read(inputs)
+        )
+        breaker, setpoints, offers = BREAKER.read(inputs), ORDER.read(inputs)["setpoints"], {}
+        for device in self.devices:
+            name = device.name
+            own = {field: values[key] for field, key in self.keys[name]}
+            for effect in self.effects[name]:
+                own = effect.on_inputs(number, own)
+            step = Step(
+                number * self.step_s,
+                own,
+                setpoints.get(name, {}),
+                breaker["islanded"],
+                name in breaker["failed"],
+            )
+            if name not in self.steps or step.setpoint != self.steps[name].setpoint:
+                self.mistakes[name] = tuple(mistakes(name, step.setpoint, device.setpoint_forms()))
+            try:
+                offer = device.offer(step)
+            except Exception as error:  # a user's kind need not state its forms
+                error.add_note(f"In the device {name}, with the setpoint {step.setpoint!r:.200}")
+                raise
+            self.steps[name], offers[name] = step, Offer() if step.failed else offer
+        return OFFERS.send(offers)
+
+    def _commit(self, number: int, settled: Mapping[str, Settled]) -> Outputs:
+        reports, measurements = {}, {}
+        for device in self.devices:
+            name, before = device.name, device.state
+            step, own = self.steps[name], settled[name]
+            report = device.commit(step, Settled(own.p_kw, own.q_kvar, True) if step.failed else own)
+            reports[name] = replace(report, mistakes=self.mistakes[name]) if self.mistakes[name] else report
+            for effect in self.effects[name]:
+                device.state = device.state | effect.on_state(number, before, report)
+            p_kw = own.p_kw if isinstance(own.p_kw, float) else float(own.p_kw.sum())
+            measurements[name] = {**device.state, "p_kw": p_kw}
+        return REPORTS.send(reports) | MEASUREMENTS.send(measurements)

@@ -1,0 +1,13 @@
+"""The messages that stay within the plant."""
+
+from scenarios.cosim.simulator import Port
+from sims.devices.base import Offer, Report
+from sims.metering.reading import Reading
+
+VALUES = Port[dict[str, float]]("values")
+"""The present value of each series, by its key."""
+OVERRIDES = Port[dict[str, float]]("overrides")
+"""Those that come from a user's simulators."""
+OFFERS = Port[dict[str, Offer]]("offers")
+READING = Port[Reading]("reading")
+REPORTS = Port[dict[str, Report]]("reports")
