@@ -8,8 +8,8 @@ from scipy import sparse
 
 from ems.model.window import Window
 from ems.model.window.ledger import Draw, Entry
+from ems.solving.compiling import ModelProgram
 from ems.solving.components import Var
-from ems.solving.program import Program
 
 _MONEY_IN_OTHER_OBJECTIVES = 1e-4  # enough to settle ties, too little to move the optimum
 _LEAST_EXPECTATION = 1e-3  # beside CVaR, or the futures outside the tail would have no definite plan
@@ -36,7 +36,7 @@ def _overshoot_kg(window: Window) -> Var | None:
 class Compiled:
     def __init__(self, window: Window) -> None:
         self.window, overshoot = window, _overshoot_kg(window)
-        self.program = Program(window.model)
+        self.program = ModelProgram(window.model)
         self.columns = self.program.size  # of the Pyomo model; more may be added later
         self.unit = window.setting.price_scale / _UNITS_IN_PRICE_SCALE
         """Money for each unit of the solver's objective, which keeps its coefficients well above its tolerances."""

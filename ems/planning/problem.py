@@ -57,12 +57,12 @@ class Problem:
             self.compiled = Compiled(window)
         self.compiled.set_case_objective()
 
-    def solve(self) -> "Plan":
-        """Once only. Raises NoSolution."""
+    def solve(self, hint: np.ndarray | None = None) -> "Plan":
+        """Once only. `hint` is a solution of the same window under another objective. Raises NoSolution."""
         ems = self.window.ems
         self.network.start(self.compiled)
         solver = make_solver(ems.solver, self.compiled.program, time.perf_counter() + ems.time_limit)
-        outcome = Search(self.compiled, self.network, solver).run()
+        outcome = Search(self.compiled, self.network, solver).run(hint)
         return Plan(self, outcome, time.perf_counter() - self.started, solver.seconds)
 
 

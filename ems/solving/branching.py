@@ -15,7 +15,7 @@ from ems.solving.solvers import NoSolution, Solution
 
 INTEGER_TOLERANCE = 1e-6
 _NODES = 60
-Linear = Callable[[np.ndarray, np.ndarray], Solution]
+Linear = Callable[[np.ndarray, np.ndarray, float], Solution]
 Fixing = tuple[int, bool, float]  # a column, whether it is pushed up, and the value that it had
 
 
@@ -45,11 +45,13 @@ def explore(
             break
         bound, _, fixings = heapq.heappop(queue)
         try:
-            solution = linear(*_bounds(program, fixings))
+            solution = linear(*_bounds(program, fixings), best.objective if best else np.inf)
             gains.learn(fixings[-1], solution.objective - bound)
         except NoSolution as failure:
             solution = None
-            if failure.status != "infeasible":
+            if failure.status == "cut_off" and best:
+                gains.learn(fixings[-1], best.objective - bound)
+            elif failure.status != "infeasible":
                 closed = min(closed, bound)
                 break
     return best, min(closed, queue[0][0] if queue else np.inf, best.objective if best else np.inf)

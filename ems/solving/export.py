@@ -9,10 +9,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import ProblemFormat
 
+from ems.solving.compiling import ModelProgram
 from ems.solving.program import Program
 
 
-def lp_text(program: Program, unit: float = 1.0) -> bytes:
+def lp_text(program: ModelProgram, unit: float = 1.0) -> bytes:
     """The program as it stands, cuts included, with the names of the Pyomo model and its objective times `unit`."""
     model = as_pyomo(program, program.low, program.high, integer=True)
     model.objective.expr *= unit

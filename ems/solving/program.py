@@ -1,18 +1,10 @@
-"""A Pyomo model compiled to matrices, so that it can be changed and solved again without Pyomo's overhead."""
+"""A mixed-integer linear program as matrices."""
 
-from collections.abc import Iterator
-from functools import cached_property
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from numpy.typing import ArrayLike
-from pyomo.core.expr import EqualityExpression
 from scipy import sparse
-
-from ems.solving.components import Equations, Var, Variable, bounds_of, nodes_of
-from ems.solving.symbols import collect
 
 
 class Program:
@@ -21,92 +13,15 @@ class Program:
     Rows and columns are only ever appended, which lets a solver keep its basis.
     """
 
-    def __init__(self, model: Any) -> None:
-        self.variables: list[Var] = []
-        self.constraints: list[Any] = []
-        for block in model.block_data_objects():
-            for component in block.component_map().values():
-                if component.ctype is pyo.Var:
-                    self.variables.append(component)
-                elif component.ctype is pyo.Constraint and component.active:
-                    self.constraints.append(component)
-        firsts = accumulate(map(len, self.variables), initial=0)
-        self._first = dict(zip(map(id, self.variables), firsts, strict=False))  # column, or row
-        self.low, self.high, self.integer = map(
-            np.concatenate, zip(*map(bounds_of, self.variables), strict=True)
-        )
-        self.cost, self.offset = np.zeros(len(self.low)), 0.0
+    def __init__(self, low: np.ndarray, high: np.ndarray, integer: np.ndarray) -> None:
+        self.low, self.high, self.integer = low, high, integer
+        self.cost, self.offset = np.zeros(len(low)), 0.0
         self.blocks: list[sparse.csr_array] = []
         self.row_low, self.row_high = np.zeros(0), np.zeros(0)
-        self._compile_rows()
-        self.model_columns, self.model_rows = self.size, len(self.row_low)
-        """Those after these were added later."""
-
-    def _compile_rows(self) -> None:
-        terms, limits, count = [], [], 0
-        for constraint in self.constraints:
-            self._first[id(constraint)] = count
-            if isinstance(constraint, Equations):
-                for var, places, rows, factors in constraint.terms:
-                    terms.append((factors, rows + count, places + self._first[id(var)]))
-                limits.append((constraint.low, constraint.high))
-            else:
-                factors, rows, columns, *own = self._one_by_one(constraint)
-                terms.append((factors, rows + count, columns))
-                limits.append((own[0], own[1]))
-            count += len(limits[-1][0])
-        factors, rows, columns = map(np.concatenate, zip(*terms, strict=True))
-        matrix = sparse.csr_array((factors, (rows, columns)), (count, self.size))
-        matrix.eliminate_zeros()
-        self.add_rows(matrix, *map(np.concatenate, zip(*limits, strict=True)))
-
-    def _one_by_one(self, constraint: Any) -> tuple[np.ndarray, ...]:
-        """A plain Pyomo constraint's factors, rows and columns, and its two limits."""
-        factors: list[float] = []
-        entries: list[Any] = []
-        ends, limits = [0], []
-        for row in constraint.values():
-            relation = row.expr
-            if not row.active:
-                limits.append((-np.inf, np.inf))
-            elif len(relation.args) == 3:
-                low, body, high = row.to_bounded_expression(evaluate_bounds=True)
-                constant = collect(body, 1.0, factors, entries)
-                limits.append(
-                    (-np.inf if low is None else low - constant, np.inf if high is None else high - constant)
-                )
-            else:
-                left, right = relation.args
-                limit = -collect(left, 1.0, factors, entries) - collect(right, -1.0, factors, entries)
-                limits.append((limit if relation.__class__ is EqualityExpression else -np.inf, limit))
-            ends.append(len(factors))
-        rows = np.repeat(np.arange(len(limits)), np.diff(ends))
-        columns = np.array([self._columns[id(entry)] for entry in entries], int)
-        return np.array(factors, float), rows, columns, *np.array(limits, float).reshape(-1, 2).T
-
-    @cached_property
-    def _columns(self) -> dict[int, int]:
-        """Of Pyomo's own entries."""
-        columns = {}
-        for var in self.variables:
-            first = self._first[id(var)]
-            if isinstance(var, Variable):
-                columns.update({id(entry): first + var.places.item(n) for n, entry in var.made.items()})
-            else:
-                columns.update({id(entry): column for column, entry in enumerate(var.values(), first)})
-        return columns
 
     @property
     def size(self) -> int:
         return len(self.low)
-
-    def locate(self, var: Var) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes of an indexed variable, and its column at each."""
-        nodes, first = nodes_of(var), self._first[id(var)]
-        return nodes, np.arange(first, first + len(nodes))
-
-    def rows(self, constraint: Any) -> np.ndarray:
-        return self._first[id(constraint)] + np.arange(len(_keys(constraint)))
 
     def add_rows(self, matrix: Any, low: ArrayLike, high: ArrayLike) -> np.ndarray:
         count, first = matrix.shape[0], len(self.row_low)
@@ -145,20 +60,9 @@ class Program:
         blocks = [self.widened(block) for block in self.blocks[first_block:]]
         return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
 
-    def column_names(self) -> Iterator[str]:
-        yield from _names(self.variables)
-        yield from (f"added[{column}]" for column in range(self.model_columns, self.size))
-
-    def row_names(self) -> Iterator[str]:
-        yield from _names(self.constraints)
-        yield from (f"cut[{row}]" for row in range(self.model_rows, len(self.row_low)))
-
-
-def _keys(component: Any) -> Any:
-    return component.nodes if isinstance(component, Variable | Equations) else list(component.keys())
-
-
-def _names(components: list[Any]) -> Iterator[str]:
-    for component in components:
-        name = component.name
-        yield from (name if key is None else f"{name}[{key}]" for key in _keys(component))
+    def part(self, columns: np.ndarray, rows: np.ndarray) -> "Program":
+        """A copy with only the columns and rows for which these are true."""
+        part = Program(self.low[columns], self.high[columns], self.integer[columns])
+        part.cost = self.cost[columns]
+        part.add_rows(self.matrix()[rows][:, columns], self.row_low[rows], self.row_high[rows])
+        return part

@@ -4,7 +4,7 @@ import time
 
 import pyomo.environ as pyo
 
-from ems.solving.program import Program
+from ems.solving.compiling import ModelProgram
 from ems.solving.solvers import ThroughPyomo
 from scenarios.errors import Fault, InputError
 
@@ -41,8 +41,8 @@ def _trial(name: str) -> float:
     model = pyo.ConcreteModel()
     model.units = pyo.Var(domain=pyo.Integers, bounds=(0, 2))
     model.limit = pyo.Constraint(expr=2 * model.units <= 3)
-    program = Program(model)
+    program = ModelProgram(model)
     program.cost[0] = -1.0
     solver = ThroughPyomo(program, time.perf_counter() + _TRIAL_S, name)
     solver.linear(program.low, program.high)
-    return float(solver.mixed(None, 0.0, 0.0).x[0])
+    return float(solver.mixed(None, 0.0).x[0])

@@ -43,12 +43,21 @@ class Solver:
     def __init__(self, program: Program, deadline: float) -> None:
         self.program, self.deadline, self.seconds = program, deadline, 0.0
 
-    def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
-        """Solve within these column bounds, ignoring integrality."""
+    def linear(self, low: np.ndarray, high: np.ndarray, cutoff: float = np.inf) -> Solution:
+        """Solve within these column bounds, ignoring integrality. Above `cutoff`, it may raise NoSolution."""
         raise NotImplementedError
 
-    def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
+    def mixed(self, start: np.ndarray | None, gap: float) -> Solution:
+        """Solve until the bound is within `gap` of the objective."""
         raise NotImplementedError
+
+    def solve_other(self, program: Program, gap: float) -> Solution:
+        """Another program, on this one's clock."""
+        own, self.program = self.program, program
+        try:
+            return self.mixed(None, gap)
+        finally:
+            self.program = own
 
     @property
     def left_s(self) -> float:
@@ -98,11 +107,12 @@ class Highs(Solver):
         change("changeObjectiveOffset", program.offset)
         self._remember(low, high)
 
-    def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
+    def linear(self, low: np.ndarray, high: np.ndarray, cutoff: float = np.inf) -> Solution:
         self._update(low, high)
+        _configure(self._lp, {"objective_bound": cutoff})
         status = self._run(self._lp)
         for rescue in _RESCUES:
-            if status in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInfeasible):
+            if status in (_STATUS.kOptimal, *_STATUS_NAMES):
                 break
             _call(self._lp, "clearSolver")
             _configure(self._lp, _LP_OPTIONS | rescue)
@@ -116,9 +126,9 @@ class Highs(Solver):
             np.array(found.col_value), objective, objective, vertex=True, duals=np.array(found.row_dual)
         )
 
-    def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
+    def mixed(self, start: np.ndarray | None, gap: float) -> Solution:
         highs = _highs(self.program, integer=True)
-        _configure(highs, {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **_MIP_OPTIONS})
+        _configure(highs, {"mip_rel_gap": 0.0, "mip_abs_gap": gap, **_MIP_OPTIONS})
         # The sub-MIP heuristics are slow, and only needed to find a first solution, or if HiGHS refuses ours.
         if start is not None and not complaint(
             highs, "setSolution", len(start), np.arange(len(start), dtype=np.int32), start
@@ -145,7 +155,11 @@ class Highs(Solver):
 
 
 _STATUS = highspy.HighsModelStatus
-_STATUS_NAMES = {_STATUS.kTimeLimit: "time_limit_no_solution", _STATUS.kInfeasible: "infeasible"}
+_STATUS_NAMES = {
+    _STATUS.kTimeLimit: "time_limit_no_solution",
+    _STATUS.kInfeasible: "infeasible",
+    _STATUS.kObjectiveBound: "cut_off",
+}
 # Devex pricing has no weights to rebuild after each round's new rows.
 _LP_OPTIONS: dict[str, Any] = {
     "solver": "simplex",
@@ -155,7 +169,8 @@ _LP_OPTIONS: dict[str, Any] = {
     "presolve": "off",
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
-# A warm dual simplex can run into numerical trouble. Then: HiGHS's defaults, the primal simplex, the interior point method.
+# A warm dual simplex can run into numerical trouble. Then: a cold one with HiGHS's defaults, the primal simplex,
+# and the interior point method.
 _RESCUES: tuple[dict[str, Any], ...] = (
     {
         "simplex_dual_edge_weight_strategy": -1,
@@ -227,12 +242,16 @@ class ThroughPyomo(Solver):
     def __init__(self, program: Program, deadline: float, name: str) -> None:
         super().__init__(program, deadline)
         self.name = name
+        self._size = 0.0  # of the objective
 
-    def linear(self, low: np.ndarray, high: np.ndarray) -> Solution:
-        return self._solve(low, high, None)
+    def linear(self, low: np.ndarray, high: np.ndarray, cutoff: float = np.inf) -> Solution:
+        solution = self._solve(low, high, None)
+        self._size = self._size or abs(solution.objective)
+        return solution
 
-    def mixed(self, start: np.ndarray | None, gap: float, absolute_gap: float) -> Solution:
-        return self._solve(self.program.low, self.program.high, gap)
+    def mixed(self, start: np.ndarray | None, gap: float) -> Solution:
+        # Not every solver has an absolute gap.
+        return self._solve(self.program.low, self.program.high, gap / max(self._size, 1.0))
 
     def _solve(self, low: np.ndarray, high: np.ndarray, gap: float | None) -> Solution:
         model, solver = as_pyomo(self.program, low, high, gap is not None), pyo.SolverFactory(self.name)

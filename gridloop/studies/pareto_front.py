@@ -4,7 +4,7 @@ The augmented ε-constraint method and its lexicographic pay-off table are those
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class Point:
     penalty: float  # the price of its broken soft limits
     status: str
     slacks: str
+    x: np.ndarray = field(repr=False, compare=False)  # the solution
 
     @property
     def totals(self) -> dict[str, float]:
@@ -60,11 +61,11 @@ class Front:
         self.most_service = max(cheapest.service, cleanest.service)
         self.most_penalty = max(cheapest.penalty, cleanest.penalty)
         # Lexicographic: the best of the other objective among the plans that are best in this one.
-        tidier = self._solve(0.0, per_kg, most_cost=cheapest.cost + cheapest.penalty)
+        tidier = self._solve(0.0, per_kg, most_cost=cheapest.cost + cheapest.penalty, near=cheapest)
         if tidier.cost <= cheapest.cost + 1e-6 * (1 + abs(cheapest.cost)):
             self.cheapest = min(cheapest, tidier, key=lambda point: point.emissions_kg)
         if self.has_trade_off:
-            thriftier = self._solve(1.0, 0.0, most_kg=cleanest.emissions_kg)
+            thriftier = self._solve(1.0, 0.0, most_kg=cleanest.emissions_kg, near=cleanest)
             self.cleanest = min(cleanest, thriftier, key=lambda point: point.cost)
 
     @property
@@ -113,7 +114,7 @@ class Front:
         per_kg, found = _AUGMENT * self.cost_range / self.range_kg, [self.cheapest]
         for limit_kg in limits_kg[1:-1]:
             if found[-1].emissions_kg > limit_kg:  # otherwise the last plan is the answer here too
-                found.append(self._solve(1.0, per_kg, most_kg=limit_kg))
+                found.append(self._solve(1.0, per_kg, most_kg=limit_kg, near=found[-1]))
         found.append(self.cleanest)
         # Within the solver's gap, the plan for a tighter limit can turn out the cheaper one.
         return [
@@ -127,8 +128,10 @@ class Front:
     def _weighted(self, weights: np.ndarray) -> list[Point]:
         """min w cost / its range + (1 − w) emissions / their range."""
         slope = self.cost_range / self.range_kg
-        between = [self._solve(1.0, slope * (1 - weight) / weight) for weight in weights[1:-1]]
-        return [self.cheapest, *between, self.cleanest]
+        found = [self.cheapest]
+        for weight in weights[1:-1]:
+            found.append(self._solve(1.0, slope * (1 - weight) / weight, near=found[-1]))
+        return [*found, self.cleanest]
 
     def _memberships(self, point: Point) -> np.ndarray:
         """Fuzzy satisfaction with each objective: 1 at its best in the pay-off table, and 0 at its worst."""
@@ -142,7 +145,12 @@ class Front:
         return [int((np.abs(scaled[:n] - own).max(axis=1) > _SAME).all()) for n, own in enumerate(scaled)]
 
     def _solve(
-        self, money: float, per_kg: float, most_cost: float = np.inf, most_kg: float = np.inf
+        self,
+        money: float,
+        per_kg: float,
+        most_cost: float = np.inf,
+        most_kg: float = np.inf,
+        near: Point | None = None,
     ) -> Point:
         problem = Problem(self.situation, self.beliefs, self.by_load)
         compiled, program = problem.compiled, problem.compiled.program
@@ -166,7 +174,7 @@ class Front:
                 row[excess] = -1.0
                 program.add_rows(row[None], -np.inf, most + 1e-9 * (1 + abs(most)))
         try:
-            plan = problem.solve()
+            plan = problem.solve(near.x if near and len(near.x) == compiled.columns else None)
         except NoSolution as failure:
             raise RuntimeError(
                 f"a solve gave no plan ({failure}); a longer ems.time_limit may help"
@@ -179,7 +187,15 @@ class Front:
         cost, emissions_kg, service, penalty = (
             np.array(totals) @ plan.outcome.x[: compiled.columns]
         ).tolist()
-        return Point(cost, emissions_kg, service, penalty, plan.outcome.status, " ".join(plan.slacks_used))
+        return Point(
+            cost,
+            emissions_kg,
+            service,
+            penalty,
+            plan.outcome.status,
+            " ".join(plan.slacks_used),
+            plan.outcome.x[: compiled.columns],
+        )
 
 
 def _row(

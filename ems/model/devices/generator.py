@@ -9,6 +9,7 @@ import numpy as np
 from ems.futures.tree import ROOT
 from ems.model.devices.base import DeviceBlock, Values, rows
 from ems.model.recourse import Recourse
+from ems.model.site.like_units import LikeUnits
 from ems.model.site.reserve import Reserve
 from ems.model.window.abilities import ReactiveSource
 from ems.model.window.ledger import FAINT
@@ -59,6 +60,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         window.nudge(block.on, FAINT)
         window.emit(block.output_kw, spec.emissions_kg_per_kwh.total * window.hours)
         window.commitments[self.name] = block.on
+        LikeUnits.of(window).add(self.name, spec)
         window.backups.append(self._backup_kwh)
         Recourse.of(window).vary(
             self.name,

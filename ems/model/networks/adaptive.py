@@ -130,6 +130,10 @@ class Adaptive(FeederModel):
                 program.cost -= price @ matrix
                 program.offset -= float(price @ constant)
 
+    @property
+    def is_surcharged(self) -> bool:
+        return any(losses.surcharge.any() for losses in self.losses)
+
     def surcharge(self, x: np.ndarray) -> float:
         program, known = self.compiled.program, len(self.base_cost)
         return float((program.cost[:known] - self.base_cost) @ x[:known] + program.offset)

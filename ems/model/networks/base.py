@@ -40,6 +40,10 @@ class NetworkModel:
         """
         return False
 
+    @property
+    def is_surcharged(self) -> bool:
+        return False
+
     def surcharge(self, x: np.ndarray) -> float:
         """The part of the solver's objective that only steers the refinement."""
         return 0.0

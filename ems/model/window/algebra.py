@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ems.futures.tree import ROOT
 from ems.model.window.horizon import Horizon
+from ems.protocol import Beliefs, Situation
 from ems.solving.components import Equations, Variable
 from ems.solving.symbols import Expression, Node, Nodes, Param, Weights
 
@@ -18,9 +19,11 @@ Where = Iterable[int] | np.ndarray | None
 
 
 class Algebra(Horizon):
-    @cached_property
-    def model(self) -> Any:
-        return pyo.ConcreteModel("window")
+    def __init__(self, situation: Situation, beliefs: Beliefs) -> None:
+        super().__init__(situation, beliefs)
+        self.model = pyo.ConcreteModel("window")
+        self.variables: list[Variable] = []
+        """Those that are indexed by node."""
 
     def block(self, name: str) -> Any:
         self.model.add_component(name, block := pyo.Block())
@@ -36,7 +39,8 @@ class Algebra(Horizon):
             np.fmax(self.by_node(low)[own], -np.inf),
             np.fmin(self.by_node(high)[own], np.inf),
         )  # for None
-        return Variable(len(self.nodes), own, least, most, whole[own])
+        self.variables.append(Variable(len(self.nodes), own, least, most, whole[own]))
+        return self.variables[-1]
 
     def param(self, values: ArrayLike) -> Param:
         """Numbers by node, for use in `equations`."""

@@ -1,0 +1,190 @@
+"""From a window's relaxation to whole integers. Each way is tried only if the cheaper ones leave a gap."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ems.model.compiled import Compiled
+from ems.model.networks.base import NO_PINS, NetworkModel
+from ems.model.site.like_units import LikeUnits
+from ems.planning.exclusive import Exclusive
+from ems.solving.branching import INTEGER_TOLERANCE, explore
+from ems.solving.decomposition import SHARED, solve_by_parts
+from ems.solving.program import Program
+from ems.solving.solvers import NoSolution, Solution, Solver
+
+_POLISH_SHARE = 0.15  # of the time limit, kept back from the branch and bound
+_PARTS_SHARE = 0.3  # of the gap, for the scenarios' own solves together; the rest is for what parts them
+_NEARLY_OFF = 0.05  # a unit that the relaxation runs for less than this is not worth starting
+_SAME_COST = 1e-6  # in the solver's units
+
+
+class Integers:
+    """`best` is the best whole solution so far, and `bound` lies under all. They may end `slack` apart."""
+
+    def __init__(
+        self, compiled: Compiled, network: NetworkModel, solver: Solver, exclusive: Exclusive
+    ) -> None:
+        self.compiled, self.program, self.window = compiled, compiled.program, compiled.window
+        self.network, self.solver, self.exclusive = network, solver, exclusive
+        self.units = LikeUnits.of(self.window)
+        self.best: Solution | None = None
+        self.bound = self.slack = 0.0
+
+    def find(
+        self, relaxed: Solution, slack: float, earlier: np.ndarray | None, hint: np.ndarray | None
+    ) -> Solution:
+        """`earlier` is the last pass's solution, which is a better guess than any other."""
+        x = self.exclusive.choose_sides(relaxed.x, relaxed.x)
+        fractional = np.abs(x - np.round(x))[self.program.integer].max(initial=0.0) > INTEGER_TOLERANCE
+        if not fractional and not self.exclusive.both_ways(x).any():
+            return replace(relaxed, x=x, bound=relaxed.objective)
+        self.best, self.bound, self.slack = None, relaxed.objective, slack
+        for guess in self._guesses(x, earlier, hint):
+            if not self._closed:
+                self._try(guess)
+        timed_out = not self._closed and self._branch(relaxed)
+        assert self.best is not None
+        return replace(self.best, bound=self.bound, timed_out=timed_out)
+
+    @property
+    def _closed(self) -> bool:
+        return self.best is not None and self.best.objective <= self.bound + self.slack
+
+    def linear(self, low: np.ndarray, high: np.ndarray, cutoff: float = np.inf) -> Solution:
+        solution = self.solver.linear(low, high, np.inf if self.network.is_surcharged else cutoff)
+        return replace(solution, objective=solution.objective - self.network.surcharge(solution.x))
+
+    def fixed(self, whole: np.ndarray, cutoff: float = np.inf) -> Solution:
+        (low, high), (pinned, least, most) = self._fixing(self.program.integer, whole), self.network.pins
+        low[pinned], high[pinned] = least, most
+        self.network.pins = NO_PINS
+        try:
+            return self.linear(low, high, cutoff)
+        except NoSolution:
+            if not len(pinned):
+                raise
+            return self.fixed(whole)  # pins only speed the search, and may clash with a new binary
+
+    def _fixing(self, columns: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.where(columns, x.round(), self.program.low), np.where(columns, x.round(), self.program.high)
+
+    def _try(self, guess: np.ndarray) -> None:
+        """Keep the best solution with a guess's decisions, if it is the best so far. Other binaries follow them."""
+        guess, selectors = guess.copy(), self.network.selectors
+        self.units.take_turns(self.program, guess)
+        cutoff = self.best.objective if self.best else np.inf
+        with suppress(NoSolution):
+            if len(selectors):
+                decided = self.program.integer.copy()
+                decided[selectors] = False
+                guess = self.linear(*self._fixing(decided, guess), cutoff).x
+                guess[selectors] = self.network.selection(guess)
+            if (found := self.fixed(guess, cutoff)).objective < cutoff:
+                self.best = found
+
+    def _guesses(
+        self, x: np.ndarray, earlier: np.ndarray | None, hint: np.ndarray | None
+    ) -> Iterator[np.ndarray]:
+        """The relaxation rounded, then rounded up, then the last window's commitment. Any may be infeasible."""
+        window, program = self.window, self.program
+        if earlier is not None:
+            yield np.append(earlier, x[len(earlier) :])
+            if self.best:
+                return
+        yield x
+        yield np.ceil(x - _NEARLY_OFF)
+        if hint is not None:
+            yield np.append(hint[: program.model_columns], x[program.model_columns :])
+        carried, guess = window.situation.memory.get("commitment", {}), x.copy()
+        middle = (window.tree.starts + window.tree.ends) / 2
+        for name, var in window.commitments.items():
+            if name in carried:
+                nodes, columns = program.locate(var)
+                ends, on = carried[name]
+                guess[columns] = np.array(on)[np.minimum(np.searchsorted(ends, middle[nodes]), len(on) - 1)]
+        guess = np.clip(guess, program.low, program.high)
+        if (np.round(guess) != np.round(x))[program.integer].any():
+            yield guess
+
+    def _branch(self, relaxed: Solution) -> bool:
+        """Returns whether time ran out."""
+        program, root = self.program, relaxed if len(relaxed.x) == self.program.size else None
+        following = np.append(self.network.selectors, self.units.columns(program))
+        if 0 < len(following) < program.integer.sum():
+            # Segments fill in order where losses cost money, and like units take turns: decisions alone first.
+            whole, program.integer[following] = self.best, False
+            try:
+                timed_out = self._on_integers(root)
+            finally:
+                program.integer[following] = True
+            decided, self.best = self.best, whole
+            assert decided is not None
+            self._try(decided.x)
+            if self.best and (
+                timed_out or self._closed or self.best.objective <= decided.objective + _SAME_COST
+            ):
+                return timed_out
+        return self._on_integers(None if len(following) else root)
+
+    def _on_integers(self, root: Solution | None) -> bool:
+        """A short search on the warm LP, then each scenario alone, then the solver's own branch and bound."""
+        kept_s = _POLISH_SHARE * self.window.ems.time_limit
+        self.solver.deadline -= kept_s
+        try:
+            if root and self.solver.restarts_warm:
+                self.best, self.bound = explore(self.program, self.linear, root, self.best, self.slack)
+            if root and not self._closed:
+                self._by_scenario(root)
+            if self._closed:
+                return False
+            found = self.solver.mixed(self.best.x if self.best else None, self.slack)
+        except NoSolution:
+            if self.best is None or self.solver.left_s > 0:
+                raise
+            return True
+        finally:
+            self.solver.deadline += kept_s
+        surcharge = self.network.surcharge(found.x)
+        self.best = Solution(found.x, found.objective - surcharge, found.bound)
+        self.bound = max(found.bound - surcharge, self.bound)
+        return found.timed_out
+
+    def _by_scenario(self, root: Solution) -> None:
+        program, tree, solver = self.program, self.window.tree, self.solver
+        priced = root.duals is not None and len(root.duals) == len(program.row_low)
+        if len(tree.paths) < 2 or not priced or self.network.is_surcharged or len(self.network.selectors):
+            return
+        parts = np.append(self._parts, np.full(program.size - len(self._parts), SHARED))
+        switched = self.exclusive.switch >= 0
+        parts[self.exclusive.switch[switched]] = parts[self.exclusive.first[switched]]
+
+        def solve(part: Program) -> Solution:
+            return solver.solve_other(part, _PARTS_SHARE * self.slack / len(tree.paths))
+
+        with suppress(NoSolution):
+            if found := solve_by_parts(program, parts, root, solve):
+                guess, self.bound = found[0], max(found[1], self.bound)
+                rest = program.part(np.ones(program.size, bool), np.ones(len(program.row_low), bool))
+                rest.low, rest.high = self._fixing(program.integer & (parts != SHARED), guess)
+                whole = solver.solve_other(rest, _PARTS_SHARE * self.slack)
+                if self.best is None or whole.objective < self.best.objective:
+                    self.best = whole
+
+    @cached_property
+    def _parts(self) -> np.ndarray:
+        """For each column of the model, the path that alone leads through its node, or to its outage branch."""
+        tree, parts = self.window.tree, np.full(self.program.model_columns, SHARED)
+        of_node, crossings = np.full(len(tree.nodes), SHARED), np.bincount(np.concatenate(tree.paths))
+        for number, path in enumerate(map(np.array, tree.paths)):
+            of_node[path[crossings[path] == 1]] = number
+        for branch in tree.branches:
+            of_node[branch] = of_node[tree.parent[branch[0]]]
+        for var in self.window.variables:
+            if var.parent_block() is not None:
+                nodes, columns = self.program.locate(var)
+                parts[columns] = of_node[nodes]
+        return parts

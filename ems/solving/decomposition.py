@@ -1,0 +1,52 @@
+"""A program whose parts are nearly independent, solved part by part.
+
+Branch and bound over all parts at once multiplies their trees, and here they add up. Each part gets a copy of the
+shared columns, and pays the LP's prices for them and for the rows that span several parts. By weak duality the sum of
+the parts' bounds is a bound of the whole (Carøe and Schultz, 1999), and their integers make a guess at it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ems.solving.program import Program
+from ems.solving.solvers import Solution
+
+SHARED = -1
+_SPANNING = -2
+
+
+def solve_by_parts(
+    program: Program, parts: np.ndarray, relaxed: Solution, solve: Callable[[Program], Solution]
+) -> tuple[np.ndarray, float] | None:
+    """The guess and the bound; or None if rows tie the integers of several parts, so that no guess would fit.
+
+    `parts` numbers each column's part from 0, or has SHARED. The guess keeps the relaxation's shared columns.
+    """
+    assert relaxed.duals is not None
+    matrix, count = program.matrix(), parts.max() + 1
+    rows, of_entry = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), parts[matrix.indices]
+    lowest, highest = np.full(matrix.shape[0], count), np.full(matrix.shape[0], SHARED)
+    np.minimum.at(lowest, rows, np.where(of_entry == SHARED, count, of_entry))
+    np.maximum.at(highest, rows, of_entry)
+    owners = np.where(lowest < highest, _SPANNING, highest)
+    continuous = np.bincount(rows, ~program.integer[matrix.indices], matrix.shape[0])
+    if count < 2 or ((owners == _SPANNING) & (continuous == 0)).any():
+        return None
+
+    def priced(chosen: np.ndarray) -> np.ndarray:
+        return (relaxed.duals * chosen) @ matrix
+
+    cost = program.cost - priced(owners == _SPANNING)
+    unclaimed = (cost - priced(owners >= 0)) / count
+    guess, bound = relaxed.x.copy(), relaxed.objective
+    for part in range(count):
+        columns = (parts == part) | (parts == SHARED)
+        if not program.integer[parts == part].any():
+            continue
+        own = program.part(columns, (owners == part) | (owners == SHARED))
+        own.cost = np.where(parts == SHARED, unclaimed + priced(owners == part), cost)[columns]
+        found = solve(own)
+        guess[parts == part] = found.x[parts[columns] == part]
+        bound += found.bound - own.cost @ relaxed.x[columns]
+    return guess, bound
