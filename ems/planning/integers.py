@@ -137,8 +137,10 @@ class Integers:
         try:
             if root and self.solver.restarts_warm:
                 self.best, self.bound = explore(self.program, self.linear, root, self.best, self.slack)
-            if root and not self._closed:
-                self._by_scenario(root)
+            apart = len(self.window.tree.paths) > 1 and not self.network.is_surcharged
+            if root and apart and self.solver.restarts_warm and not self._closed:
+                with suppress(NoSolution):
+                    self.bound = max(self.bound, self._by_scenario(self.program.low, self.program.high))
             if self._closed:
                 return False
             found = self.solver.mixed(self.best.x if self.best else None, self.slack)
@@ -153,31 +155,34 @@ class Integers:
         self.bound = max(found.bound - surcharge, self.bound)
         return found.timed_out
 
-    def _by_scenario(self, root: Solution) -> None:
-        program, tree, solver = self.program, self.window.tree, self.solver
-        priced = root.duals is not None and len(root.duals) == len(program.row_low)
-        if len(tree.paths) < 2 or not priced or self.network.is_surcharged or len(self.network.selectors):
-            return
-        parts = np.append(self._parts, np.full(program.size - len(self._parts), SHARED))
-        switched = self.exclusive.switch >= 0
-        parts[self.exclusive.switch[switched]] = parts[self.exclusive.first[switched]]
-
-        def solve(part: Program) -> Solution:
-            return solver.solve_other(part, _PARTS_SHARE * self.slack / len(tree.paths))
-
+    def _by_scenario(self, low: np.ndarray, high: np.ndarray) -> float:
+        """A bound within these limits. It branches where the scenarios want different things of a shared integer."""
+        program, solver, cutoff = self.program.part(), self.solver, self.best.objective if self.best else np.inf
+        program.low, program.high, parts = low, high, self._parts()
+        try:
+            relaxed = self.linear(low, high, cutoff)
+        except NoSolution as failure:
+            if failure.status in ("infeasible", "cut_off"):
+                return cutoff
+            raise
+        gap = _PARTS_SHARE * self.slack
+        found = solve_by_parts(program, parts, relaxed, lambda part: solver.solve_other(part, gap / (parts.max() + 1)))
+        if found is None:
+            return relaxed.objective
+        own = program.integer & (parts != SHARED)
+        program.low, program.high = (np.where(own, found.guess.round(), limit) for limit in (low, high))
         with suppress(NoSolution):
-            if found := solve_by_parts(program, parts, root, solve):
-                guess, self.bound = found[0], max(found[1], self.bound)
-                rest = program.part(np.ones(program.size, bool), np.ones(len(program.row_low), bool))
-                rest.low, rest.high = self._fixing(program.integer & (parts != SHARED), guess)
-                whole = solver.solve_other(rest, _PARTS_SHARE * self.slack)
-                if self.best is None or whole.objective < self.best.objective:
-                    self.best = whole
+            if (whole := solver.solve_other(program, gap)).objective < cutoff:
+                self.best = whole
+        if found.disputed is None or (self.best and self.best.objective <= found.bound + self.slack):
+            return found.bound
+        (column, value), raised, lowered = found.disputed, low.copy(), high.copy()
+        lowered[column], raised[column] = value, value + 1
+        return max(found.bound, min(self._by_scenario(low, lowered), self._by_scenario(raised, high)))
 
-    @cached_property
     def _parts(self) -> np.ndarray:
-        """For each column of the model, the path that alone leads through its node, or to its outage branch."""
-        tree, parts = self.window.tree, np.full(self.program.model_columns, SHARED)
+        """For each column, the path that alone leads through its node, or to its outage branch."""
+        tree, parts = self.window.tree, np.full(self.program.size, SHARED)
         of_node, crossings = np.full(len(tree.nodes), SHARED), np.bincount(np.concatenate(tree.paths))
         for number, path in enumerate(map(np.array, tree.paths)):
             of_node[path[crossings[path] == 1]] = number
@@ -187,4 +192,6 @@ class Integers:
             if var.parent_block() is not None:
                 nodes, columns = self.program.locate(var)
                 parts[columns] = of_node[nodes]
+        switched = self.exclusive.switch >= 0
+        parts[self.exclusive.switch[switched]] = parts[self.exclusive.first[switched]]
         return parts

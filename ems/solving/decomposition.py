@@ -6,6 +6,7 @@ the parts' bounds is a bound of the whole (Carøe and Schultz, 1999), and their 
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,16 @@ SHARED = -1
 _SPANNING = -2
 
 
+class ByParts(NamedTuple):
+    guess: np.ndarray  # with the relaxation's shared columns
+    bound: float
+    disputed: tuple[int, float] | None  # a shared integer column on which the parts differ, and its lowest value
+
+
 def solve_by_parts(
     program: Program, parts: np.ndarray, relaxed: Solution, solve: Callable[[Program], Solution]
-) -> tuple[np.ndarray, float] | None:
-    """The guess and the bound; or None if rows tie the integers of several parts, so that no guess would fit.
-
-    `parts` numbers each column's part from 0, or has SHARED. The guess keeps the relaxation's shared columns.
-    """
+) -> ByParts | None:
+    """`parts` numbers each column's part from 0, or has SHARED. None if rows tie the integers of several parts."""
     assert relaxed.duals is not None
     matrix, count = program.matrix(), parts.max() + 1
     rows, of_entry = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), parts[matrix.indices]
@@ -30,8 +34,9 @@ def solve_by_parts(
     np.minimum.at(lowest, rows, np.where(of_entry == SHARED, count, of_entry))
     np.maximum.at(highest, rows, of_entry)
     owners = np.where(lowest < highest, _SPANNING, highest)
+    with_integers = np.unique(parts[program.integer & (parts != SHARED)])
     continuous = np.bincount(rows, ~program.integer[matrix.indices], matrix.shape[0])
-    if count < 2 or ((owners == _SPANNING) & (continuous == 0)).any():
+    if len(with_integers) < 2 or ((owners == _SPANNING) & (continuous == 0)).any():
         return None
 
     def priced(chosen: np.ndarray) -> np.ndarray:
@@ -40,13 +45,14 @@ def solve_by_parts(
     cost = program.cost - priced(owners == _SPANNING)
     unclaimed = (cost - priced(owners >= 0)) / count
     guess, bound = relaxed.x.copy(), relaxed.objective
-    for part in range(count):
-        columns = (parts == part) | (parts == SHARED)
-        if not program.integer[parts == part].any():
-            continue
+    common, votes = np.flatnonzero(program.integer & (parts == SHARED)), []
+    for part in with_integers:
+        columns, x = (parts == part) | (parts == SHARED), np.zeros(program.size)
         own = program.part(columns, (owners == part) | (owners == SHARED))
         own.cost = np.where(parts == SHARED, unclaimed + priced(owners == part), cost)[columns]
         found = solve(own)
-        guess[parts == part] = found.x[parts[columns] == part]
-        bound += found.bound - own.cost @ relaxed.x[columns]
-    return guess, bound
+        x[columns], bound = found.x, bound + found.bound - own.cost @ relaxed.x[columns]
+        guess[parts == part] = x[parts == part]
+        votes.append(x[common].round())
+    differ = np.flatnonzero(np.ptp(votes, axis=0))
+    return ByParts(guess, bound, (common[differ[0]], np.min(votes, axis=0)[differ[0]]) if len(differ) else None)

@@ -60,8 +60,8 @@ class Program:
         blocks = [self.widened(block) for block in self.blocks[first_block:]]
         return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
 
-    def part(self, columns: np.ndarray, rows: np.ndarray) -> "Program":
-        """A copy with only the columns and rows for which these are true."""
+    def part(self, columns: Any = slice(None), rows: Any = slice(None)) -> "Program":
+        """A program of only these columns and rows."""
         part = Program(self.low[columns], self.high[columns], self.integer[columns])
         part.cost = self.cost[columns]
         part.add_rows(self.matrix()[rows][:, columns], self.row_low[rows], self.row_high[rows])

@@ -129,11 +129,8 @@ class Highs(Solver):
     def mixed(self, start: np.ndarray | None, gap: float) -> Solution:
         highs = _highs(self.program, integer=True)
         _configure(highs, {"mip_rel_gap": 0.0, "mip_abs_gap": gap, **_MIP_OPTIONS})
-        # The sub-MIP heuristics are slow, and only needed to find a first solution, or if HiGHS refuses ours.
-        if start is not None and not complaint(
-            highs, "setSolution", len(start), np.arange(len(start), dtype=np.int32), start
-        ):
-            _configure(highs, {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False})
+        if start is not None:  # HiGHS may refuse it, and does without
+            complaint(highs, "setSolution", len(start), np.arange(len(start), dtype=np.int32), start)
         status, info = self._run(highs), highs.getInfo()
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
         if not feasible or status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
@@ -186,6 +183,8 @@ _MIP_OPTIONS: dict[str, Any] = {
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
     "mip_pscost_minreliable": 0,
 }
 
