@@ -23,6 +23,8 @@ def period_edges(situation: Situation) -> list[int]:
     ems, step_s, end = setting.case.ems, setting.clock.step_s, setting.window_end(now)
     period_start = now - now % setting.period_steps
     edges = [now, min(period_start + setting.period_steps, end)]
+    if not ems.coarsen:
+        return [now, *range(edges[1], end, setting.period_steps), end]
     while edges[-1] < end:
         lead_s = (edges[-1] - period_start) * step_s
         length_s = max([ems.period, *(rule.interval for rule in ems.coarsen if rule.after <= lead_s)])
@@ -33,6 +35,8 @@ def period_edges(situation: Situation) -> list[int]:
 def interval_edges(situation: Situation, beliefs: Beliefs) -> list[int]:
     setting, periods = situation.setting, period_edges(situation)
     now, end = periods[0], periods[-1]
+    if len(periods) > end - now:  # each step is an interval already
+        return periods
     edges = {
         *periods,
         *_near_edges(situation, now, periods[1]),

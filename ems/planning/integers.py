@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from ems.model.site.like_units import LikeUnits
 from ems.planning.exclusive import Exclusive
 from ems.solving.branching import INTEGER_TOLERANCE, explore
 from ems.solving.decomposition import SHARED, solve_by_parts
-from ems.solving.program import Program
 from ems.solving.solvers import NoSolution, Solution, Solver
 
 _POLISH_SHARE = 0.15  # of the time limit, kept back from the branch and bound
@@ -157,7 +155,11 @@ class Integers:
 
     def _by_scenario(self, low: np.ndarray, high: np.ndarray) -> float:
         """A bound within these limits. It branches where the scenarios want different things of a shared integer."""
-        program, solver, cutoff = self.program.part(), self.solver, self.best.objective if self.best else np.inf
+        program, solver, cutoff = (
+            self.program.part(),
+            self.solver,
+            self.best.objective if self.best else np.inf,
+        )
         program.low, program.high, parts = low, high, self._parts()
         try:
             relaxed = self.linear(low, high, cutoff)
@@ -166,7 +168,9 @@ class Integers:
                 return cutoff
             raise
         gap = _PARTS_SHARE * self.slack
-        found = solve_by_parts(program, parts, relaxed, lambda part: solver.solve_other(part, gap / (parts.max() + 1)))
+        found = solve_by_parts(
+            program, parts, relaxed, lambda part: solver.solve_other(part, gap / (parts.max() + 1))
+        )
         if found is None:
             return relaxed.objective
         own = program.integer & (parts != SHARED)

@@ -25,10 +25,10 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
         return read(var if isinstance(var, np.ndarray) else plan.values(var))
 
     by_device = {name: block.setpoints(values, nodes) for name, block in plan.problem.blocks.items()}
-    loss_kw, (bus_kw, bus_kvar), dark = plan.loss_kw, plan.bus_powers, window.dark
-    reserve, grid_kw, sheds = Reserve.of(window), read(plan.grid_kw), read(plan.shed_kw) > 0
+    loss_kw, dark = plan.loss_kw.tolist(), window.dark.tolist()
+    reserve, grid_kw, sheds = Reserve.of(window), read(plan.grid_kw), (read(plan.shed_kw) > 0).tolist()
     policies: Sequence[Policy | None] = [None] * len(nodes)
-    sheds_for = np.where(plan.grid_has_room, "price", "forecast")
+    sheds_for = np.where(plan.grid_has_room, "price", "forecast") if any(sheds) else np.full(len(dark), "")
     if plan.outcome.duals is not None:
         prices = Prices(plan.problem.compiled, plan.outcome, plan.problem.network.slacks)
         sheds_for[prices.congested] = "network"
@@ -36,7 +36,7 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
             policies = prices.policies(nodes, read, grid_kw)
     orders, free = [], _free_renewables(window.situation)
     for k, (node, policy) in enumerate(zip(nodes, policies, strict=True)):
-        expected: Expected = {"islanded": window.tree.islanded[node], "loss_kw": float(loss_kw[node])}
+        expected: Expected = {"islanded": window.tree.islanded[node], "loss_kw": loss_kw[node]}
         if expected["islanded"]:
             expected["leader"] = window.leader
         elif reserve:
@@ -45,7 +45,7 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
             if reserve.spec.hold_schedule:
                 expected["scheduled_kw"] = float(grid_kw[k])
         if window.setting.feeder and not dark[node]:
-            expected |= {"bus_kw": bus_kw[node].tolist(), "bus_kvar": bus_kvar[node].tolist()}
+            expected["bus_kw"], expected["bus_kvar"] = (own[node].tolist() for own in plan.bus_powers)
         if sheds[k]:
             expected["sheds_for"] = str(sheds_for[node])
         uncapped = free & policy.merits.keys() if policy else ()

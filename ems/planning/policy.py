@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from ems.futures.tree import ROOT
 from ems.model.compiled import Compiled
@@ -29,15 +30,16 @@ class Prices:
         assert outcome.duals is not None
         self.compiled, self.window, self.x = compiled, compiled.window, outcome.x
         program, known = compiled.program, len(outcome.duals)
-        matrix, cost = program.matrix()[:known], program.cost
+        matrix, cost = program.matrix(), program.cost
+        duals = np.append(outcome.duals, np.zeros(len(program.row_low) - known))
         counted = (program.row_low == program.row_high) | (
             np.arange(len(program.row_low)) >= program.model_rows
         )
         counted[program.rows(self.window.model.grid.power_balance)] = False
-        self.marginal = cost - (outcome.duals * counted[:known]) @ matrix
+        self.marginal = cost - _times(duals * counted, matrix)
         self.congested = np.zeros(len(self.window.nodes), bool)
         """Where a voltage or a line holds the plan back."""
-        limit_price, tree = outcome.duals @ matrix, self.window.tree
+        limit_price, tree = _times(duals, matrix), self.window.tree
         per_price_scale = tree.weight * tree.hours * self.window.setting.price_scale / compiled.unit
         for slack in network_slacks:
             nodes, columns = program.locate(slack)
@@ -107,8 +109,16 @@ class Prices:
         return np.full(len(self.window.nodes), np.nan) if var is None else self.compiled.values(var, self.x)
 
 
+def _times(by_row: np.ndarray, matrix: sparse.csr_array) -> np.ndarray:
+    """by_row @ matrix, without the transpose that scipy would make."""
+    sizes = matrix.indptr[1:] - matrix.indptr[:-1]
+    return np.bincount(matrix.indices, matrix.data * by_row.repeat(sizes), matrix.shape[1])
+
+
 def _mean(arrays: list[np.ndarray], count: int) -> list[float | None]:
     """Over a fleet's groups."""
+    if len(arrays) < 2:
+        return _listed(arrays[0]) if arrays else [None] * count
     table = np.array(arrays).reshape(-1, count)
     known = np.isfinite(table).sum(axis=0)
     return _listed(np.divide(np.nansum(table, axis=0), known, out=np.full(count, np.nan), where=known > 0))

@@ -3,12 +3,13 @@
 import gc
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ems.futures.surges import with_surges
 from ems.model.compiled import Compiled
@@ -21,12 +22,13 @@ from ems.model.site.promise import add_promise
 from ems.model.site.reserve import Reserve
 from ems.model.site.shedding import add_shedding
 from ems.model.window import Window
-from ems.model.window.ledger import SERVICE_ACCOUNTS
+from ems.model.window.ledger import SERVICE_ACCOUNTS, Entry
 from ems.planning.search import Outcome, Search
 from ems.protocol import Beliefs, Situation
 from ems.solving.components import Var
 from ems.solving.solvers import make_solver
 
+_EXHAUSTED = 0.99  # of a reactive limit; the network model keeps a little back
 _USED = 1e-3  # of a slack, in its own unit
 _OUTLOOK = ("time_s", "hours", "islanded", "grid_kw", "loss_kw", "stored_kwh")
 
@@ -60,10 +62,17 @@ class Problem:
     def solve(self, hint: np.ndarray | None = None) -> "Plan":
         """Once only. `hint` is a solution of the same window under another objective. Raises NoSolution."""
         ems = self.window.ems
-        self.network.start(self.compiled)
-        solver = make_solver(ems.solver, self.compiled.program, time.perf_counter() + ems.time_limit)
-        outcome = Search(self.compiled, self.network, solver).run(hint)
+        # The network's matrices are small, so more threads would only spin.
+        with _thread_pools().limit(limits=1) if self.window.setting.feeder else nullcontext():
+            self.network.start(self.compiled)
+            solver = make_solver(ems.solver, self.compiled.program, time.perf_counter() + ems.time_limit)
+            outcome = Search(self.compiled, self.network, solver).run(hint)
         return Plan(self, outcome, time.perf_counter() - self.started, solver.seconds)
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
@@ -101,16 +110,16 @@ class Plan:
     def values(self, var: Var) -> np.ndarray:
         return self.problem.compiled.values(var, self.outcome.x)
 
-    @property
+    @cached_property
     def loss_kw(self) -> np.ndarray:
         return self.values(self.problem.window.model.grid.loss_kw)
 
-    @property
+    @cached_property
     def grid_kw(self) -> np.ndarray:
         grid = self.problem.window.model.grid
         return self.values(grid.import_kw) - self.values(grid.export_kw)
 
-    @property
+    @cached_property
     def shed_kw(self) -> np.ndarray:
         pools = {id(var): var for var, _ in self.problem.window.shed_by.values()}
         return sum(map(self.values, pools.values()), np.zeros(len(self.problem.window.nodes)))
@@ -134,21 +143,21 @@ class Plan:
                 totals[entry.account] = totals.get(entry.account, 0.0) + amount
         return totals
 
-    @property
+    @cached_property
     def slacks_used(self) -> list[str]:
         """The soft limits that the plan breaks, outside the outages that it only prepares for."""
         window = self.problem.window
         soft = (e for e in window.entries if e.kind == "penalty" or e.account in SERVICE_ACCOUNTS)
-        real = ~window.hypothetical
-        return sorted(
-            {
-                e.account
-                for e in soft
-                if not e.hedge and (self.values(e.var) * real * (e.rate != 0)).max() > _USED
-            }
-        )
+        used, locate = self.outcome.x > _USED, self.problem.compiled.program.locate
 
-    @property
+        def breaks(entry: Entry) -> bool:
+            nodes, columns = locate(entry.var)
+            nodes = nodes[used[columns]]
+            return bool(len(nodes) and entry.rate[nodes][~window.hypothetical[nodes]].any())
+
+        return sorted({entry.account for entry in soft if not entry.hedge and breaks(entry)})
+
+    @cached_property
     def sheds_for_network(self) -> bool:
         """Whether it matters which loads go: it breaks a limit that shedding could keep, or it sheds while the
         grid could supply more, or in an island that has run out of reactive power."""
@@ -180,7 +189,7 @@ class Plan:
             most_kvar -= compiled.values(source.var, compiled.program.low) * np.asarray(
                 source.running(self.values), float
             )
-        return island & (made_kvar >= 0.99 * most_kvar)
+        return island & (made_kvar >= _EXHAUSTED * most_kvar)
 
     def details(self) -> dict[str, Any]:
         """For solves.csv and plans.csv."""

@@ -25,6 +25,7 @@ class ModelProgram(Program):
                     self.variables.append(component)
                 elif component.ctype is pyo.Constraint and component.active:
                     self.constraints.append(component)
+        self._located: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         firsts = accumulate(map(len, self.variables), initial=0)
         self._first = dict(zip(map(id, self.variables), firsts, strict=False))  # column, or row
         super().__init__(*map(np.concatenate, zip(*map(bounds_of, self.variables), strict=True)))
@@ -46,7 +47,9 @@ class ModelProgram(Program):
                 limits.append((own[0], own[1]))
             count += len(limits[-1][0])
         factors, rows, columns = map(np.concatenate, zip(*terms, strict=True))
-        matrix = sparse.csr_array((factors, (rows, columns)), (count, self.size))
+        order, pointers = rows.argsort(kind="stable"), np.bincount(rows + 1, minlength=count + 1).cumsum()
+        matrix = sparse.csr_array((factors[order], columns[order], pointers), (count, self.size))
+        matrix.sum_duplicates()
         matrix.eliminate_zeros()
         self.add_rows(matrix, *map(np.concatenate, zip(*limits, strict=True)))
 
@@ -88,8 +91,10 @@ class ModelProgram(Program):
 
     def locate(self, var: Var) -> tuple[np.ndarray, np.ndarray]:
         """The nodes of an indexed variable, and its column at each."""
-        nodes, first = nodes_of(var), self._first[id(var)]
-        return nodes, np.arange(first, first + len(nodes))
+        if id(var) not in self._located:
+            nodes, first = nodes_of(var), self._first[id(var)]
+            self._located[id(var)] = nodes, np.arange(first, first + len(nodes))
+        return self._located[id(var)]
 
     def rows(self, constraint: Any) -> np.ndarray:
         return self._first[id(constraint)] + np.arange(len(_keys(constraint)))

@@ -20,7 +20,9 @@ _SPANNING = -2
 class ByParts(NamedTuple):
     guess: np.ndarray  # with the relaxation's shared columns
     bound: float
-    disputed: tuple[int, float] | None  # a shared integer column on which the parts differ, and its lowest value
+    disputed: (
+        tuple[int, float] | None
+    )  # a shared integer column on which the parts differ, and its lowest value
 
 
 def solve_by_parts(
@@ -55,4 +57,6 @@ def solve_by_parts(
         guess[parts == part] = x[parts == part]
         votes.append(x[common].round())
     differ = np.flatnonzero(np.ptp(votes, axis=0))
-    return ByParts(guess, bound, (common[differ[0]], np.min(votes, axis=0)[differ[0]]) if len(differ) else None)
+    return ByParts(
+        guess, bound, (common[differ[0]], np.min(votes, axis=0)[differ[0]]) if len(differ) else None
+    )

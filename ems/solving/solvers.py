@@ -1,8 +1,10 @@
 """The solvers of a Program: HiGHS directly, which restarts warm, or any other through Pyomo."""
 
+import os
+import threading
 import time
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import highspy
@@ -71,7 +73,6 @@ class Highs(Solver):
         super().__init__(program, deadline)
         self._lp = _highs(program, integer=False)
         self._complaint = ""  # of the last run
-        _configure(self._lp, _LP_OPTIONS)
         self._remember(program.low, program.high)
 
     def _remember(self, low: np.ndarray, high: np.ndarray) -> None:
@@ -82,7 +83,8 @@ class Highs(Solver):
 
     def _update(self, low: np.ndarray, high: np.ndarray) -> None:
         program, change, known = self.program, partial(_call, self._lp), len(self._row_low)
-        change("addVars", program.size - self._columns, low[self._columns :], high[self._columns :])
+        if program.size > self._columns:
+            change("addVars", program.size - self._columns, low[self._columns :], high[self._columns :])
         if len(program.blocks) > self._blocks:
             new = program.matrix(self._blocks)
             change(
@@ -101,7 +103,8 @@ class Highs(Solver):
             change("changeRowBounds", int(row), program.row_low[row], program.row_high[row])
         old = slice(self._columns)
         moved = np.flatnonzero((low[old] != self._low) | (high[old] != self._high)).astype(np.int32)
-        change("changeColsBounds", len(moved), moved, low[moved], high[moved])
+        if len(moved):
+            change("changeColsBounds", len(moved), moved, low[moved], high[moved])
         if not np.array_equal(program.cost, self._cost):
             change("changeColsCost", program.size, np.arange(program.size, dtype=np.int32), program.cost)
         change("changeObjectiveOffset", program.offset)
@@ -128,7 +131,7 @@ class Highs(Solver):
 
     def mixed(self, start: np.ndarray | None, gap: float) -> Solution:
         highs = _highs(self.program, integer=True)
-        _configure(highs, {"mip_rel_gap": 0.0, "mip_abs_gap": gap, **_MIP_OPTIONS})
+        _configure(highs, {"mip_abs_gap": gap})
         if start is not None:  # HiGHS may refuse it, and does without
             complaint(highs, "setSolution", len(start), np.arange(len(start), dtype=np.int32), start)
         status, info = self._run(highs), highs.getInfo()
@@ -179,6 +182,7 @@ _RESCUES: tuple[dict[str, Any], ...] = (
 )
 # A window's relaxation is tight, so these cost more time than they save.
 _MIP_OPTIONS: dict[str, Any] = {
+    "mip_rel_gap": 0.0,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -200,9 +204,16 @@ def _configure(highs: Any, options: dict[str, Any]) -> None:
         _call(highs, "setOptionValue", option, value)
 
 
+@lru_cache(maxsize=8)
+def _instance(integer: bool, process_id: int, thread_id: int) -> Any:
+    """Kept for the next program, as a new one takes as long as a small solve."""
+    highs = highspy.Highs()
+    _configure(highs, {"output_flag": False, "threads": 1, **(_MIP_OPTIONS if integer else _LP_OPTIONS)})
+    return highs
+
+
 def _highs(program: Program, integer: bool) -> Any:
-    highs, matrix = highspy.Highs(), program.matrix()
-    _configure(highs, {"output_flag": False, "threads": 1})
+    highs, matrix = _instance(integer, os.getpid(), threading.get_ident()), program.matrix()
     _call(
         highs,
         "passModel",

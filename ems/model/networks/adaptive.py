@@ -13,6 +13,11 @@ from scenarios.site import GRID
 _LOSS_TOLERANCE = {False: 0.01, True: 0.001}  # Σ|planned − AC| / ΣAC; by whether the integers are fixed
 _VOLTAGE_TOLERANCE_PU = 4e-4  # of the model's prediction
 _STALLED = 2e-5  # relative change of the objective in one round
+_STALLED_SHARE = 0.8  # of the gap, for the relaxation: its rise falls about fivefold with each round
+_WORTH_A_ROUND = 0.002  # of the loss, if a better reactive dispatch would save that
+_ABOVE_THE_GAIN = 1.1  # a surcharge starts at this times what wasting power earns
+_FIRST_SURCHARGE, _SURCHARGE_GROWTH = 0.05, 4  # of the price scale, wherever losses are invented all the same
+_STEERED_KW = 1e-3
 _CALM, _CALM_ROUNDS = 1e-4, 2  # change in a round, and for how many rounds, before steps are limited
 _FIRST_STEP, _LAST_STEP = 0.03, 0.001  # as shares of a device's range
 
@@ -41,7 +46,7 @@ class Adaptive(FeederModel):
         if window.ems.minimises_money:
             price = np.minimum(window.series(GRID, "buy_per_kwh"), window.series(GRID, "sell_per_kwh"))
             gain = np.maximum(-price, 0.0) * ~window.islanded / window.setting.price_scale
-            self.losses[0].surcharge = 1.1 * gain[self.live]
+            self.losses[0].surcharge = _ABOVE_THE_GAIN * gain[self.live]
         self.point = self._sweep((compiled.injections[0] + self._carried())[self.live])
         for losses in self.losses:
             losses.cut(self.point, np.ones(len(losses.nodes), bool))
@@ -53,11 +58,13 @@ class Adaptive(FeederModel):
         solved = self._sweep(powers[self.live])
         invented = [losses.invented(solved, x) for losses in self.losses]
         for losses, where in zip(self.losses, invented, strict=True):
-            losses.surcharge = np.where(where, np.maximum(4 * losses.surcharge, 0.05), losses.surcharge)
+            losses.surcharge = np.where(
+                where, np.maximum(_SURCHARGE_GROWTH * losses.surcharge, _FIRST_SURCHARGE), losses.surcharge
+            )
         guided, point = self._guided(x, powers, solved)
         # With the integers fixed, the solution itself must be right. Before that, only its objective matters.
         judged = solved if final else point
-        moving = final or abs(progress) > _STALLED
+        moving = final or abs(progress) > max(_STALLED, _STALLED_SHARE * self.window.ems.mip_gap)
         unsettled = [
             any(where.any() for where in invented),
             self.limits.hold(judged, x) and moving,
@@ -70,7 +77,7 @@ class Adaptive(FeederModel):
             unsettled.append(drift_pu.max(initial=0.0) > _VOLTAGE_TOLERANCE_PU)
             saving_kw = self.window.tree.weight[self.live] @ (solved.loss_kva - point.loss_kva).real
             unsettled.append(
-                saving_kw > 0.002 * self.window.tree.weight[self.live] @ solved.loss_kva.real + 1e-6
+                saving_kw > _WORTH_A_ROUND * self.window.tree.weight[self.live] @ solved.loss_kva.real + 1e-6
             )
         if not any(unsettled) and not (
             self.calm >= _CALM_ROUNDS and progress < -_CALM
@@ -113,9 +120,7 @@ class Adaptive(FeederModel):
         best = self._sweep(self.guide.step(warm), warm)
         guided = self.limits.kept(best) & self.guide.leader_copes(best) & warm.exact & best.exact
         guided &= self.losses[0].surcharge == 0
-        return guided, best if guided.all() else self._sweep(
-            np.where(guided[:, None], best.powers, solved.powers), best
-        )
+        return guided, best.where(guided, solved)
 
     def _charge(self) -> None:
         """Put the surcharges into the objective, around the latest point."""
@@ -154,7 +159,7 @@ class Adaptive(FeederModel):
         tree = self.window.tree
         path = [n for n in tree.paths[0] if not tree.islanded[n]]
         steered = (self.compiled.bus_powers(x) - self.compiled.injections[0])[path]
-        used = np.flatnonzero(np.abs(steered).max(axis=0, initial=0.0) > 1e-3)
+        used = np.flatnonzero(np.abs(steered).max(axis=0, initial=0.0) > _STEERED_KW)
         return {
             "ends": [tree.end[n] for n in path],
             "used": used.tolist(),

@@ -11,6 +11,7 @@ from ems.model.networks.base import FeederModel
 from ems.model.networks.sweep import Sweep, reference
 
 _LEADER_USE = 0.98  # of the slack's reactive range; the rest absorbs what later rounds change
+_REGULARISATION, _STIFFNESS = 1e-6, 1e4  # of the Hessian: to make it regular, and to hold a sum
 _ACTIVE_SET_STEPS = 8
 
 
@@ -56,13 +57,15 @@ class ReactiveGuide:
         vm_pu = sweep.vm_pu[:, self.buses]
         hessian = 2 * self.resistance / (vm_pu[:, :, None] * vm_pu[:, None, :])
         size = np.maximum(np.abs(hessian).max(axis=(1, 2), keepdims=True), 1e-15)
-        hessian = hessian + 1e-6 * size * np.eye(len(self.buses))  # sources at one bus are interchangeable
+        hessian = hessian + _REGULARISATION * size * np.eye(
+            len(self.buses)
+        )  # sources at one bus are interchangeable
         low, high = ((limit - self.kvar) * ~self.leads for limit in (self.low, self.high))
         change = _box_minimum(hessian, gradient, low, high)
         total_low, total_high = self._room_of_leader(sweep, _LEADER_USE)
         total = np.clip(change.sum(axis=1), total_low, total_high)
         if (binds := total != change.sum(axis=1)).any():  # the others must make up what the slack cannot give
-            stiff = 1e4 * size[binds]
+            stiff = _STIFFNESS * size[binds]
             pull = gradient[binds] - stiff[:, 0] * total[binds, None]
             change[binds] = _box_minimum(hessian[binds] + stiff, pull, low[binds], high[binds])
         return self._moved(sweep.powers, self.kvar + change)

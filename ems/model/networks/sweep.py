@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from scenarios.feeders import Admittance
 
 _TOLERANCE_PU = 1e-7
+_GRADIENT_TOLERANCE = 1e-4  # of its size
 _ITERATIONS = 60
 _CARRIED_TOLERANCE = 0.01
 _DENSE_NODES = 300
@@ -80,6 +81,18 @@ class Sweep:
                 self.exact[beyond] = False
         self.current = (model.ybus @ self.v.T).T
         self._coupling = (everywhere / self.v**2).conj()
+
+    def where(self, cases: np.ndarray, other: "Sweep") -> "Sweep":
+        """These cases of this state, and the rest of the other."""
+        mixed = object.__new__(Sweep)
+        mixed.model, mixed.slack_node, mixed.exact = (
+            self.model,
+            self.slack_node,
+            np.where(cases, self.exact, other.exact),
+        )
+        for name in ("powers", "v", "current", "_coupling"):
+            setattr(mixed, name, np.where(cases[:, None], getattr(self, name), getattr(other, name)))
+        return mixed
 
     @cached_property
     def loss_kva(self) -> np.ndarray:
@@ -150,10 +163,14 @@ def _fixed_point(
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
             v, last = no_load + network.apply((injected / v).conj()), v
-            failed = ~(np.abs(v - last).max(axis=1) < _TOLERANCE_PU)
-            if not failed.any():
-                break
-    return v, failed
+            if _size(v - last) < _TOLERANCE_PU:
+                return v, np.zeros(len(v), bool)
+        return v, ~(np.abs(v - last).max(axis=1) < _TOLERANCE_PU)
+
+
+def _size(values: np.ndarray) -> float:
+    """The largest real or imaginary part, which is far quicker to find than the largest magnitude."""
+    return np.abs(np.ascontiguousarray(values).view(float)).max(initial=0.0)
 
 
 def _most_carried(
@@ -175,6 +192,6 @@ def _most_carried(
 def _iterate(update: Callable[[np.ndarray], np.ndarray], value: np.ndarray) -> np.ndarray:
     for _ in range(_ITERATIONS):
         value, last = update(value), value
-        if np.abs(value - last).max() <= 1e-4 * np.abs(value).max(initial=0.0):
+        if _size(value - last) <= _GRADIENT_TOLERANCE * _size(value):
             break
     return value

@@ -7,6 +7,9 @@ from ems.model.compiled import Compiled
 from ems.model.networks.sweep import Sweep
 from ems.solving.components import Var
 
+_REACTIVE_LEEWAY = 5  # times the tolerance, as reactive loss only enters a limit
+_INVENTED_SHARE, _INVENTED_KW = 1e-4, 1e-5  # above the rounding of the sweep and of the solver
+
 
 def tangents(
     compiled: Compiled, nodes: np.ndarray, point: np.ndarray, value: np.ndarray, gradient: np.ndarray
@@ -52,17 +55,14 @@ class LossCuts:
             self._cuts.append((own, matrix, constant))
 
     def wrong(self, sweep: Sweep, x: np.ndarray, tolerance: float) -> tuple[bool, np.ndarray]:
-        """Whether Σ|planned − AC| / Σ|AC| is too large, in the window or its coming period; and at which nodes.
-
-        Reactive loss only enters a limit, so it gets five times the tolerance.
-        """
+        """Whether Σ|planned − AC| / Σ|AC| is too large, in the window or its coming period; and at which nodes."""
         actual = self.actual(sweep)
         error = np.where(sweep.exact[self.cases], np.abs(x[self.columns] - actual), np.inf)
-        over = error - tolerance * (5 if self.reactive else 1) * np.abs(actual) - 1e-7
+        over = error - tolerance * (_REACTIVE_LEEWAY if self.reactive else 1) * np.abs(actual) - 1e-7
         return bool(over.sum() > 0 or over[self.coming].sum() > 0), over > -error
 
     def invented(self, sweep: Sweep, x: np.ndarray) -> np.ndarray:
-        return self.excess(sweep, x) > 1e-4 * np.abs(self.actual(sweep)) + 1e-5
+        return self.excess(sweep, x) > _INVENTED_SHARE * np.abs(self.actual(sweep)) + _INVENTED_KW
 
     def excess(self, sweep: Sweep, x: np.ndarray) -> np.ndarray:
         """How far the planned loss lies above the AC loss and above every cut."""

@@ -34,11 +34,9 @@ class Algebra(Horizon):
     ) -> Any:
         """A Pyomo variable for all nodes or some, integer at those of `integer`. Assign it to a block."""
         own, whole = self._chosen(nodes), np.zeros(len(self.nodes), bool)
-        whole[self._chosen(integer)] = True
-        least, most = (
-            np.fmax(self.by_node(low)[own], -np.inf),
-            np.fmin(self.by_node(high)[own], np.inf),
-        )  # for None
+        if not isinstance(integer, tuple) or integer:
+            whole[self._chosen(integer)] = True
+        least, most = _bound(low, own, -np.inf), _bound(high, own, np.inf)
         self.variables.append(Variable(len(self.nodes), own, least, most, whole[own]))
         return self.variables[-1]
 
@@ -97,3 +95,13 @@ class Algebra(Horizon):
         if isinstance(nodes, np.ndarray) and nodes.dtype == bool:
             return nodes.nonzero()[0]
         return np.array(list(dict.fromkeys(nodes)), int)
+
+
+def _bound(given: ArrayLike, nodes: np.ndarray, missing: float) -> np.ndarray:
+    """At these nodes. As in Pyomo, None is no bound."""
+    if isinstance(given, float):
+        return np.full(len(nodes), missing if given != given else given)
+    bounds = np.asarray(given, float).ravel()
+    bounds = bounds[nodes] if len(bounds) > 1 else bounds.repeat(len(nodes))
+    bounds[np.isnan(bounds)] = missing
+    return bounds

@@ -49,7 +49,9 @@ class Horizon:
         return (starts - starts[0]) / (self.tree.ends.max() - starts[0])
 
     def by_node(self, values: ArrayLike) -> np.ndarray:
-        return np.full(len(self.nodes), values, float)
+        array = np.empty(len(self.hours))
+        array[:] = values
+        return array
 
     def each(self, values: ArrayLike) -> list[float]:
         """Plain floats by node, which a loop handles far faster than numpy's."""
