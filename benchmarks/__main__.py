@@ -1,41 +1,26 @@
-"""python -m benchmarks [NAME ...] [--pypsa-python PATH] [--feeder-141 FILE]
+"""python -m benchmarks [NAME ...] [--repeats N] [--pymgrid-python PATH] [--pypsa-python PATH] [--feeder-141 FILE]
 
-Prints one Markdown row for each measurement. Whole runs are fresh processes that write their results and report.
+Prints one Markdown row for each measurement. Whole runs are fresh processes.
 """
 
 import argparse
 import json
 import os
 import platform
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
-from benchmarks import cases
+from benchmarks import cases, side_by_side
+from benchmarks.measuring import FOLDER, process, row
 from gridloop.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
-ROOT = Path(__file__).parents[1]
-SCRATCH = tempfile.TemporaryDirectory()
-FOLDER = Path(SCRATCH.name)
-
-
-def row(work: str, measured: str, ratio: str, target: str = "") -> None:
-    print(f"| {work} | {measured} | {ratio} | {target} |", flush=True)
-
-
-def process(*command: str) -> tuple[float, str]:
-    started = time.perf_counter()
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
-    if done.returncode:
-        sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
-    return time.perf_counter() - started, done.stdout.splitlines()[-1]
 
 
 def whole_run(case: cases.Case) -> dict[str, Any]:
@@ -46,16 +31,11 @@ def whole_run(case: cases.Case) -> dict[str, Any]:
     measured = json.loads(printed)
     if measured["summary"]["fallbacks"]:
         sys.exit("a benchmark run fell back on the rules, so its time means nothing")
-    return measured | {"process_s": seconds, "loop_s": measured["summary"]["seconds"]}
+    return measured | {"process_s": seconds, "loop_s": sum(measured["parts"].values())}
 
 
 @cache
-def town_day() -> dict[str, Any]:
-    return whole_run(cases.town())
-
-
-@cache
-def town_situations() -> list[Any]:
+def situations(case: str) -> list[Any]:
     """What the EMS saw in each window of the day, with what it carried into it."""
     import copy
 
@@ -69,13 +49,13 @@ def town_situations() -> list[Any]:
             seen.append(replace(situation, memory=copy.deepcopy(situation.memory)))
             return super().decide(situation)
 
-    gridloop.run("town33", controller=Watched())
+    gridloop.run(case, controller=Watched())
     return seen
 
 
 def start_up(options: argparse.Namespace) -> None:
     seconds = min(process(sys.executable, "-m", "gridloop", "--help")[0] for _ in range(5))
-    row("`gridloop --help`", f"{seconds:.2f} s", "", "under 0.5 s")
+    row("`gridloop --help`", f"{seconds:.2f} s", "")
 
 
 def pypsa(options: argparse.Namespace) -> None:
@@ -85,7 +65,7 @@ def pypsa(options: argparse.Namespace) -> None:
         seconds, cost = process(options.pypsa_python, "-m", "benchmarks.pypsa_rolling")
         measured += f"; PyPSA {seconds:.1f} s, cost {float(cost):.4f}"
         ratio = f"{seconds / ours['process_s']:.1f} times faster"
-    row("One-bus day, whole process", measured, ratio, "5; aim 10")
+    row("One-bus day, whole process", measured, ratio)
 
 
 def plant_step(options: argparse.Namespace) -> None:
@@ -116,20 +96,19 @@ def plant_step(options: argparse.Namespace) -> None:
             ours_s, plain_s = ours_s + between - started, plain_s + time.perf_counter() - between
         worst_kw = max(worst_kw, abs(loss_kw - 1000 * net.res_line.pl_mw.sum()))
     measured = f"{ours_s * 10:.1f} ms; `runpp` {plain_s * 10:.1f} ms; losses differ by {worst_kw:.0e} kW"
-    row("Plant step, 33 buses", measured, f"{plain_s / ours_s:.1f} times faster", "3")
+    row("Plant step, 33 buses", measured, f"{plain_s / ours_s:.1f} times faster")
 
 
 def day(options: argparse.Namespace) -> None:
-    run = town_day()
+    run = min((whole_run(cases.town()) for _ in range(options.repeats)), key=lambda run: run["loop_s"])
     parts = dict(sorted(run["parts"].items(), key=lambda part: -part[1]))
-    row("`town33` day, whole process", f"{run['process_s']:.1f} s, {run['peak_mb']:.0f} MB", "", "60 s, 1 GB")
+    row("`town33` day, whole process", f"{run['process_s']:.1f} s, {run['peak_mb']:.0f} MB", "")
     split = ", ".join(f"{name} {seconds:.1f}" for name, seconds in parts.items())
     ratio = run["loop_s"] / (parts["HiGHS"] + parts["power flow"])
     row(
         "Its loop",
         f"{run['loop_s']:.1f} s: {split}",
         f"{ratio:.1f} times HiGHS and pandapower",
-        "at most 1.5",
     )
 
 
@@ -138,22 +117,45 @@ def piecewise(options: argparse.Namespace) -> None:
     from scenarios.loading import load_site
 
     setting = load_site("town33", {"ems.network": "piecewise", "ems.time_limit": "10min"}).setting
-    sample, seconds = town_situations()[2::7], {}
-    for name, situations in (
+    sample, seconds = situations("town33")[2::7], {}
+    for name, own in (
         ("adaptive", sample),
         ("piecewise", [replace(s, setting=setting) for s in sample]),
     ):
-        seconds[name] = sum(Stochastic().plan(situation).seconds for situation in situations)
+        seconds[name] = sum(Stochastic().plan(situation).seconds for situation in own)
     measured = f"{seconds['adaptive']:.1f} s; `piecewise` {seconds['piecewise']:.1f} s"
     ratio = seconds["piecewise"] / seconds["adaptive"]
-    row(f"{len(sample)} windows of the day", measured, f"{ratio:.0f} times faster", "25")
+    row(f"{len(sample)} windows of the day", measured, f"{ratio:.0f} times faster")
+
+
+def branching(options: argparse.Namespace) -> None:
+    from ems.control.controllers import Stochastic
+
+    def solved(case: str) -> tuple[float, float]:
+        started = time.process_time()
+        objective = sum(Stochastic().plan(situation).outcome.objective for situation in situations(case))
+        return time.process_time() - started, objective
+
+    for case in ("town33", "feeder33", "home"):
+        situations(case)
+        ours_s, ours = solved(case)
+        with patch("ems.planning.integers.explore", lambda _, __, root, best, slack: (best, root.objective)):
+            plain_s, plain = solved(case)
+        measured = (
+            f"{ours_s:.1f} s; without it {plain_s:.1f} s; objectives within {abs(ours / plain - 1):.3%}"
+        )
+        row(
+            f"The windows of `{case}` with the short branch and bound",
+            measured,
+            f"{plain_s / ours_s:.2f} times as fast",
+        )
 
 
 def reuse(options: argparse.Namespace) -> None:
     from ems.control.controllers import Stochastic
 
-    carried = [Stochastic().plan(s).details() for s in town_situations()]
-    fresh = [Stochastic().plan(replace(s, memory={})).details() for s in town_situations()]
+    carried = [Stochastic().plan(s).details() for s in situations("town33")]
+    fresh = [Stochastic().plan(replace(s, memory={})).details() for s in situations("town33")]
     worst = max(abs(a["objective"] / b["objective"] - 1) for a, b in zip(carried, fresh, strict=True))
     rounds = [sum(details["rounds"] for details in plans) for plans in (carried, fresh)]
     measured = f"{rounds[0]} rounds against {rounds[1]}"
@@ -161,7 +163,6 @@ def reuse(options: argparse.Namespace) -> None:
         "Every window with carried cuts and plan, and fresh",
         measured,
         f"objectives within {worst:.3%}",
-        "the gap, 0.1 %",
     )
 
 
@@ -184,7 +185,7 @@ def grouping(options: argparse.Namespace) -> None:
 
 
 def scaling(options: argparse.Namespace) -> None:
-    usual = town_day()
+    usual = whole_run(cases.town())
     for what, case in (
         ("houses and cars", cases.town(devices=cases.fleets(600, 300))),
         ("scenarios", cases.town(ems={"scenarios": 100})),
@@ -194,7 +195,7 @@ def scaling(options: argparse.Namespace) -> None:
         run = whole_run(case)
         longer, larger = (run[key] / usual[key] for key in ("loop_s", "peak_mb"))
         ratio = f"{longer:.1f} times the time, {larger:.2f} the memory"
-        row(f"10 times the {what}", f"{run['loop_s']:.0f} s, {run['peak_mb']:.0f} MB", ratio, "at most 12")
+        row(f"10 times the {what}", f"{run['loop_s']:.0f} s, {run['peak_mb']:.0f} MB", ratio)
 
 
 def large(options: argparse.Namespace) -> None:
@@ -208,12 +209,16 @@ def large(options: argparse.Namespace) -> None:
         devices |= {f"load_{bus}": None for bus in (10, 13, 15, 17, 18)}
     run = whole_run(cases.town(feeder={"source": source}, devices=devices, grid={"import_max_kw": None}))
     measured = f"{run['process_s']:.0f} s, {run['peak_mb']:.0f} MB"
-    row("141 buses, 1,000 houses, 300 cars, 10 scenarios", measured, "", "300 s, 2 GB")
+    row("141 buses, 1,000 houses, 300 cars, 10 scenarios", measured, "")
 
 
 BENCHMARKS: dict[str, Callable[[argparse.Namespace], None]] = {
     function.__name__: function
-    for function in (start_up, pypsa, plant_step, day, piecewise, reuse, grouping, scaling, large)
+    for function in (
+        *(side_by_side.town, day, side_by_side.one_bus, side_by_side.off_grid, side_by_side.resilience),
+        *(side_by_side.pareto, side_by_side.year, branching, start_up, pypsa, plant_step, piecewise, reuse),
+        *(grouping, scaling, large),
+    )
 }
 
 if __name__ == "__main__":
@@ -221,6 +226,10 @@ if __name__ == "__main__":
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all by default"
     )
+    parser.add_argument(
+        "--repeats", type=int, default=3, help="runs of each rival, of which the quickest counts"
+    )
+    parser.add_argument("--pymgrid-python", help="the Python of an environment with python-microgrid")
     parser.add_argument("--pypsa-python", help="the Python of an environment with pypsa and highspy")
     parser.add_argument(
         "--feeder-141", help="such as MATPOWER's case141.m; by default the 33-bus feeder cut finer"
@@ -229,6 +238,6 @@ if __name__ == "__main__":
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"unknown: {', '.join(sorted(unknown))}")
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    print("| Work | Measured | Ratio | Target |\n| --- | --- | --- | --- |")
+    print("| Work | Measured | Ratio |\n| --- | --- | --- |")
     for chosen in arguments.names or BENCHMARKS:
         BENCHMARKS[chosen](arguments)

@@ -30,6 +30,32 @@ def single_bus() -> Case:
     }
 
 
+def off_grid() -> Case:
+    """Two like diesels, PV and a battery, with exact forecasts. The demand is that above, and the rest is assumed."""
+    diesel = {
+        "kind": "generator",
+        "p_min_kw": 18,
+        "p_max_kw": 60,
+        "cost_per_kwh": 0.3,
+        "no_load_cost_per_h": 4.8,
+    }
+    diesel |= {"start_cost": 1.5, "min_up": "2h", "grid_forming": True}
+    sun_kw = [0] * 6 + [4, 14, 28, 42, 53, 59, 60, 56, 47, 34, 19, 6] + [0] * 6
+    store = {"kind": "battery", "capacity_kwh": 100, "charge_kw": 50, "discharge_kw": 50, "soc_min": 0.2}
+    store |= {"charge_efficiency": 0.95, "discharge_efficiency": 0.95, "wear_cost_per_kwh": 0.02}
+    return {
+        "time": {"start": "2024-06-01 00:00", "step": "1h"},
+        "grid": {"import_max_kw": 0, "export_max_kw": 0},
+        "devices": {
+            "village": {"kind": "load", "p_kw": {"step": "1h", "values": DEMAND_KW}},
+            "sun": {"kind": "pv", "rated_kw": 75, "available_kw": {"step": "1h", "values": sun_kw}},
+            "store": store,
+            "diesel_1": diesel,
+            "diesel_2": diesel,
+        },
+    }
+
+
 def town(**sections: Any) -> Case:
     return {"extends": "town33", **sections}
 

@@ -1,24 +1,24 @@
-"""Runs one case as `gridloop run` would, and prints where the time went as JSON. Used by the other benchmarks."""
+"""Runs one case, and prints where the processor time of its loop went as JSON. Used by the other benchmarks."""
 
 import json
-import resource
 import sys
 import time
 from collections import Counter
 from collections.abc import Callable
 from functools import wraps
-from pathlib import Path
 from typing import Any
 
 import gridloop
+from benchmarks.timed_call import peak_mb
 from ems.control.simulator import EmsSimulator
 from ems.planning.problem import Problem
 from ems.solving.solvers import Highs
 from gridloop.loop import world
-from scenarios.cosim.simulator import StepSimulator
 from sims.feeder.powerflow import PowerFlow
-from sims.simulators.plant import DeviceSimulator
+from sims.simulators.devices import DeviceSimulator
+from sims.simulators.feeder import FeederSimulator
 from sims.simulators.recorder import Recorder
+from sims.simulators.sources import SourceSimulator
 
 SECONDS: Counter[str] = Counter()
 _inside: list[str] = []
@@ -30,12 +30,12 @@ def clock(owner: Any, name: str, part: str) -> None:
 
     @wraps(function)
     def timed(*arguments: Any, **keywords: Any) -> Any:
-        started = time.perf_counter()
+        started = time.process_time()
         _inside.append(part)
         try:
             return function(*arguments, **keywords)
         finally:
-            elapsed = time.perf_counter() - started
+            elapsed = time.process_time() - started
             SECONDS[_inside.pop()] += elapsed  # type: ignore[assignment]
             if _inside:
                 SECONDS[_inside[-1]] -= elapsed  # type: ignore[assignment]
@@ -43,17 +43,11 @@ def clock(owner: Any, name: str, part: str) -> None:
     setattr(owner, name, timed)
 
 
-def peak_mb() -> float:
-    if sys.platform == "darwin":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2
-    # On Linux ru_maxrss starts at the parent's size, which would hide a smaller peak.
-    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
-
-
 def main(case: str, out: str) -> None:
     for owner, name, part in (
         (world, "simulate", "mosaik"),
-        (StepSimulator, "step", "plant"),
+        (SourceSimulator, "advance", "forecasts"),
+        (FeederSimulator, "advance", "plant"),
         (DeviceSimulator, "step", "plant"),
         (Recorder, "advance", "results"),
         (PowerFlow, "solve", "power flow"),
@@ -62,6 +56,8 @@ def main(case: str, out: str) -> None:
         (Highs, "_run", "HiGHS"),
     ):
         clock(owner, name, part)
+    gridloop.run(case, controller="deterministic", overrides={"time.duration": "1h"})  # for its imports
+    SECONDS.clear()
     summary = gridloop.run(case, out=out).summary
     print(json.dumps({"summary": summary, "parts": SECONDS, "peak_mb": peak_mb()}))
 
