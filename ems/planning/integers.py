@@ -65,7 +65,7 @@ class Integers:
         except NoSolution:
             if not len(pinned):
                 raise
-            return self.fixed(whole)  # pins only speed the search, and may clash with a new binary
+            return self.fixed(whole, cutoff)  # pins only speed the search, and may clash with a new binary
 
     def _fixing(self, columns: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.where(columns, x.round(), self.program.low), np.where(columns, x.round(), self.program.high)

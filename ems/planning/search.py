@@ -44,7 +44,7 @@ class Search:
                 floor = self._least_objective(relaxed.x)
                 slack = max(self.compiled.window.ems.mip_gap * max(abs(relaxed.objective), floor), _LEAST_GAP)
                 whole = self.integers.find(relaxed, _INTEGER_SHARE * slack, best.x if best else None, hint)
-                known = whole.vertex and (self.settled or whole.objective > relaxed.objective)
+                known = whole.duals is not None and len(whole.duals) == len(self.program.row_low)
                 polished = self._rounds(whole.x, whole if known else None)
             except NoSolution:
                 if best is None:

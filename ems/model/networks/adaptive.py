@@ -79,17 +79,22 @@ class Adaptive(FeederModel):
             unsettled.append(
                 saving_kw > _WORTH_A_ROUND * self.window.tree.weight[self.live] @ solved.loss_kva.real + 1e-6
             )
-        if not any(unsettled) and not (
-            self.calm >= _CALM_ROUNDS and progress < -_CALM
-        ):  # hemmed in at a cost
+        hemmed_in = self.calm >= _CALM_ROUNDS and progress < -_CALM
+        again = any(unsettled) or hemmed_in
+        if final and not again:
             self.calm = 0
             return False
+        # A relaxation that has settled leaves its cuts and pins too, for the first solve with whole integers.
         self.point = point
-        self.pins = self._pins(x, guided, progress) if final else NO_PINS
+        if final:
+            self.pins = self._pins(x, guided, progress)
+        elif self.guide and not again:
+            columns, kvar = self.guide.pins(guided & self.guide.whole)
+            self.pins = columns, kvar, kvar
         for losses in self.losses:
             losses.cut(point, losses.wrong(point, x, _LOSS_TOLERANCE[True])[1] | (losses.surcharge > 0))
         self._charge()
-        return True
+        return again
 
     def _pins(
         self, x: np.ndarray, guided: np.ndarray, progress: float

@@ -27,6 +27,8 @@ class ReactiveGuide:
         owners = np.array([source.owner for source in self.sources])
         self.leads = window.islanded[live, None] & (owners == window.leader)
         self.kvar = np.zeros(self.columns.shape)
+        self.whole = np.zeros(len(live), bool)
+        """Where every source is either on or off, so that rounding will not move its limits."""
         nodes, slack_nodes = model.node_of_bus[self.buses], model.node_of_bus[network.slack_bus[live]]
         self.resistance = np.zeros((len(live), len(nodes), len(nodes)))
         for slack in np.unique(slack_nodes):
@@ -45,6 +47,7 @@ class ReactiveGuide:
                 for s in self.sources
             ]
         )[self.live].clip(0, 1)
+        self.whole = (running % 1 == 0).all(axis=1)
         self.low, self.high = program.low[self.columns] * running, program.high[self.columns] * running
         self.kvar, last = x[self.columns], self.kvar
         return self._moved(
