@@ -4,7 +4,7 @@ import numpy as np
 
 from ems.protocol import Beliefs, Situation
 from scenarios.devices.ev import EvSpec
-from scenarios.devices.stays import STAY, true_stays
+from scenarios.devices.stays import STAY
 
 _HEDGE_SD = 2.0  # one driver in 44 leaves earlier still
 
@@ -27,7 +27,8 @@ def known_stays(situation: Situation, beliefs: Beliefs, name: str, spec: EvSpec)
             here["depart_s"] = _hedged_departures_s(here, spec, clock.step_s)
         return here
     seed = beliefs.oracle.seed if beliefs.oracle else 0
-    true = true_stays(spec, name, clock, seed, setting.window_end(situation.step) * clock.step_s)
+    true, end_s = setting.stays(name, seed), setting.window_end(situation.step) * clock.step_s
+    true = true[(true["depart_s"] > now_s) & (true["arrive_s"] < end_s)]
     # A charger fills a car by the declared time, so that holds even where the car is known to stay on.
     coming = true[true["arrive_s"] > now_s]
     coming["depart_s"] = np.minimum(coming["depart_s"], coming["declared_s"])

@@ -1,5 +1,6 @@
 """A run's controller: its plans against what happened, its corrections, and the time it took."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from gridloop.report import plots
 from gridloop.report.colours import ALARM, BLUE, INK, ORANGE, SKY, faded
 from gridloop.report.energy import power_axis
 from gridloop.report.page import Chart, Json, amount, counted
-from gridloop.report.reading import figure_of, table
+from gridloop.report.reading import figure_of, pieces, table
 from gridloop.report.run_data import RunData
 from gridloop.report.timeline import Timeline
 
@@ -18,12 +19,15 @@ _NOISE_KW = 1e-3
 
 
 def plans(run: RunData) -> Chart | None:
-    rows = table(run.result, "plans", ["solved_at", "time"], ["hours", "grid_kw", "stored_kwh"])
-    if rows.empty:
+    def plans_in_pieces() -> Iterator[pd.DataFrame]:
+        return pieces(run.result, "plans", ["solved_at", "time"], ["hours", "grid_kw", "stored_kwh"])
+
+    solves = list(dict.fromkeys(time for piece in plans_in_pieces() for time in piece["solved_at"].unique()))
+    if not solves:
         return None
-    timeline, solves = run.timeline, rows["solved_at"].unique()
-    every = -(-len(solves) // _MOST_PLANS)
-    rows = rows[rows["solved_at"].isin(solves[::every]) & (rows["time"] < timeline.edges[-1])]
+    timeline, every = run.timeline, -(-len(solves) // _MOST_PLANS)
+    rows = pd.concat(piece[piece["solved_at"].isin(solves[::every])] for piece in plans_in_pieces())
+    rows = rows[rows["time"] < timeline.edges[-1]]
     rows = rows.assign(end=rows["time"] + pd.to_timedelta((rows["hours"] * 3600).round(), unit="s"))
     first = rows["solved_at"] == solves[0]
     sets = [("Later plans", rows[~first], faded(SKY, 0.55), 1.0), ("First plan", rows[first], ORANGE, 1.5)]
@@ -91,7 +95,9 @@ def fast_control(run: RunData) -> Chart | None:
 def solve_times(run: RunData) -> Chart | None:
     solves = table(run.result, "solves", ["time", "reason", "status"], ["seconds", "fallback"])
     fell_back = solves["fallback"] == 1
-    if solves.empty or not (fell_back.any() or ("plans" in run.result.tables and len(run.result.plans))):
+    if solves.empty or not (
+        fell_back.any() or any(len(piece) for piece in pieces(run.result, "plans", (), ()))
+    ):
         return None  # rules take no time worth drawing
     seconds = solves["seconds"]
     caption = f"{counted(len(solves), 'solve')}: median {amount(seconds.median())} s, "

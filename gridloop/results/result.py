@@ -94,7 +94,7 @@ class Result:
         """One value of the case, such as `("feeder", "v_min_pu")`, or None. Needs no input file or plug-in."""
         return node_at(self._case_tree, key)
 
-    def chunks(self, name: str, size_bytes: int = 2**23) -> Iterator[pd.DataFrame]:
+    def chunks(self, name: str, size_bytes: int = 2**21) -> Iterator[pd.DataFrame]:
         """A table in pieces of whole rows, for one that is too long to hold. Nothing is kept."""
         source = self._sources[name]
         with io.BytesIO(source) if isinstance(source, bytes) else self._unchanged(source).open("rb") as file:

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from scenarios.case import Case
 from scenarios.clock import Clock
 from scenarios.devices.base import DeviceSpec
+from scenarios.devices.ev import EvSpec
 from scenarios.devices.load import LoadSpec
 from scenarios.devices.renewable import RenewableSpec
+from scenarios.devices.stays import true_stays
 from scenarios.feeders import Feeder
 from scenarios.series import FileNote
 from scenarios.uncertainty import Truth
@@ -87,6 +89,18 @@ class Setting:
             )
             for name, s in self.devices.items()
         }
+
+    def stays(self, name: str, seed: int) -> np.ndarray:
+        """Of a fleet of cars under this seed, as far as windows look. They are drawn once: do not write."""
+        if (name, seed) not in self._stays:
+            spec, until_s = self.devices[name], self.data_steps * self.clock.step_s
+            assert isinstance(spec, EvSpec)
+            self._stays[name, seed] = true_stays(spec, name, self.clock, seed, until_s)
+        return self._stays[name, seed]
+
+    @cached_property
+    def _stays(self) -> dict[tuple[str, int], np.ndarray]:
+        return {}
 
     def demand_and_renewables_kw(
         self, series: Mapping[str, np.ndarray], without: Collection[str] = ()

@@ -4,13 +4,13 @@ Setpoint: `p_kw`, for the fleet or as a list with one entry for each car. With `
 mean to be met by then. Without a setpoint, cars charge to their target at once.
 """
 
+from bisect import bisect_right
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scenarios.devices.ev import EvSpec
-from scenarios.devices.stays import true_stays
 from sims.devices.base import Offer, Physics, Report, Settled, Step
 from sims.devices.setpoints import NUMBER, Form
 
@@ -28,10 +28,11 @@ class Cars(Physics[EvSpec]):
 
     @cached_property
     def stays(self) -> np.ndarray:
-        setting = self.site.setting
-        return true_stays(
-            self.spec, self.name, setting.clock, self.site.seed, setting.data_steps * self.step_s
-        )
+        return self.site.setting.stays(self.name, self.site.seed)
+
+    @cached_property
+    def _arrivals_s(self) -> list[float]:
+        return self.stays["arrive_s"].tolist()
 
     def initial_state(self) -> dict[str, Any]:
         zeros = [0.0] * self.spec.count
@@ -41,7 +42,7 @@ class Cars(Physics[EvSpec]):
         )
 
     def _with_arrivals(self, state: dict[str, Any], after_s: float, until_s: float) -> dict[str, Any]:
-        first, end = np.searchsorted(self.stays["arrive_s"], (after_s, until_s), side="right")
+        first, end = bisect_right(self._arrivals_s, after_s), bisect_right(self._arrivals_s, until_s)
         if first == end:
             return state
         new = self.stays[first:end]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ems.model.compiled import Compiled
-from ems.model.networks.base import NO_PINS, FeederModel
+from ems.model.networks.base import FeederModel
 from ems.model.networks.limits import Limits
 from ems.model.networks.reactive import ReactiveGuide
 from ems.model.networks.sweep import Sweep
