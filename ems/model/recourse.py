@@ -20,7 +20,7 @@ import pyomo.environ as pyo
 
 from ems.futures.tree import MEAN
 from ems.model.window import Window
-from ems.solving.components import Equations, Variable
+from ems.solving.components import NOWHERE, Equations, Variable
 from ems.solving.symbols import Expression, Formula, Lookup, Node, Param, Weights
 from scenarios.site import GRID
 
@@ -67,8 +67,6 @@ class Recourse:
         """By [level, node]; −1 where there is none."""
         self.error_at[self.levels, self.at] = np.arange(len(self.at))
         self.nodes = sorted(set(self.at.tolist()))
-        self._no_changes = self._by_error(self.at[:0], self.errors_kw[:0], self.errors_kw[:0])
-        self._no_mean = window.variable(nodes=())
 
     @staticmethod
     def of(window: Window) -> "Recourse":
@@ -97,7 +95,7 @@ class Recourse:
             return self.steer_only(owner, var, p)
         block = window.block(f"recourse[{len(self.flexibles)}]")
         size, rises = np.minimum(np.abs(self.errors_kw[own] / p), most), self.errors_kw[own] * p < 0
-        block.change = change = self._by_error(own, np.where(rises, 0.0, -size), np.where(rises, size, 0.0))
+        block.change = change = Variable(len(self.at), own, np.where(rises, 0.0, -size), np.where(rises, size, 0.0), np.zeros(len(own), bool))
 
         def within(limit: Limit | None, side: int, errors: np.ndarray) -> Equations:
             if isinstance(limit, Formula):
@@ -117,7 +115,7 @@ class Recourse:
 
     def steer_only(self, owner: str, var: Variable, p: float) -> Flexible:
         """The fast layer may move this variable, but the plan does not count on that."""
-        self.flexibles.append(Flexible(owner, var, p, self._no_changes, self._no_mean))
+        self.flexibles.append(Flexible(owner, var, p, NOWHERE, NOWHERE))
         return self.flexibles[-1]
 
     def keep_within(
@@ -143,9 +141,6 @@ class Recourse:
         short = self.errors_kw[errors] > 0
         block.not_empty_in_error = Equations(lambda e: level_kwh(e) >= limits[0][node[e]], errors[short])
         block.not_over_in_error = Equations(lambda e: level_kwh(e) <= limits[1][node[e]], errors[~short])
-
-    def _by_error(self, errors: np.ndarray, low: np.ndarray, high: np.ndarray) -> Variable:
-        return Variable(len(self.at), errors, low, high, np.zeros(len(errors), bool))
 
     @cached_property
     def _expectation(self) -> Weights:

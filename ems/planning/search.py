@@ -31,6 +31,7 @@ class Outcome:
 class Search:
     def __init__(self, compiled: Compiled, network: NetworkModel, solver: Solver) -> None:
         self.compiled, self.program, self.network, self.solver = compiled, compiled.program, network, solver
+        self.window = compiled.window
         self.exclusive = Exclusive(compiled)
         self.integers = Integers(compiled, network, solver, self.exclusive)
         self.rounds, self.settled = 0, True
@@ -41,8 +42,11 @@ class Search:
         for _ in range(_MAX_PASSES):
             try:
                 relaxed = self._rounds(None)
+                if self.settled and not self.program.integer.any() and self.window.setting.feeder is None:
+                    best, bound, floor = relaxed, relaxed.objective, 0.0  # a plain LP
+                    break
                 floor = self._least_objective(relaxed.x)
-                slack = max(self.compiled.window.ems.mip_gap * max(abs(relaxed.objective), floor), _LEAST_GAP)
+                slack = max(self.window.ems.mip_gap * max(abs(relaxed.objective), floor), _LEAST_GAP)
                 whole = self.integers.find(relaxed, _INTEGER_SHARE * slack, best.x if best else None, hint)
                 known = whole.duals is not None and len(whole.duals) == len(self.program.row_low)
                 polished = self._rounds(whole.x, whole if known else None)

@@ -92,7 +92,7 @@ class ModelProgram(Program):
     def locate(self, var: Var) -> tuple[np.ndarray, np.ndarray]:
         """The nodes of an indexed variable, and its column at each."""
         if id(var) not in self._located:
-            nodes, first = nodes_of(var), self._first[id(var)]
+            nodes, first = nodes_of(var), self._first[id(var)] if len(var) else 0
             self._located[id(var)] = nodes, np.arange(first, first + len(nodes))
         return self._located[id(var)]
 

@@ -52,7 +52,7 @@ class Variable(IndexedVar):
         """Zero at the nodes that it does not have."""
         if n.__class__ is not Nodes:
             return entry_or_zero(self, n)
-        return _entries(self, self.places[n.at])
+        return _entries(self, self.places[n.at]) if len(self.nodes) else 0.0
 
     def declared_by_node(self, upper: bool) -> np.ndarray:
         """One of its bounds; zero at the nodes that it does not have."""
@@ -78,6 +78,9 @@ class Variable(IndexedVar):
     def index_set(self) -> Any:
         """Made on demand too. Pyomo asks for it while constructing, where any set will do."""
         return pyo.SetOf(list(self)) if self._on_block else pyo.Any
+
+
+NOWHERE = Variable(0, np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros(0, bool))
 
 
 def _entries(var: Var, places: np.ndarray) -> Expression:

@@ -99,6 +99,7 @@ def test_a_full_disk_is_reported_and_resumed(cli, busy, monkeypatch):
     append = disk.append_bytes
     with monkeypatch.context() as patch:
         patch.setattr(disk, "append_bytes", filling)
+        patch.setattr("gridloop.folder.run_log._SAVE_EVERY_S", 0.0)
         status, out, err = cli("run", busy)
     assert (status, out) == (1, "") and "No space left" in err and "--resume" in err
     assert cli("run", busy, "--resume", "--seed", "4")[0] == 2

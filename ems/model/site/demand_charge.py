@@ -70,9 +70,11 @@ def add_demand_charge(window: Window, block: Any, imports: Flexible) -> None:
 
         block.add_component(f"excess_over_peak_{level}", Equations(rule, np.flatnonzero(rising[at])))
 
+    upward = np.zeros(len(recourse.at) + 1, bool)  # by error; the last is for none
+    upward[imports.changes.nodes] = recourse.errors_kw[imports.changes.nodes] > 0
     for level, errors in enumerate(recourse.error_at):
         if (
-            rising := (imports.changes.places[errors] >= 0) & (np.append(recourse.errors_kw, 0.0)[errors] > 0)
+            rising := upward[errors]
         ).any():
             allow_excess(level, rising)
 

@@ -13,7 +13,7 @@ from building import battery, hourly, load, small_case
 import gridloop
 from ems.control.controllers import Stochastic
 from ems.solving.highs_calls import in_own_thread
-from ems.solving.program import Program
+from ems.solving.compiling import ModelProgram
 from ems.solving.solvers import Highs, NoSolution
 
 # 10 kWh at 1 for the load, and 10 more at 1 for the second hour.
@@ -55,7 +55,7 @@ def test_a_row_that_highs_refuses_is_not_left_out_in_silence(capfd):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 2))
     model.limit = pyo.Constraint(expr=model.x <= 2)
-    program = Program(model)
+    program = ModelProgram(model)
     program.cost[0] = -1.0
     solver = Highs(program, np.inf)
     program.add_rows(np.array([[1e16]]), -np.inf, 1e16)  # x ≤ 1, but HiGHS takes no factor above 1e15
