@@ -28,11 +28,11 @@ class Pump(Physics[PumpSpec]):
 
 class PumpBlock(DeviceBlock[PumpSpec]):
     def build(self):
-        window, block, hours = self.window, self.block, self.window.each(self.window.hours)
+        window, block, hours = self.window, self.block, self.window.param(self.window.hours)
         block.p_kw = window.variable(0, self.spec.rated_kw)
         block.level_kwh = window.variable(0, self.spec.tank_kwh)
         block.dry_kwh = window.variable()  # a soft limit, so that no window is infeasible
-        block.water_balance = window.constraint(
+        block.water_balance = window.equations(
             lambda n: (
                 block.level_kwh[n] - window.before(block.level_kwh, n, self.measured["level_kwh"])
                 == (block.p_kw[n] - self.spec.use_kw) * hours[n] + block.dry_kwh[n]

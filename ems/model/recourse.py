@@ -95,7 +95,13 @@ class Recourse:
             return self.steer_only(owner, var, p)
         block = window.block(f"recourse[{len(self.flexibles)}]")
         size, rises = np.minimum(np.abs(self.errors_kw[own] / p), most), self.errors_kw[own] * p < 0
-        block.change = change = Variable(len(self.at), own, np.where(rises, 0.0, -size), np.where(rises, size, 0.0), np.zeros(len(own), bool))
+        block.change = change = Variable(
+            len(self.at),
+            own,
+            np.where(rises, 0.0, -size),
+            np.where(rises, size, 0.0),
+            np.zeros(len(own), bool),
+        )
 
         def within(limit: Limit | None, side: int, errors: np.ndarray) -> Equations:
             if isinstance(limit, Formula):

@@ -46,8 +46,8 @@ class Search:
                     best, bound, floor = relaxed, relaxed.objective, 0.0  # a plain LP
                     break
                 floor = self._least_objective(relaxed.x)
-                slack = max(self.window.ems.mip_gap * max(abs(relaxed.objective), floor), _LEAST_GAP)
-                whole = self.integers.find(relaxed, _INTEGER_SHARE * slack, best.x if best else None, hint)
+                slack = _INTEGER_SHARE * self._slack(floor, relaxed, best)
+                whole = self.integers.find(relaxed, slack, best.x if best else None, hint)
                 known = whole.duals is not None and len(whole.duals) == len(self.program.row_low)
                 polished = self._rounds(whole.x, whole if known else None)
             except NoSolution:
@@ -57,14 +57,18 @@ class Search:
                 break
             best, bound, timed_out = polished, whole.bound, whole.timed_out
             # Rows added while polishing may have made another choice of integers better.
-            if timed_out or polished.objective <= max(
-                whole.objective + (1 - _INTEGER_SHARE) * slack, bound + slack
-            ):
+            proven = max(whole.objective - slack, bound)
+            if timed_out or best.objective <= proven + self._slack(floor, relaxed, best):
                 break
         assert best is not None
         gap = max(best.objective - bound, 0.0) / max(abs(best.objective), floor, _LEAST_GAP)
         status = "time_limit" if timed_out else "optimal" if self.settled else "inexact"
         return Outcome(best.x, best.objective * self.compiled.unit, gap, status, self.rounds, best.duals)
+
+    def _slack(self, floor: float, *solutions: Solution | None) -> float:
+        """The gap in the solver's units. A relaxation that earns far more than any plan must not widen it."""
+        size = min(abs(solution.objective) for solution in solutions if solution)
+        return max(self.window.ems.mip_gap * max(size, floor), _LEAST_GAP)
 
     def _least_objective(self, x: np.ndarray) -> float:
         compiled = self.compiled

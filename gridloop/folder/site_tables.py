@@ -50,7 +50,7 @@ class StayLog:
 
     def ended(self, devices: pd.DataFrame, end_step: int) -> pd.DataFrame:
         """The stays that end within the steps of `devices`, which are those just before `end_step`."""
-        clock, rows, declared = self.setting.clock, [], []
+        clock, rows, declared, periods = self.setting.clock, [], [], []
         if self.stays:
             energy_kwh = devices.set_index(["time", "device"])["energy_kwh"]
             after_s = (end_step - devices["time"].nunique()) * clock.step_s
@@ -64,5 +64,11 @@ class StayLog:
                 short_kwh = np.round(np.maximum(target_kwh - left_kwh, 0.0), 6)
                 rows.append((unit, *times, stay["arrival_kwh"], target_kwh, left_kwh, short_kwh))
                 declared.append(clock.iso(stay["declared_s"]))
+                periods.append(
+                    (min(stay["depart_s"] / clock.step_s, clock.steps) - 1) // self.setting.period_steps
+                )
         table = pd.DataFrame(rows, columns=_STAY_COLUMNS)
-        return table.assign(declared=declared) if self.declared else table
+        table = table.assign(declared=declared) if self.declared else table
+        return table.iloc[
+            np.argsort(periods, kind="stable")
+        ]  # the same however many periods are saved at once

@@ -48,7 +48,8 @@ def run_on_mosaik(
             connect(ports)
         of_sockets = asyncio.all_tasks(loop)
         try:
-            world.run(until_s, print_progress=False, shutdown=False)
+            # Ours keep in step by themselves; holding each back takes a fifth of the scheduler's time.
+            world.run(until_s, print_progress=False, lazy_stepping=connect is not None, shutdown=False)
         except _Carrier as carrier:
             failure = carrier.args[0]
         finally:  # after a failure the other simulators are still waiting

@@ -11,3 +11,5 @@ OVERRIDES = Port[dict[str, float]]("overrides")
 OFFERS = Port[dict[str, Offer]]("offers")
 READING = Port[Reading]("reading")
 REPORTS = Port[dict[str, Report]]("reports")
+RECORDED = Port[int]("recorded")
+"""The last step in the books. The sources wait for it, so that no simulator runs ahead of the others."""

@@ -7,13 +7,14 @@ from scenarios.cosim.simulator import COMMIT_DELAY_S, Inputs, Outputs, StepSimul
 from scenarios.site import Setting
 from sims.recording.books import Bookkeeper
 from sims.recording.tables import Tables
-from sims.simulators.ports import READING, REPORTS
+from sims.simulators.ports import READING, RECORDED, REPORTS
 
 OnPeriod = Callable[[Snapshot], object]
 
 
 class Recorder(StepSimulator):
     reads = (REPORTS, MEASUREMENTS, READING, RECORD)
+    sends = (RECORDED,)
     offset_s = COMMIT_DELAY_S
 
     def __init__(
@@ -38,4 +39,4 @@ class Recorder(StepSimulator):
                 "books": self.keeper.so_far(),
             }
             self.on_period(self.snapshot)
-        return {}
+        return RECORDED.send(step)

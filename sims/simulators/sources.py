@@ -8,7 +8,7 @@ from scenarios.cosim.messages import BREAKER, FORECAST, Breaker
 from scenarios.cosim.simulator import Inputs, Outputs, StepSimulator
 from scenarios.site import Site, covers
 from scenarios.uncertainty import Forecast, issue_forecast
-from sims.simulators.ports import VALUES
+from sims.simulators.ports import RECORDED, VALUES
 
 
 def breaker_state(site: Site, step: int) -> Breaker:
@@ -42,6 +42,7 @@ def forecast_at(site: Site, step: int, scenarios: int) -> Forecast:
 class SourceSimulator(StepSimulator):
     """A forecast is issued each period and whenever the breaker or a device changes state; None in between."""
 
+    reads = (RECORDED,)
     sends = (VALUES, BREAKER, FORECAST)
 
     def __init__(self, site: Site, first_step: int, scenarios: int) -> None:

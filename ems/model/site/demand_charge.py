@@ -73,9 +73,7 @@ def add_demand_charge(window: Window, block: Any, imports: Flexible) -> None:
     upward = np.zeros(len(recourse.at) + 1, bool)  # by error; the last is for none
     upward[imports.changes.nodes] = recourse.errors_kw[imports.changes.nodes] > 0
     for level, errors in enumerate(recourse.error_at):
-        if (
-            rising := upward[errors]
-        ).any():
+        if (rising := upward[errors]).any():
             allow_excess(level, rising)
 
 

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 from building import hourly, small_case
+from random_cases import random_case
 from small_feeders import battery, engine, on_feeder
 
 import gridloop
-from ems.solving import solvers
+from ems.model.site.like_units import LikeUnits
+from ems.planning.integers import Integers
+from ems.solving import branching, solvers
 
 
 def commitment_case(seed, **ems):
@@ -64,3 +67,70 @@ def test_the_incumbent_is_used_when_time_runs_out(monkeypatch):
     late = gridloop.schedule(commitment_case(1)).summary
     assert late["status"] == "time_limit"
     assert late["objective"] * (1 - late["gap"]) - 1e-6 <= best["objective"] <= late["objective"] + 1e-6
+
+
+def off_grid_case(seed, units=2, hours=8, **sections):
+    rng = np.random.default_rng(seed)
+    diesel = engine(None, 60, 0.3, p_min_kw=20, no_load_cost_per_h=5, start_cost=1.5)
+    diesel |= {"min_up": f"{rng.integers(1, 4)}h", "min_down": f"{rng.integers(1, 4)}h"}
+    diesel |= {"ramp_kw_per_h": 25} if seed % 3 == 2 else {}
+    devices = dict.fromkeys((f"diesel_{k}" for k in range(units)), diesel)
+    devices["load"] = {"kind": "load", "p_kw": hourly(*rng.uniform(10, 55 * units, hours).tolist())}
+    devices["store"] = battery(None, 20)
+    grid = {"import_max_kw": 0, "export_max_kw": 0}
+    return small_case(devices, hours=hours, step="1h", grid=grid, **sections)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_counting_like_units_loses_nothing(seed, monkeypatch):
+    case = off_grid_case(seed, units=2 + seed % 2, hours=6)
+    counted = gridloop.schedule(case).summary
+    closed = gridloop.run(case).summary
+    monkeypatch.setattr(LikeUnits, "add", lambda *_: None)
+    each = gridloop.schedule(case).summary
+    assert counted["binaries"] > each["binaries"]
+    assert counted["objective"] == pytest.approx(each["objective"], rel=1e-5)
+    assert closed["fallbacks"] == 0
+
+
+def test_like_units_take_turns(monkeypatch):
+    """With 1, 2, 1 and 0 running and two hours' minimum, the first to start must be the first to stop."""
+    diesel = engine(None, 60, 0.3, p_min_kw=40, no_load_cost_per_h=5, min_up="2h")
+    devices = {"one": diesel, "two": diesel, "load": {"kind": "load", "p_kw": hourly(50, 100, 50, 0)}}
+    case = small_case(devices, hours=4, step="1h", grid={"import_max_kw": 0, "export_max_kw": 0})
+    monkeypatch.setattr(solvers.Highs, "mixed", None)  # the count and the turns alone must find it
+    result = gridloop.run(case)
+    p_kw = result.devices.pivot(index="time", columns="device", values="p_kw")
+    assert sorted((p_kw[name] < 0).tolist() for name in ("one", "two")) == [
+        [False, True, True, False],
+        [True, True, False, False],
+    ]
+    assert result.summary["cost"] == pytest.approx(200 * 0.3 + 4 * 5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_scenario_by_scenario_agrees_with_the_whole(seed, monkeypatch):
+    ems = {"scenarios": 3, "mip_gap": 1e-4} | ({"emission_budget_kg": 150} if seed % 2 else {})
+    case = off_grid_case(seed, hours=5, uncertainty={"load": {"sd": 0.3}}, ems=ems)
+    for name in ("diesel_0", "diesel_1"):
+        case["devices"][name] = case["devices"][name] | {"emissions_kg_per_kwh": 0.7}
+    bounds, by_scenario = [], Integers._by_scenario
+
+    def noting(self, low, high):
+        bound = by_scenario(self, low, high)
+        if low is self.program.low and high is self.program.high:
+            bounds.append((bound * self.compiled.unit, self.bound * self.compiled.unit))
+        return bound
+
+    monkeypatch.setattr(branching, "_NODES", 0)
+    monkeypatch.setattr(Integers, "_by_scenario", noting)
+    apart = gridloop.schedule(case).summary
+    monkeypatch.setattr(solvers.Highs, "restarts_warm", False)
+    whole = gridloop.schedule(case).summary
+    assert apart["objective"] == pytest.approx(whole["objective"], rel=1e-4)
+    assert bounds and all(of_lp < bound <= whole["objective"] * (1 + 1e-7) for bound, of_lp in bounds)
+
+
+def test_optimal_means_within_the_gap_where_the_relaxation_earns_far_more():
+    solves = gridloop.run(random_case(107)).solves
+    assert (solves.status == "optimal").all() and solves.gap.max() <= 0.01

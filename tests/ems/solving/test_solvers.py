@@ -12,8 +12,8 @@ from building import battery, hourly, load, small_case
 
 import gridloop
 from ems.control.controllers import Stochastic
-from ems.solving.highs_calls import in_own_thread
 from ems.solving.compiling import ModelProgram
+from ems.solving.highs_calls import in_own_thread
 from ems.solving.solvers import Highs, NoSolution
 
 # 10 kWh at 1 for the load, and 10 more at 1 for the second hour.
