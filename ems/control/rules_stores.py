@@ -12,6 +12,7 @@ from scenarios.devices.generator import GeneratorSpec
 
 _AHEAD = 0.01  # of the price scale: puts a battery before or after the grid in the merit order
 _ERROR_SD = 2.0  # an island allows for this many standard deviations of the forecast's error
+_QUARTILES = (0.25, 0.5, 0.75)
 _BISECTIONS = 30
 
 
@@ -22,7 +23,7 @@ class Stores:
         self.situation, self.specs, self.net_kw = situation, specs, net_kw
         self.hours = (situation.until_s - situation.time_s) / 3600
         self.usable_kwh = {name: self._deliverable_kwh(name, self._energy_kwh(name)) for name in specs}
-        self.cheap, self.median, self.dear = np.quantile(situation.buy_per_kwh, (0.25, 0.5, 0.75))
+        self.cheap, self.median, self.dear = np.quantile(situation.buy_per_kwh, _QUARTILES)
         # A battery refills in the cheapest quarter, or from a surplus that would have been sold.
         self.refill = situation.sell_per_kwh[net_kw < 0].min(initial=self.cheap)
         self.peak_kw = self._lowest_peak_kw() if situation.setting.case.grid.demand_charge else None

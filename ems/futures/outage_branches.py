@@ -17,6 +17,7 @@ from scenarios.uncertainty.outages import RandomOutages, hazard_per_h, survival
 
 _BRANCH_SURVIVAL = (0.55, 0.2, 0.01)  # an outage branch has an edge where this share of outages still lasts
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples cover 0 to 1 evenly, over any stretch of them
+_MOST_PIECES = 4  # of a branch of fixed length, which keeps the tree small
 _NEGLIGIBLE = 1e-9
 
 
@@ -104,7 +105,7 @@ def _branch_offsets(situation: Situation, lasts: np.ndarray) -> list[int]:
     offsets = {max(1, int(np.count_nonzero(lasts > share))) for share in _BRANCH_SURVIVAL}
     longest = max(offsets)
     if len(offsets) == 1:  # a fixed length: follow the load through it
-        pieces = min(4, math.ceil(longest / situation.setting.period_steps))
+        pieces = min(_MOST_PIECES, math.ceil(longest / situation.setting.period_steps))
         offsets = {round(longest * piece / pieces) for piece in range(1, pieces + 1)}
     return sorted({0, *offsets, *(delay for delay in start_delays(situation) if delay < longest)})
 

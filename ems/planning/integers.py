@@ -16,6 +16,7 @@ from ems.solving.solvers import NoSolution, Solution, Solver
 
 _POLISH_SHARE = 0.15  # of the time limit, kept back from the branch and bound
 _PARTS_SHARE = 0.3  # of the gap, for the scenarios' own solves together; the rest is for what parts them
+_DEPTH = 3  # of branching above the scenarios; each node of it solves them all
 _NEARLY_OFF = 0.05  # a unit that the relaxation runs for less than this is not worth starting
 _SAME_COST = 1e-6  # in the solver's units
 
@@ -87,8 +88,8 @@ class Integers:
     def _guesses(
         self, x: np.ndarray, earlier: np.ndarray | None, hint: np.ndarray | None
     ) -> Iterator[np.ndarray]:
-        """The relaxation rounded, then rounded up, then the last window's commitment. Any may be infeasible."""
-        window, program = self.window, self.program
+        """The relaxation rounded, then rounded up, then the hint. Any may be infeasible."""
+        program = self.program
         if earlier is not None:
             yield np.append(earlier, x[len(earlier) :])
             if self.best:
@@ -97,16 +98,6 @@ class Integers:
         yield np.ceil(x - _NEARLY_OFF)
         if hint is not None:
             yield np.append(hint[: program.model_columns], x[program.model_columns :])
-        carried, guess = window.situation.memory.get("commitment", {}), x.copy()
-        middle = (window.tree.starts + window.tree.ends) / 2
-        for name, var in window.commitments.items():
-            if name in carried:
-                nodes, columns = program.locate(var)
-                ends, on = carried[name]
-                guess[columns] = np.array(on)[np.minimum(np.searchsorted(ends, middle[nodes]), len(on) - 1)]
-        guess = np.clip(guess, program.low, program.high)
-        if (np.round(guess) != np.round(x))[program.integer].any():
-            yield guess
 
     def _branch(self, relaxed: Solution) -> bool:
         """Returns whether time ran out."""
@@ -153,8 +144,8 @@ class Integers:
         self.bound = max(found.bound - surcharge, self.bound)
         return found.timed_out
 
-    def _by_scenario(self, low: np.ndarray, high: np.ndarray) -> float:
-        """A bound within these limits. It branches where the scenarios want different things of a shared integer."""
+    def _by_scenario(self, low: np.ndarray, high: np.ndarray, depth: int = 0) -> float:
+        """A bound within these limits. It branches where the scenarios want different things of a shared decision."""
         program, solver, cutoff = (
             self.program.part(),
             self.solver,
@@ -178,11 +169,20 @@ class Integers:
         with suppress(NoSolution):
             if (whole := solver.solve_other(program, gap)).objective < cutoff:
                 self.best = whole
-        if found.disputed is None or (self.best and self.best.objective <= found.bound + self.slack):
+        closed = self.best is not None and self.best.objective <= found.bound + self.slack
+        if (
+            closed
+            or depth == _DEPTH
+            or found.disputed is None
+            or found.disputed[0] >= self.program.model_columns
+        ):
             return found.bound
         (column, value), raised, lowered = found.disputed, low.copy(), high.copy()
         lowered[column], raised[column] = value, value + 1
-        return max(found.bound, min(self._by_scenario(low, lowered), self._by_scenario(raised, high)))
+        return max(
+            found.bound,
+            min(self._by_scenario(low, lowered, depth + 1), self._by_scenario(raised, high, depth + 1)),
+        )
 
     def _parts(self) -> np.ndarray:
         """For each column, the path that alone leads through its node, or to its outage branch."""

@@ -20,6 +20,7 @@ from scenarios.site import Site
 
 _AUGMENT = 1e-3  # the worth of the whole range of emissions, as a share of the range of cost
 _SAME = 1e-4  # of a range: points closer than this in both objectives are one
+_STEEPEST = 10  # the front's slope at its clean end, in multiples of its mean slope
 _BINDING = 1e3  # how much dearer it is to break a limit than anything that breaking it could gain
 
 
@@ -163,7 +164,7 @@ class Front:
         # The limits are elastic, as the network model may move a plan's losses by a hair after they are set.
         for total, most, price in (
             (cost + penalty, most_cost, 1.0),
-            (emissions_kg, most_kg, 10 * slope),
+            (emissions_kg, most_kg, _STEEPEST * slope),
             (service, self.most_service, 1.0),
             (penalty, self.most_penalty, 1.0),
         ):

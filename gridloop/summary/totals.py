@@ -21,6 +21,7 @@ _COUNTS = (
     *("solves", "fallbacks", "solves_at_time_limit", "solves_inexact", "solves_with_slack"),
     *("starts", "failed_starts", "power_flow_failures"),
 )
+_BUDGET_TOLERANCE = 1e-3  # as that of the planned losses, which emit too
 _CAUSES_SHOWN = 3
 _NO_DECISION = "every decision failed, so the figures are those of the rules and not of the controller"
 _LEAST_BASE_KWH = 1e-3  # a percentage of less is one of rounding errors
@@ -72,7 +73,7 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
         for reason, kwh in shed_kwh.items()
     ]
     emissions_kg, budget_kg = math.fsum(books["emissions_kg"].values()), case.ems.emission_budget_kg
-    if budget_kg is not None and emissions_kg > 1.001 * budget_kg + 1e-6:
+    if budget_kg is not None and emissions_kg > (1 + _BUDGET_TOLERANCE) * budget_kg + 1e-6:
         warnings.append(f"the emissions are {emissions_kg - budget_kg:.4g} kg over their budget")
     feeder = site.setting.feeder
     return {

@@ -37,7 +37,7 @@ class Units:
 
     @classmethod
     def of(cls, offers: Sequence[Offer], spans: Sequence[slice]) -> "Units":
-        table = np.empty((spans[-1].stop if spans else 0, 11))
+        table = np.empty((spans[-1].stop if spans else 0, len(cls.__annotations__)))
         for offer, span in zip(offers, spans, strict=True):
             q_range = offer.q_range_kvar or (offer.q_kvar, offer.q_kvar)
             row = (offer.p_kw, offer.p_min_kw, offer.p_max_kw, offer.role, offer.value_per_kwh)

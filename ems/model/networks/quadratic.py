@@ -9,6 +9,7 @@ from ems.model.networks.distflow import DistFlow, Intervals
 from ems.solving.symbols import Expression
 
 _FIXED_KW = 1e-9
+_MOST_KVAR_PER_KW = 3  # bounds b where little active power flows
 
 
 class Quadratic(DistFlow):
@@ -56,7 +57,7 @@ class Quadratic(DistFlow):
         else:
             points = np.linspace(low, high, count + 1)
         p_kw, q_kvar = abs(group.forecast[k, j].real), abs(group.forecast[k, j].imag)
-        reactive_kw = q_kvar**2 / max(p_kw, q_kvar / 3, _FIXED_KW)  # bounded where little active power flows
+        reactive_kw = q_kvar**2 / max(p_kw, q_kvar / _MOST_KVAR_PER_KW, _FIXED_KW)
         return points, group.loss_per_kva2[k, j] * (reactive_kw * np.abs(points) + points**2)
 
     def loss_kva(self, group: Intervals, j: int, flows: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from scenarios.site import CRITICAL_FACTOR, GRID, series_key
 
 _BILL_MARGIN = 2.0  # for the losses of lines, chargers and stores on the way
 _BELOW_LOADS = 0.7  # of a load's value, so that the plan sheds no load to keep a soft limit
+_SHED_FOR_ONE = 10  # kW that it may take to relieve one kvar, or one kW at the weakest bus
 JUST_BELOW = 0.9  # of a value, where nothing is lost on the way
 CLEARLY_ABOVE = 3  # times a price: no losses on the way make up for that
 FAR_ABOVE = 50  # times the price scale: nor does any spread of prices over a horizon
@@ -42,8 +43,8 @@ class SoftPrices(Horizon):
 
     @property
     def last_price_per_kwh(self) -> float:
-        """For a kvar or a voltage: it is worth shedding ten kW for one, as that may be what it takes."""
-        return 10 * self.hard_price_per_kwh
+        """For a kvar or a voltage, where shedding is the last means."""
+        return _SHED_FOR_ONE * self.hard_price_per_kwh
 
     @cached_property
     def limited(self) -> np.ndarray:

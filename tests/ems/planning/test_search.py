@@ -116,9 +116,9 @@ def test_scenario_by_scenario_agrees_with_the_whole(seed, monkeypatch):
         case["devices"][name] = case["devices"][name] | {"emissions_kg_per_kwh": 0.7}
     bounds, by_scenario = [], Integers._by_scenario
 
-    def noting(self, low, high):
-        bound = by_scenario(self, low, high)
-        if low is self.program.low and high is self.program.high:
+    def noting(self, low, high, depth=0):
+        bound = by_scenario(self, low, high, depth)
+        if not depth:
             bounds.append((bound * self.compiled.unit, self.bound * self.compiled.unit))
         return bound
 
