@@ -73,9 +73,7 @@ class Integers:
 
     def _try(self, guess: np.ndarray) -> None:
         """Keep the best solution with a guess's decisions, if it is the best so far. Other binaries follow them."""
-        guess, selectors = guess.copy(), self.network.selectors
-        self.units.take_turns(self.program, guess)
-        cutoff = self.best.objective if self.best else np.inf
+        selectors, cutoff = self.network.selectors, self.best.objective if self.best else np.inf
         with suppress(NoSolution):
             if len(selectors):
                 decided = self.program.integer.copy()
@@ -94,8 +92,8 @@ class Integers:
             yield np.append(earlier, x[len(earlier) :])
             if self.best:
                 return
-        yield x
-        yield np.ceil(x - _NEARLY_OFF)
+        yield self.units.in_turns(program, x)
+        yield self.units.in_turns(program, np.ceil(x - _NEARLY_OFF))
         if hint is not None:
             yield np.append(hint[: program.model_columns], x[program.model_columns :])
 
@@ -112,7 +110,7 @@ class Integers:
                 program.integer[following] = True
             decided, self.best = self.best, whole
             assert decided is not None
-            self._try(decided.x)
+            self._try(self.units.in_turns(program, decided.x))
             if self.best and (
                 timed_out or self._closed or self.best.objective <= decided.objective + _SAME_COST
             ):

@@ -17,14 +17,8 @@ from ems.solving.symbols import collect
 
 class ModelProgram(Program):
     def __init__(self, model: Any) -> None:
-        self.variables: list[Var] = []
-        self.constraints: list[Any] = []
-        for block in model.block_data_objects():
-            for component in block.component_map().values():
-                if component.ctype is pyo.Var:
-                    self.variables.append(component)
-                elif component.ctype is pyo.Constraint and component.active:
-                    self.constraints.append(component)
+        self.variables: list[Var] = list(model.component_objects(pyo.Var))
+        self.constraints: list[Any] = list(model.component_objects(pyo.Constraint, active=True))
         self._located: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         firsts = accumulate(map(len, self.variables), initial=0)
         self._first = dict(zip(map(id, self.variables), firsts, strict=False))  # column, or row

@@ -145,7 +145,11 @@ class Highs(Solver):
         started = time.perf_counter()
         # HiGHS counts its limit over all runs of one instance.
         _configure(highs, {"time_limit": highs.getRunTime() + max(self.left_s, 0.0)})
-        self._complaint = in_own_thread(partial(complaint, highs, "run"))
+        try:
+            self._complaint = in_own_thread(partial(complaint, highs, "run"))
+        except BaseException:  # after Ctrl-C it is still running, so no other program may go into it
+            _kept.cache_clear()
+            raise
         self.seconds += time.perf_counter() - started
         return _STATUS.kSolveError if self._complaint else highs.getModelStatus()
 
@@ -204,16 +208,23 @@ def _configure(highs: Any, options: dict[str, Any]) -> None:
         _call(highs, "setOptionValue", option, value)
 
 
-@lru_cache(maxsize=8)
-def _instance(integer: bool, process_id: int, thread_id: int) -> Any:
-    """Kept for the next program, as a new one takes as long as a small solve."""
+def _instance(options: dict[str, Any]) -> Any:
     highs = highspy.Highs()
-    _configure(highs, {"output_flag": False, "threads": 1, **(_MIP_OPTIONS if integer else _LP_OPTIONS)})
+    _configure(highs, {"output_flag": False, "threads": 1, **options})
     return highs
 
 
+@lru_cache(maxsize=8)
+def _kept(process_id: int, thread_id: int) -> Any:
+    """For LPs, as a new instance takes as long as a small one. A MILP's time limit needs a fresh clock."""
+    return _instance(_LP_OPTIONS)
+
+
 def _highs(program: Program, integer: bool) -> Any:
-    highs, matrix = _instance(integer, os.getpid(), threading.get_ident()), program.matrix()
+    highs, matrix = (
+        _instance(_MIP_OPTIONS) if integer else _kept(os.getpid(), threading.get_ident()),
+        program.matrix(),
+    )
     _call(
         highs,
         "passModel",

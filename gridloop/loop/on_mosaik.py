@@ -107,7 +107,7 @@ def _wire(world: Any, site: Site, parts: Simulators, start: Snapshot, remote_ems
     def inputs() -> Any:
         inlet = Inlet(site, first)
         outlet = _start(world, "gridloop_outlet", Outlet(inlet)).Part()
-        world.connect(outlet, entities["devices"], OVERRIDES.name)
+        world.connect(outlet, entities["gridloop_devices"], OVERRIDES.name)
         return _start(world, "gridloop_inlet", inlet)
 
     @cache

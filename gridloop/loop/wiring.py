@@ -16,7 +16,7 @@ from sims.simulators.recorder import Recorder
 from sims.simulators.sources import SourceSimulator
 
 Simulators = Mapping[str, StepSimulator]
-"""By name, in the order in which they act at one time."""
+"""By name, in the order in which they act at one time. A name must be none that a user may have given a simulator."""
 
 
 class Connection(NamedTuple):
@@ -29,9 +29,11 @@ class Connection(NamedTuple):
 def simulators(site: Site, controller: Controller, start: Snapshot, recorder: Recorder) -> Simulators:
     setting, first = site.setting, start["step"]
     return {
-        "sources": SourceSimulator(site, first, getattr(controller, "scenarios", setting.case.ems.scenarios)),
+        "gridloop_sources": SourceSimulator(
+            site, first, getattr(controller, "scenarios", setting.case.ems.scenarios)
+        ),
         "ems": EmsSimulator(setting, first, controller, start["ems"]),
-        "devices": DeviceSimulator(site, first, list(plant_devices(site, start).values())),
+        "gridloop_devices": DeviceSimulator(site, first, list(plant_devices(site, start).values())),
         "feeder": FeederSimulator(site, first, start["meter"], FastControl(setting)),
         "recorder": recorder,
     }

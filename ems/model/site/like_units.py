@@ -59,9 +59,9 @@ class LikeUnits:
         own = [program.locate(var)[1][group.running.nodes] for group in self.groups for var in group.on]
         return np.concatenate([np.zeros(0, int), *own])
 
-    def take_turns(self, program: ModelProgram, x: np.ndarray) -> None:
-        """Set those from the counts: the longest at rest starts, and the longest running stops."""
-        tree = self.window.tree
+    def in_turns(self, program: ModelProgram, x: np.ndarray) -> np.ndarray:
+        """With those set from the counts: the longest at rest starts, and the longest running stops."""
+        tree, x = self.window.tree, x.copy()
         for group in self.groups:
             nodes, counts = program.locate(group.running)
             columns = np.column_stack([program.locate(var)[1] for var in group.on])
@@ -72,3 +72,4 @@ class LikeUnits:
                 order = np.lexsort((np.where(was_on, -since, since), ~was_on, -held))
                 x[columns[n]] = on = np.argsort(order) < count
                 state[n] = on, np.where(on == was_on, since, tree.start[n])
+        return x

@@ -36,7 +36,7 @@ class Algebra(Horizon):
         own, whole = self._chosen(nodes), np.zeros(len(self.nodes), bool)
         if not isinstance(integer, tuple) or integer:
             whole[self._chosen(integer)] = True
-        least, most = _bound(low, own, -np.inf), _bound(high, own, np.inf)
+        least, most = self._bound(low, own, -np.inf), self._bound(high, own, np.inf)
         self.variables.append(Variable(len(self.nodes), own, least, most, whole[own]))
         return self.variables[-1]
 
@@ -50,7 +50,8 @@ class Algebra(Horizon):
 
     def constraint(self, rule: Callable[[int], Expression], nodes: Where = None) -> Any:
         """One whose rule is called for each node, so that it may branch. It takes far longer to build."""
-        return pyo.Constraint(self._chosen(nodes).tolist(), rule=lambda _, n: rule(n))
+        own = self._chosen(nodes).tolist() if nodes is None or isinstance(nodes, np.ndarray) else list(nodes)
+        return pyo.Constraint(own, rule=lambda _, n: rule(n))
 
     def before(self, var: Any, node: Node, initial: float) -> Expression:
         """The value at the end of the preceding interval, which for the first is the measured one."""
@@ -96,12 +97,9 @@ class Algebra(Horizon):
             return nodes.nonzero()[0]
         return np.array(list(dict.fromkeys(nodes)), int)
 
-
-def _bound(given: ArrayLike, nodes: np.ndarray, missing: float) -> np.ndarray:
-    """At these nodes. As in Pyomo, None is no bound."""
-    if isinstance(given, float):
-        return np.full(len(nodes), missing if given != given else given)
-    bounds = np.asarray(given, float).ravel()
-    bounds = bounds[nodes] if len(bounds) > 1 else bounds.repeat(len(nodes))
-    bounds[np.isnan(bounds)] = missing
-    return bounds
+    def _bound(self, given: ArrayLike, nodes: np.ndarray, missing: float) -> np.ndarray:
+        """At these nodes. As in Pyomo, None is no bound."""
+        bounds = self.by_node(given)[nodes]
+        if not isinstance(given, float):
+            bounds[np.isnan(bounds)] = missing
+        return bounds

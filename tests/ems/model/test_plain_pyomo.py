@@ -43,6 +43,9 @@ def branching_rule(window, block):
 def switched_off(window, block):
     block.none = pyo.Constraint(expr=sum(block.p_kw[:]) <= 0)
     block.none.deactivate()
+    block.unused = pyo.Block()
+    block.unused.none = pyo.Constraint(expr=block.p_kw[0] <= 0)
+    block.unused.deactivate()
 
 
 def segments(window, block):

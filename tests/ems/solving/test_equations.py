@@ -96,3 +96,8 @@ def test_a_rule_that_cannot_be_built_at_once_is_refused(rule, told):
     block.x, block.some = own.variable(), own.variable(nodes=[1])
     with pytest.raises(Exception, match=told):
         own.equations(lambda n: rule(own, block.x, n))
+
+
+def test_bounds_that_are_not_by_node_are_refused():
+    with pytest.raises(ValueError, match="broadcast"):
+        window().variable(0.0, np.ones(12))

@@ -98,3 +98,21 @@ def test_a_forked_process_gets_a_solver_thread_of_its_own():
     child.join(60)
     child.kill()
     assert child.exitcode == 0
+
+
+def test_earlier_solves_do_not_lengthen_the_time_limit_of_a_milp(monkeypatch):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 2), within=pyo.Integers)
+    model.limit = pyo.Constraint(expr=2 * model.x <= 3)
+    limits_s, run = [], Highs._run
+
+    def noting(self, highs):
+        status = run(self, highs)
+        limits_s.append(highs.getOptionValue("time_limit")[1])
+        return status
+
+    monkeypatch.setattr(Highs, "left_s", 5.0)
+    monkeypatch.setattr(Highs, "_run", noting)
+    for _ in range(3):
+        Highs(ModelProgram(model), np.inf).mixed(None, 0.0)
+    assert limits_s == [5.0] * 3
