@@ -12,7 +12,7 @@ import gridloop
 from benchmarks.timed_call import peak_mb
 from ems.control.simulator import EmsSimulator
 from ems.planning.problem import Problem
-from ems.solving.solvers import Highs
+from ems.solving.highs import Highs
 from gridloop.loop import world
 from sims.feeder.powerflow import PowerFlow
 from sims.simulators.devices import DeviceSimulator

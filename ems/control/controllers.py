@@ -11,8 +11,8 @@ from ems.model.networks import check_network
 from ems.planning.orders import orders_of
 from ems.planning.problem import Plan, plan_window
 from ems.protocol import Beliefs, Controller, Decision, Order, Policy, Situation
-from ems.solving.solver_check import check_solver
-from ems.solving.solvers import NoSolution
+from ems.solving.choice import check_solver
+from ems.solving.solver import NoSolution
 from scenarios.case.settings import CONTROLLERS
 from scenarios.errors import InputError
 from scenarios.site import Site

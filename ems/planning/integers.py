@@ -12,7 +12,7 @@ from ems.model.site.like_units import LikeUnits
 from ems.planning.exclusive import Exclusive
 from ems.solving.branching import INTEGER_TOLERANCE, explore
 from ems.solving.decomposition import SHARED, solve_by_parts
-from ems.solving.solvers import NoSolution, Solution, Solver
+from ems.solving.solver import NoSolution, Solution, Solver
 
 _POLISH_SHARE = 0.15  # of the time limit, kept back from the branch and bound
 _PARTS_SHARE = 0.3  # of the gap, for the scenarios' own solves together; the rest is for what parts them

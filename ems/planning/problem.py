@@ -25,8 +25,8 @@ from ems.model.window import Window
 from ems.model.window.ledger import SERVICE_ACCOUNTS, Entry
 from ems.planning.search import Outcome, Search
 from ems.protocol import Beliefs, Situation
+from ems.solving.choice import make_solver
 from ems.solving.components import Var
-from ems.solving.solvers import make_solver
 
 _EXHAUSTED = 0.99  # of a reactive limit; the network model keeps a little back
 _USED = 1e-3  # of a slack, in its own unit

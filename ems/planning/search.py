@@ -8,7 +8,7 @@ from ems.model.compiled import Compiled
 from ems.model.networks.base import NO_PINS, NetworkModel
 from ems.planning.exclusive import Exclusive
 from ems.planning.integers import Integers
-from ems.solving.solvers import NoSolution, Solution, Solver
+from ems.solving.solver import NoSolution, Solution, Solver
 
 _MAX_ROUNDS = {False: 12, True: 40}  # by whether the integers are fixed
 _MAX_PASSES = 4

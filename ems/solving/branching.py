@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from ems.solving.program import Program
-from ems.solving.solvers import NoSolution, Solution
+from ems.solving.solver import NoSolution, Solution
 
 INTEGER_TOLERANCE = 1e-6
 _NODES = 60

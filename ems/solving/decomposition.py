@@ -1,8 +1,8 @@
-"""A program whose parts are nearly independent, solved part by part.
+"""A program whose parts are nearly independent, solved part by part (dual decomposition).
 
 Branch and bound over all parts at once multiplies their trees, and here they add up. Each part gets a copy of the
 shared columns, and pays the LP's prices for them and for the rows that span several parts. By weak duality the sum of
-the parts' bounds is a bound of the whole (Carøe and Schultz, 1999), and their integers make a guess at it.
+the parts' bounds is a bound of the whole, and their integers make a guess at it.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.solving.program import Program
-from ems.solving.solvers import Solution
+from ems.solving.solver import Solution
 
 SHARED = -1
 _SPANNING = -2

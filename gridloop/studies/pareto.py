@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ems.solving.solver_check import check_solver
+from ems.solving.choice import check_solver
 from gridloop.folder import claim
 from gridloop.progress import Report, reporting
 from gridloop.results import Result

@@ -13,7 +13,7 @@ import pandas as pd
 from ems.model.compiled import dirtiest_kg_per_kwh
 from ems.planning.problem import Problem
 from ems.protocol import Beliefs
-from ems.solving.solvers import NoSolution
+from ems.solving.solver import NoSolution
 from gridloop.loop.start import first_situation
 from scenarios.errors import InputError
 from scenarios.site import Site

@@ -12,7 +12,7 @@ from ems.model.networks import check_network
 from ems.model.recourse import Recourse
 from ems.planning.problem import Plan
 from ems.solving.export import lp_text
-from ems.solving.solvers import NoSolution
+from ems.solving.solver import NoSolution
 from gridloop.api import site_for
 from gridloop.folder import claim
 from gridloop.loop.start import first_situation

@@ -23,7 +23,7 @@ class LikeUnits:
     """counted   running = Σ on, over the units of one spec
 
     The search branches on `running` alone, and the units then take turns. That loses nothing to minimum up and down
-    times (Knueven, Ostrowski and Watson, 2018); where it does to a ramp, the search goes on over the units.
+    times; where it does to a ramp, the search goes on over the units.
     """
 
     def __init__(self, window: Window) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from ems.control.controllers import Stochastic
 from ems.model.networks import NETWORKS, check_network
 from ems.protocol import Situation
-from ems.solving.solvers import NoSolution
+from ems.solving.solver import NoSolution
 from gridloop.api import site_for
 from gridloop.folder import claim
 from gridloop.loop.start import first_situation

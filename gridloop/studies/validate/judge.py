@@ -7,7 +7,7 @@ import pandas as pd
 
 from ems.model.networks.base import FeederModel
 from ems.planning.problem import Plan
-from ems.solving.solvers import NoSolution
+from ems.solving.solver import NoSolution
 from gridloop.studies.schedule_rows import expected_kwh, scenario_rows, size_of
 from gridloop.studies.validate.replay import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, Replay, replay
 from gridloop.studies.validate.settle import settle

@@ -19,7 +19,7 @@ from ems.planning.problem import Plan, Problem
 from ems.planning.search import Outcome
 from ems.protocol import Situation
 from ems.solving.components import Var
-from ems.solving.solvers import Highs
+from ems.solving.highs import Highs
 from gridloop.studies.validate.replay import VOLTAGE_TOLERANCE_PU, Replay
 from scenarios.devices.renewable import RenewableSpec
 

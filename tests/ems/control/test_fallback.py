@@ -7,7 +7,7 @@ import pytest
 from building import assert_balanced, by_hour, hourly, outage, small_case
 
 import gridloop
-from ems.solving import solvers
+from ems.solving.highs import Highs
 from gridloop.cli import main
 
 STORE = {"kind": "battery", "capacity_kwh": 10, "charge_kw": 10, "discharge_kw": 10, "soc_initial": 0}
@@ -17,7 +17,7 @@ CASE = small_case(DEVICES, grid={"buy_per_kwh": hourly(2, 1, 3, 4)})
 
 def solver_fails_after(monkeypatch, windows):
     """HiGHS then returns without having solved anything."""
-    made, real = [], solvers.Highs.__init__
+    made, real = [], Highs.__init__
 
     def counting(self, *arguments):
         real(self, *arguments)
@@ -25,7 +25,7 @@ def solver_fails_after(monkeypatch, windows):
         if len(made) > windows:
             self._run = lambda highs: highs.getModelStatus()
 
-    monkeypatch.setattr(solvers.Highs, "__init__", counting)
+    monkeypatch.setattr(Highs, "__init__", counting)
 
 
 def failed_run(case, cause, **options):

@@ -9,7 +9,9 @@ from small_feeders import battery, engine, on_feeder
 import gridloop
 from ems.model.site.like_units import LikeUnits
 from ems.planning.integers import Integers
-from ems.solving import branching, solvers
+from ems.solving import branching
+from ems.solving.highs import Highs
+from ems.solving.solver import NoSolution, Solver
 
 
 def commitment_case(seed, **ems):
@@ -34,7 +36,7 @@ def commitment_case(seed, **ems):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_short_branch_and_bound_agrees_with_the_solvers_own(seed, monkeypatch):
     ours = gridloop.schedule(commitment_case(seed)).summary
-    monkeypatch.setattr(solvers.Highs, "restarts_warm", False)
+    monkeypatch.setattr(Highs, "restarts_warm", False)
     assert ours["cost"] == pytest.approx(gridloop.schedule(commitment_case(seed)).summary["cost"], rel=2e-5)
     assert ours["gap"] <= 2e-6
 
@@ -58,12 +60,12 @@ def test_another_solver_through_pyomo():
 
 def test_the_incumbent_is_used_when_time_runs_out(monkeypatch):
     def out_of_time(solver, *_):
-        monkeypatch.setattr(solvers.Solver, "left_s", 0.0)
-        raise solvers.NoSolution("time_limit_no_solution")
+        monkeypatch.setattr(Solver, "left_s", 0.0)
+        raise NoSolution("time_limit_no_solution")
 
     best = gridloop.schedule(commitment_case(1)).summary
-    monkeypatch.setattr(solvers.Highs, "restarts_warm", False)
-    monkeypatch.setattr(solvers.Highs, "mixed", out_of_time)
+    monkeypatch.setattr(Highs, "restarts_warm", False)
+    monkeypatch.setattr(Highs, "mixed", out_of_time)
     late = gridloop.schedule(commitment_case(1)).summary
     assert late["status"] == "time_limit"
     assert late["objective"] * (1 - late["gap"]) - 1e-6 <= best["objective"] <= late["objective"] + 1e-6
@@ -98,7 +100,7 @@ def test_like_units_take_turns(monkeypatch):
     diesel = engine(None, 60, 0.3, p_min_kw=40, no_load_cost_per_h=5, min_up="2h")
     devices = {"one": diesel, "two": diesel, "load": {"kind": "load", "p_kw": hourly(50, 100, 50, 0)}}
     case = small_case(devices, hours=4, step="1h", grid={"import_max_kw": 0, "export_max_kw": 0})
-    monkeypatch.setattr(solvers.Highs, "mixed", None)  # the count and the turns alone must find it
+    monkeypatch.setattr(Highs, "mixed", None)  # the count and the turns alone must find it
     result = gridloop.run(case)
     p_kw = result.devices.pivot(index="time", columns="device", values="p_kw")
     assert sorted((p_kw[name] < 0).tolist() for name in ("one", "two")) == [
@@ -125,7 +127,7 @@ def test_scenario_by_scenario_agrees_with_the_whole(seed, monkeypatch):
     monkeypatch.setattr(branching, "_NODES", 0)
     monkeypatch.setattr(Integers, "_by_scenario", noting)
     apart = gridloop.schedule(case).summary
-    monkeypatch.setattr(solvers.Highs, "restarts_warm", False)
+    monkeypatch.setattr(Highs, "restarts_warm", False)
     whole = gridloop.schedule(case).summary
     assert apart["objective"] == pytest.approx(whole["objective"], rel=1e-4)
     assert bounds and all(of_lp < bound <= whole["objective"] * (1 + 1e-7) for bound, of_lp in bounds)

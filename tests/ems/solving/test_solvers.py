@@ -13,8 +13,9 @@ from building import battery, hourly, load, small_case
 import gridloop
 from ems.control.controllers import Stochastic
 from ems.solving.compiling import ModelProgram
+from ems.solving.highs import Highs
 from ems.solving.highs_calls import in_own_thread
-from ems.solving.solvers import Highs, NoSolution
+from ems.solving.solver import NoSolution
 
 # 10 kWh at 1 for the load, and 10 more at 1 for the second hour.
 CASE = small_case(

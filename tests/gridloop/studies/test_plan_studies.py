@@ -66,7 +66,7 @@ def test_the_figures_follow_from_the_tables():
 
 
 def test_a_model_without_a_plan_keeps_its_row_and_gets_no_figure(monkeypatch):
-    monkeypatch.setattr("ems.solving.solvers.Solver.left_s", 0.0)
+    monkeypatch.setattr("ems.solving.solver.Solver.left_s", 0.0)
     result = gridloop.validate(on_feeder("ieee15", {"store": battery(13, 300)}), models="piecewise")
     assert result.validation.status.tolist() == ["time_limit_no_solution"]
     assert result.validation[["loss_error_pct", "ac_cost", "keeps_limits"]].isna().all(axis=None)

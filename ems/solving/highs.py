@@ -1,69 +1,17 @@
-"""The solvers of a Program: HiGHS directly, which restarts warm, or any other through Pyomo."""
+"""HiGHS, called directly, so that it restarts from its basis."""
 
 import os
 import threading
 import time
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
 
-from ems.solving.export import as_pyomo
 from ems.solving.highs_calls import complaint, in_own_thread
 from ems.solving.program import Program
-
-
-@dataclass(frozen=True)
-class Solution:
-    x: np.ndarray
-    objective: float
-    bound: float  # no solution is better than this
-    timed_out: bool = False
-    vertex: bool = False  # an LP's optimum, which solving again with its integers fixed would not improve
-    duals: np.ndarray | None = None  # of an LP's rows
-
-
-class NoSolution(Exception):
-    """The solver returned nothing usable. `status` is for solves.csv, and `reason` is in the solver's words."""
-
-    def __init__(self, status: str, reason: str = "") -> None:
-        super().__init__(status, reason)
-        self.status, self.reason = status, reason
-
-    def __str__(self) -> str:
-        return f"{self.status}: {self.reason}" if self.reason else self.status
-
-
-class Solver:
-    """`seconds` is the time spent inside the solver; `deadline` is on the clock of time.perf_counter."""
-
-    restarts_warm = False
-
-    def __init__(self, program: Program, deadline: float) -> None:
-        self.program, self.deadline, self.seconds = program, deadline, 0.0
-
-    def linear(self, low: np.ndarray, high: np.ndarray, cutoff: float = np.inf) -> Solution:
-        """Solve within these column bounds, ignoring integrality. Above `cutoff`, it may raise NoSolution."""
-        raise NotImplementedError
-
-    def mixed(self, start: np.ndarray | None, gap: float) -> Solution:
-        """Solve until the bound is within `gap` of the objective."""
-        raise NotImplementedError
-
-    def solve_other(self, program: Program, gap: float) -> Solution:
-        """Another program, on this one's clock."""
-        own, self.program = self.program, program
-        try:
-            return self.mixed(None, gap)
-        finally:
-            self.program = own
-
-    @property
-    def left_s(self) -> float:
-        return self.deadline - time.perf_counter()
+from ems.solving.solver import NoSolution, Solution, Solver
 
 
 class Highs(Solver):
@@ -245,71 +193,3 @@ def _highs(program: Program, integer: bool) -> Any:
         (program.integer & integer).astype(np.int32),
     )
     return highs
-
-
-class ThroughPyomo(Solver):
-    """Any solver of Pyomo's SolverFactory. It starts cold each round, so it is slower than HiGHS."""
-
-    # How common solvers name the relative gap and the time limit; others run with their own defaults.
-    _OPTIONS = (
-        ("gurobi", "MIPGap", "TimeLimit"),
-        ("cplex", "mip_tolerances_mipgap", "timelimit"),
-        ("cbc", "ratioGap", "seconds"),
-        ("glpk", "mipgap", "tmlim"),
-        ("scip", "limits/gap", "limits/time"),
-        ("highs", "mip_rel_gap", "time_limit"),
-    )
-
-    def __init__(self, program: Program, deadline: float, name: str) -> None:
-        super().__init__(program, deadline)
-        self.name = name
-        self._size = 0.0  # of the objective
-
-    def linear(self, low: np.ndarray, high: np.ndarray, cutoff: float = np.inf) -> Solution:
-        solution = self._solve(low, high, None)
-        self._size = self._size or abs(solution.objective)
-        return solution
-
-    def mixed(self, start: np.ndarray | None, gap: float) -> Solution:
-        # Not every solver has an absolute gap.
-        return self._solve(self.program.low, self.program.high, gap / max(self._size, 1.0))
-
-    def _solve(self, low: np.ndarray, high: np.ndarray, gap: float | None) -> Solution:
-        model, solver = as_pyomo(self.program, low, high, gap is not None), pyo.SolverFactory(self.name)
-        for family, gap_option, time_option in self._OPTIONS:
-            if family in self.name:
-                solver.options[time_option] = max(1, round(self.left_s))
-                if gap is not None:
-                    solver.options[gap_option] = gap
-        if gap is None:
-            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        started, solve = time.perf_counter(), partial(solver.solve, model, load_solutions=False)
-        if "highs" in self.name:
-            solver.options["threads"] = 1
-            results = in_own_thread(solve)
-        else:
-            results = solve()
-        self.seconds += time.perf_counter() - started
-        condition = results.solver.termination_condition
-        timed_out = condition in (pyo.TerminationCondition.maxTimeLimit, pyo.TerminationCondition.feasible)
-        if not len(results.solution) or not (
-            condition == pyo.TerminationCondition.optimal or (timed_out and gap is not None)
-        ):
-            message = results.solver.termination_message or results.solver.message
-            raise NoSolution(
-                str(condition),
-                f"{self.name} ended with: {message if isinstance(message, str) else condition}",
-            )
-        model.solutions.load_from(results)
-        x = np.clip([entry.value or 0.0 for entry in model.x.values()], low, high)
-        objective = float(self.program.cost @ x + self.program.offset)
-        bound = -np.inf if timed_out else objective - (gap or 0.0) * abs(objective)
-        duals = None
-        if gap is None and len(model.dual):
-            duals = np.zeros(len(self.program.row_low))
-            duals[list(model.rows)] = [model.dual.get(row, 0.0) for row in model.rows.values()]
-        return Solution(x, objective, bound, timed_out and self.left_s < 1, duals=duals)
-
-
-def make_solver(name: str, program: Program, deadline: float) -> Solver:
-    return Highs(program, deadline) if name == "highs" else ThroughPyomo(program, deadline, name)

@@ -1,14 +1,21 @@
-"""Whether the solver that a case names can do the job."""
+"""The solver that a case names, and whether it can do the job."""
 
 import time
 
 import pyomo.environ as pyo
 
 from ems.solving.compiling import ModelProgram
-from ems.solving.solvers import ThroughPyomo
+from ems.solving.highs import Highs
+from ems.solving.program import Program
+from ems.solving.solver import Solver
+from ems.solving.through_pyomo import ThroughPyomo
 from scenarios.errors import Fault, InputError
 
 _TRIAL_S = 60
+
+
+def make_solver(name: str, program: Program, deadline: float) -> Solver:
+    return Highs(program, deadline) if name == "highs" else ThroughPyomo(program, deadline, name)
 
 
 def check_solver(name: str) -> None:
