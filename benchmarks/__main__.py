@@ -160,7 +160,7 @@ def reuse(options: argparse.Namespace) -> None:
     rounds = [sum(details["rounds"] for details in plans) for plans in (carried, fresh)]
     measured = f"{rounds[0]} rounds against {rounds[1]}"
     row(
-        "Every window with carried cuts, and fresh",
+        "Every window with carried cuts and plan, and fresh",
         measured,
         f"objectives within {worst:.3%}",
     )

@@ -86,7 +86,7 @@ class Integers:
     def _guesses(
         self, x: np.ndarray, earlier: np.ndarray | None, hint: np.ndarray | None
     ) -> Iterator[np.ndarray]:
-        """The relaxation rounded, then rounded up, then the hint. Any may be infeasible."""
+        """The relaxation rounded, then rounded up, the hint, and the last window's commitment. Any may be infeasible."""
         program = self.program
         if earlier is not None:
             yield np.append(earlier, x[len(earlier) :])
@@ -96,6 +96,16 @@ class Integers:
         yield self.units.in_turns(program, np.ceil(x - _NEARLY_OFF))
         if hint is not None:
             yield np.append(hint[: program.model_columns], x[program.model_columns :])
+        # Of plans that tie within the gap, this favours the one that is being followed.
+        carried, guess = self.window.situation.memory.get("commitment", {}), x.copy()
+        middle = (self.window.tree.starts + self.window.tree.ends) / 2
+        for name, var in self.window.commitments.items():
+            if name in carried:
+                (nodes, columns), (ends, on) = program.locate(var), carried[name]
+                guess[columns] = np.array(on)[np.minimum(np.searchsorted(ends, middle[nodes]), len(on) - 1)]
+        guess = np.clip(guess, program.low, program.high)
+        if (np.round(guess) != np.round(x))[program.integer].any():
+            yield self.units.in_turns(program, guess)
 
     def _branch(self, relaxed: Solution) -> bool:
         """Returns whether time ran out."""

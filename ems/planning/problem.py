@@ -219,7 +219,14 @@ class Plan:
 
     def memory(self) -> dict[str, Any]:
         """What the next window starts from."""
+        window = self.problem.window
+        path = window.tree.paths[0]
+        ends = [window.tree.end[n] for n in path]
         return {
             "network": self.problem.network.remember(self.outcome.x),
+            "commitment": {
+                name: [ends, self.values(var)[path].round().tolist()]
+                for name, var in window.commitments.items()
+            },
             "shed_by_load": self.sheds_for_network,
         }

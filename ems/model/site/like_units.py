@@ -46,9 +46,9 @@ class LikeUnits:
 
     def _count(self, names: list[str]) -> Group:
         window, real = self.window, ~self.window.hypothetical
-        block, on = window.block(f"like_units[{names[0]}]"), [window.commitments[name] for name in names]
+        block, on = window.block(f"like_units[{names[0]}]"), [window.commitments.pop(name) for name in names]
         low, high = (sum(var.declared_by_node(upper) for var in on) for upper in (False, True))
-        block.running = window.variable(low, high, real, integer=real)
+        block.running = window.commitments[" + ".join(names)] = window.variable(low, high, real, integer=real)
         block.counted = window.equations(lambda n: block.running[n] == sum(var[n] for var in on), real)
         return Group(
             block.running, on, [window.situation.measurements[name]["status"] != "off" for name in names]

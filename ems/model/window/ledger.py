@@ -55,7 +55,7 @@ class Ledger(Horizon):
         self.exclusive: list[tuple[Var, Var]] = []
         """Pairs that cannot both be positive. A binary is added wherever a solution tries it."""
         self.commitments: dict[str, Var] = {}
-        """By device, whether it is on."""
+        """Integer plans that the next window starts from."""
         self.stored: list[Var] = []
         """The energies that plans.csv adds up."""
         self.shared: dict[str, SharedPart] = {}
