@@ -86,7 +86,7 @@ class Integers:
     def _guesses(
         self, x: np.ndarray, earlier: np.ndarray | None, hint: np.ndarray | None
     ) -> Iterator[np.ndarray]:
-        """The relaxation rounded, then rounded up, the hint, and the last window's commitment. Any may be infeasible."""
+        """The relaxation rounded and rounded up, the hint, and the last window's commitment. Any may fail."""
         program = self.program
         if earlier is not None:
             yield np.append(earlier, x[len(earlier) :])
