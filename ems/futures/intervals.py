@@ -23,8 +23,6 @@ def period_edges(situation: Situation) -> list[int]:
     ems, step_s, end = setting.case.ems, setting.clock.step_s, setting.window_end(now)
     period_start = now - now % setting.period_steps
     edges = [now, min(period_start + setting.period_steps, end)]
-    if not ems.coarsen:
-        return [now, *range(edges[1], end, setting.period_steps), end]
     while edges[-1] < end:
         lead_s = (edges[-1] - period_start) * step_s
         length_s = max([ems.period, *(rule.interval for rule in ems.coarsen if rule.after <= lead_s)])

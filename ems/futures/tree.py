@@ -137,6 +137,10 @@ class Tree:
         table = sparse.csr_array((np.concatenate(shares), np.concatenate(nodes), pointers), shape)
         return np.array(probabilities), table
 
+    def places_among(self, ends: Sequence[int]) -> np.ndarray:
+        """For each node, the interval of an earlier plan in which its middle lies; the last one beyond that plan."""
+        return np.minimum(np.searchsorted(ends, (self.starts + self.ends) / 2), len(ends) - 1)
+
     def since(self, node: int, span_s: float) -> list[int]:
         """The node and those of its ancestors that start less than `span_s` before it does."""
         found, earliest = [node], self.start[node] - span_s / self.step_s

@@ -98,11 +98,10 @@ class Integers:
             yield np.append(hint[: program.model_columns], x[program.model_columns :])
         # Of plans that tie within the gap, this favours the one that is being followed.
         carried, guess = self.window.situation.memory.get("commitment", {}), x.copy()
-        middle = (self.window.tree.starts + self.window.tree.ends) / 2
         for name, var in self.window.commitments.items():
             if name in carried:
                 (nodes, columns), (ends, on) = program.locate(var), carried[name]
-                guess[columns] = np.array(on)[np.minimum(np.searchsorted(ends, middle[nodes]), len(on) - 1)]
+                guess[columns] = np.array(on)[self.window.tree.places_among(ends)[nodes]]
         guess = np.clip(guess, program.low, program.high)
         if (np.round(guess) != np.round(x))[program.integer].any():
             yield self.units.in_turns(program, guess)

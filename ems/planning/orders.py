@@ -28,7 +28,7 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
     loss_kw, dark = plan.loss_kw.tolist(), window.dark.tolist()
     reserve, grid_kw, sheds = Reserve.of(window), read(plan.grid_kw), (read(plan.shed_kw) > 0).tolist()
     policies: Sequence[Policy | None] = [None] * len(nodes)
-    sheds_for = np.where(plan.grid_has_room, "price", "forecast") if any(sheds) else np.full(len(dark), "")
+    sheds_for = np.where(plan.grid_has_room, "price", "forecast")
     if plan.outcome.duals is not None:
         prices = Prices(plan.problem.compiled, plan.outcome, plan.problem.network.slacks)
         sheds_for[prices.congested] = "network"

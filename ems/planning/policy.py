@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import sparse
 
 from ems.futures.tree import ROOT
 from ems.model.compiled import Compiled
@@ -36,10 +35,10 @@ class Prices:
             np.arange(len(program.row_low)) >= program.model_rows
         )
         counted[program.rows(self.window.model.grid.power_balance)] = False
-        self.marginal = cost - _times(duals * counted, matrix)
+        self.marginal = cost - (duals * counted) @ matrix
         self.congested = np.zeros(len(self.window.nodes), bool)
         """Where a voltage or a line holds the plan back."""
-        limit_price, tree = _times(duals, matrix), self.window.tree
+        limit_price, tree = duals @ matrix, self.window.tree
         per_price_scale = tree.weight * tree.hours * self.window.setting.price_scale / compiled.unit
         for slack in network_slacks:
             nodes, columns = program.locate(slack)
@@ -107,12 +106,6 @@ class Prices:
 
     def _optional(self, var: Var | None) -> np.ndarray:
         return np.full(len(self.window.nodes), np.nan) if var is None else self.compiled.values(var, self.x)
-
-
-def _times(by_row: np.ndarray, matrix: sparse.csr_array) -> np.ndarray:
-    """by_row @ matrix, without the transpose that scipy would make."""
-    sizes = matrix.indptr[1:] - matrix.indptr[:-1]
-    return np.bincount(matrix.indices, matrix.data * by_row.repeat(sizes), matrix.shape[1])
 
 
 def _mean(arrays: list[np.ndarray], count: int) -> list[float | None]:

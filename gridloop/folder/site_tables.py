@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from scenarios.devices.ev import EvSpec
-from scenarios.devices.stays import true_stays
 from scenarios.site import Setting, Site
 
 _UNIT_FACTS = ("capacity_kwh", "comfort_min_c", "comfort_max_c")
@@ -40,11 +39,9 @@ class StayLog:
 
     def __init__(self, site: Site) -> None:
         self.setting, clock = site.setting, site.setting.clock
-        self.stays = {
-            name: true_stays(spec, name, clock, site.seed, clock.steps * clock.step_s)
-            for name, spec in site.setting.devices.items()
-            if isinstance(spec, EvSpec)
-        }
+        fleets = (name for name, spec in site.setting.devices.items() if isinstance(spec, EvSpec))
+        drawn = {name: site.setting.stays(name, site.seed) for name in fleets}
+        self.stays = {name: own[own["arrive_s"] < clock.steps * clock.step_s] for name, own in drawn.items()}
         # Only where it can differ from `depart`.
         self.declared = any(getattr(s, "declared_departure", None) for s in site.setting.devices.values())
 
@@ -69,6 +66,5 @@ class StayLog:
                 )
         table = pd.DataFrame(rows, columns=_STAY_COLUMNS)
         table = table.assign(declared=declared) if self.declared else table
-        return table.iloc[
-            np.argsort(periods, kind="stable")
-        ]  # the same however many periods are saved at once
+        # The same order, however many periods are saved at once.
+        return table.iloc[np.argsort(periods, kind="stable")]

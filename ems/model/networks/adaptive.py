@@ -175,8 +175,7 @@ class Adaptive(FeederModel):
         memory, tree = self.window.situation.memory.get("network", {}), self.window.tree
         steered = np.zeros_like(self.compiled.injections[0])
         if memory.get("ends"):
-            middle = (tree.starts + tree.end) / 2
-            rows = np.minimum(np.searchsorted(memory["ends"], middle), len(memory["ends"]) - 1)
+            rows = tree.places_among(memory["ends"])
             steered[:, memory["used"]] = np.array(memory["powers"])[rows] * ~self.window.islanded[:, None]
         return steered
 

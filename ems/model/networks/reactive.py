@@ -60,9 +60,8 @@ class ReactiveGuide:
         vm_pu = sweep.vm_pu[:, self.buses]
         hessian = 2 * self.resistance / (vm_pu[:, :, None] * vm_pu[:, None, :])
         size = np.maximum(np.abs(hessian).max(axis=(1, 2), keepdims=True), 1e-15)
-        hessian = hessian + _REGULARISATION * size * np.eye(
-            len(self.buses)
-        )  # sources at one bus are interchangeable
+        # Sources at one bus are interchangeable.
+        hessian = hessian + _REGULARISATION * size * np.eye(len(self.buses))
         low, high = ((limit - self.kvar) * ~self.leads for limit in (self.low, self.high))
         change = _box_minimum(hessian, gradient, low, high)
         total_low, total_high = self._room_of_leader(sweep, _LEADER_USE)

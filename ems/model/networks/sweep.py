@@ -85,11 +85,8 @@ class Sweep:
     def where(self, cases: np.ndarray, other: "Sweep") -> "Sweep":
         """These cases of this state, and the rest of the other."""
         mixed = object.__new__(Sweep)
-        mixed.model, mixed.slack_node, mixed.exact = (
-            self.model,
-            self.slack_node,
-            np.where(cases, self.exact, other.exact),
-        )
+        mixed.model, mixed.slack_node = self.model, self.slack_node
+        mixed.exact = np.where(cases, self.exact, other.exact)
         for name in ("powers", "v", "current", "_coupling"):
             setattr(mixed, name, np.where(cases[:, None], getattr(self, name), getattr(other, name)))
         return mixed

@@ -34,8 +34,7 @@ class Algebra(Horizon):
     ) -> Any:
         """A Pyomo variable for all nodes or some, integer at those of `integer`. Assign it to a block."""
         own, whole = self._chosen(nodes), np.zeros(len(self.nodes), bool)
-        if not isinstance(integer, tuple) or integer:
-            whole[self._chosen(integer)] = True
+        whole[self._chosen(integer)] = True
         least, most = self._bound(low, own, -np.inf), self._bound(high, own, np.inf)
         self.variables.append(Variable(len(self.nodes), own, least, most, whole[own]))
         return self.variables[-1]
@@ -100,6 +99,5 @@ class Algebra(Horizon):
     def _bound(self, given: ArrayLike, nodes: np.ndarray, missing: float) -> np.ndarray:
         """At these nodes. As in Pyomo, None is no bound."""
         bounds = self.by_node(given)[nodes]
-        if not isinstance(given, float):
-            bounds[np.isnan(bounds)] = missing
+        bounds[np.isnan(bounds)] = missing
         return bounds
