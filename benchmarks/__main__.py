@@ -87,7 +87,7 @@ def plant_step(options: argparse.Namespace) -> None:
             name: {key: scale * site.values(name, key)[0] for key in ("p_kw", "q_kvar")} for name in loads
         }
         loss_kw = network.step(
-            {n: load.offer(Step(0, inputs[n], {})) for n, load in loads.items()}, False
+            {n: load.offer(Step(0, inputs[n], {})) for n, load in loads.items()}, site.setting.wiring.normal
         ).flow.loss_kw
         between = time.perf_counter()
         net.load["scaling"] = scale

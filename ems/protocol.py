@@ -1,18 +1,22 @@
 """What a controller is given, and what it gives back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from scenarios.cosim.messages import Expected
+from scenarios.feeders.topology import Topology
 from scenarios.site import GRID, Setting, Site, Spans, grid_limits_kw, series_key
+from scenarios.site.switchgear import Switchgear
 from scenarios.uncertainty import Forecast
 
 Setpoints = Mapping[str, Mapping[str, Any]]
-"""By device, such as {"store": {"p_kw": -50}}. A device that is left out follows its own default."""
+"""By device, such as {"store": {"p_kw": -50}}. A device that is left out follows its own default.
+
+A switch takes {"6-7": {"closed": False}}, and stays as it is if it is left out."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,43 @@ class Situation:
     meter: Mapping[str, Any] = field(default_factory=dict)
     memory: dict[str, Any] = field(default_factory=dict)
     """The controller's own, for JSON data that must survive a resume or a fork."""
+    faults: Mapping[str, float] = field(default_factory=dict)
+    """The lines that are out, each with the seconds since it failed."""
+    switchgear: Switchgear | None = None
+
+    @cached_property
+    def topology(self) -> Topology:
+        """The open lines, and the `parts` that they leave."""
+        lines = self.switchgear.topology if self.switchgear else self.setting.wiring.normal
+        return lines.with_grid(not self.islanded)
+
+    @property
+    def switches(self) -> dict[str, bool]:
+        """The lines that may be operated, and whether each is set to be closed."""
+        set_open = (self.switchgear or Switchgear.of(self.setting)).set_open
+        return {line: line not in set_open for line in self.setting.wiring.switches}
+
+    def within(self, part: int, topology: Topology) -> "Situation":
+        """As if one part were the whole site, and the other devices had failed. Of a fleet, its own units count."""
+        if len(topology.parts) == 1:
+            return self if topology.islanded == self.islanded else replace(self, islanded=topology.islanded)
+        measurements, others = dict(self.measurements), []
+        for name, positions in self.setting.positions.items():
+            if not (inside := topology.part_of_bus[positions] == part).any():
+                others.append(name)
+            elif not inside.all():
+                measurements[name] = own = {
+                    **measurements[name],
+                    "p_kw": measurements[name]["p_kw"] * inside.mean(),
+                }
+                if "present" in own:
+                    own["present"] = (inside & own["present"]).tolist()
+        return replace(
+            self,
+            measurements=measurements,
+            failed=(*self.failed, *others),
+            islanded=not topology.has_grid(part),
+        )
 
     @property
     def step(self) -> int:
@@ -78,6 +119,27 @@ class Situation:
         return [kw[:, self.step - self.forecast.start :] for kw in both]
 
 
+class Contingency(NamedTuple):
+    """A line fault that a window prepares for, standing in for others like it."""
+
+    line: str
+    shares: np.ndarray  # of them all, as in `Setting.fault_shares`
+    restored: bool  # by a tie, after the switching time
+
+
+@dataclass(frozen=True)
+class Switching:
+    """What a window takes as given about the lines; see ems.switching."""
+
+    closed: Mapping[str, bool] = field(default_factory=dict)
+    """The orders to the switches."""
+    course: tuple[tuple[int, Topology], ...] = ()
+    """Steps, and the lines from each on. The present ones hold before that."""
+    floor_pu: float = 0.0
+    """Load that a switch has picked up is shed before a voltage falls below this."""
+    contingencies: tuple[Contingency, ...] = ()
+
+
 @dataclass(frozen=True)
 class Beliefs:
     """How a controller sees the future."""
@@ -86,6 +148,7 @@ class Beliefs:
     oracle: Site | None = None  # the truth, for `perfect`
     fixed_commitment: bool = False
     plans_again: bool = True
+    switching: Switching = field(default_factory=Switching)
 
     @property
     def known_outages(self) -> Spans:
@@ -139,5 +202,5 @@ class Decision:
 
 class Controller(Protocol):
     def decide(self, situation: Situation) -> Setpoints | Decision:
-        """Called each period, and when the breaker opens or closes or a device fails or recovers."""
+        """Called each period, and when the breaker or a line opens or closes, or a device fails or recovers."""
         ...

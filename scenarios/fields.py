@@ -113,6 +113,8 @@ Moment = Annotated[
 ]
 """Without an offset it is in the case's zone; `Clock.seconds` resolves it."""
 Bus = Annotated[int | str, BeforeValidator(_bus_name)]
+LineName = tuple[Bus, Bus] | str
+"""A line by its two buses, in either order, or by its name in lines.csv."""
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from building import assert_balanced
+from plain_runpp import assert_as_runpp, baran_and_wu, cigre_mv
 
 import gridloop
 
@@ -274,6 +275,31 @@ def with_site_parts(case, dice):
     return case
 
 
+def with_line_faults(case, dice):
+    """On the 33-bus or the CIGRE MV feeder, with the devices spread over it."""
+    net = dice.pick(baran_and_wu, cigre_mv)()
+    case["feeder"] = {
+        "source": net,
+        "load_scale": dice.pick(0.02, 0.02, 0.3, 1),
+        "switches": dice.pick("none", "ties", "ties", "all"),
+    } | dice.some(switching_time=dice.pick("10min", "70min"), v_min_pu=0.95)
+    places = dict(enumerate(dice.rng.choice(net.bus.index[1:], 5).tolist(), 1))
+    for name, device in case["devices"].items():
+        if "count" in device and not name.endswith("z"):
+            device["bus"] = list(places.values())
+        elif "bus" in device:
+            device["bus"] = places[device["bus"]]
+    storm = {"wind_m_s": 10, "full_wind_m_s": 25, "rate_per_day": 30}
+    case["outages"]["random_faults"] = {
+        "rate_per_day": dice.pick(10, 40),
+        "mean_duration": "80min",
+    } | dice.some(storm=storm)
+    case["ems"] |= dice.some(shed_for_voltage=True) | {
+        "network": dice.pick(*["adaptive"] * 5, "lossless", "piecewise")
+    }
+    return case
+
+
 def assert_within_site_limits(result, tolerance):
     case, system, step_h = result.case, result.system, result.case.time.step / 3600
     p_kw = result.devices.groupby([result.devices.device.str.partition("#")[0], "time"]).p_kw.sum()
@@ -307,7 +333,8 @@ def assert_within_site_limits(result, tolerance):
             last = on.energy_kwh[on.p_kw < spec.charge_min_kw - tolerance]
             assert (last >= spec.soc_target * spec.capacity_kwh - 1e-3).all(), unit
         if getattr(spec, "standby", False):
-            assert not rows.p_kw[system.islanded.to_numpy() == 0].any(), unit
+            sources = result.buses.source[result.buses.bus == (rows.bus.iloc[0])].to_numpy()
+            assert not rows.p_kw[sources == "grid"].any(), unit
         if spec and spec.kind == "appliance":
             assert (on.p_kw.iloc[:-1] > spec.p_kw - tolerance).all(), unit
             assert (
@@ -367,7 +394,10 @@ def full_case(seed):
     return with_site_parts(case, Dice([seed, 2])) if seed % 2 else case
 
 
-def check_seed(seed):
-    result = gridloop.run(full_case(seed))
+def check_seed(seed, faults=False):
+    case = with_line_faults(full_case(seed), Dice([seed, 3])) if faults else full_case(seed)
+    result = gridloop.run(case)
     assert_physical(result)
+    if faults:
+        assert_as_runpp(result, case["feeder"]["source"])
     return result

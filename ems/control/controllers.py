@@ -14,6 +14,7 @@ from ems.planning.problem import Plan, plan_window
 from ems.protocol import Beliefs, Controller, Decision, Order, Policy, Situation
 from ems.solving.choice import check_solver
 from ems.solving.solver import NoSolution
+from ems.switching.orders import with_switching
 from scenarios.case.settings import CONTROLLERS
 from scenarios.errors import InputError
 from scenarios.site import Site
@@ -24,9 +25,7 @@ class Stochastic:
     """Plans for the forecast scenarios and the outage hazard, and plans again each period."""
 
     def plan(self, situation: Situation) -> Plan:
-        return plan_window(
-            situation, Beliefs(fixed_commitment=situation.setting.case.ems.commitment == "fixed")
-        )
+        return _planned(situation, Beliefs(fixed_commitment=situation.setting.case.ems.commitment == "fixed"))
 
     def decide(self, situation: Situation) -> Decision:
         try:
@@ -46,13 +45,13 @@ class Deterministic(Stochastic):
     scenarios = 1
 
     def plan(self, situation: Situation) -> Plan:
-        return plan_window(
+        return _planned(
             _certain(situation, situation.forecast.start, situation.forecast.point), Beliefs("none")
         )
 
 
 class Perfect(Stochastic):
-    """Knows the true series, outages and arrivals over its horizon. Failures of devices still surprise it."""
+    """Knows the true series, outages, faults and arrivals over its horizon. Failures of devices still surprise it."""
 
     scenarios = 1
 
@@ -62,17 +61,17 @@ class Perfect(Stochastic):
     def plan(self, situation: Situation) -> Plan:
         ahead = slice(situation.step, situation.setting.window_end(situation.step))
         truths = {key: truth.values[ahead] for key, truth in self.site.truths.items()}
-        return plan_window(_certain(situation, situation.step, truths), Beliefs("known", self.site))
+        return _planned(_certain(situation, situation.step, truths), Beliefs("known", self.site))
 
 
 class DayAhead(Stochastic):
     """One stochastic plan for the whole horizon, never revised: one commitment, and the scenarios' mean dispatch.
 
-    The plan has nothing to say in an outage, so the rules run that; the plan resumes after it.
+    The plan has nothing to say in an outage or a fault, so the rules run that; the plan resumes after it.
     """
 
     def plan(self, situation: Situation) -> Plan:
-        situation = replace(situation, islanded=situation.setting.off_grid)
+        situation = replace(situation, islanded=situation.setting.off_grid, faults={}, switchgear=None)
         return plan_window(situation, Beliefs(fixed_commitment=True, plans_again=False))
 
     def decide(self, situation: Situation) -> Decision:
@@ -83,7 +82,11 @@ class DayAhead(Stochastic):
         ]
         decision = Decision(kept, "day_ahead") if kept else super().decide(situation)
         situation.memory["orders"] = json.loads(json.dumps([asdict(order) for order in decision.orders]))
-        if situation.islanded and decision.orders and not situation.setting.off_grid:
+        if decision.orders and (
+            situation.islanded != situation.setting.off_grid
+            or situation.faults
+            or situation.topology.is_switched
+        ):
             decision.orders = Rules().decide(situation).orders
         return decision
 
@@ -93,6 +96,10 @@ class DayAhead(Stochastic):
         for path in tree.paths:
             mix[np.arange(len(path)), path] = tree.weight[path]
         return orders_of(plan, tree.paths[0], sparse.csr_array(mix / mix.sum(axis=1, keepdims=True)))
+
+
+def _planned(situation: Situation, beliefs: Beliefs) -> Plan:
+    return plan_window(situation, with_switching(situation, beliefs))
 
 
 def _certain(situation: Situation, start: int, series: dict[str, np.ndarray]) -> Situation:

@@ -14,7 +14,7 @@ import numpy as np
 from ems.control.rules import Rules
 from ems.control.rules_offers import Offers
 from ems.control.rules_view import View, cost_per_kwh
-from ems.protocol import Decision, Merit, Order, Policy, Situation
+from ems.protocol import Merit, Order, Policy, Situation
 from scenarios.devices.generator import GeneratorSpec
 
 _NOTHING_KW = 1e-9
@@ -70,9 +70,9 @@ class _Bank:
 class LoadFollowing(Rules):
     charges = False
 
-    def decide(self, situation: Situation) -> Decision:
+    def orders(self, situation: Situation) -> list[Order]:
         if not situation.islanded:
-            return super().decide(situation)
+            return super().orders(situation)
         view = View(situation)
         setting, step_s, offers = (
             situation.setting,
@@ -123,7 +123,7 @@ class LoadFollowing(Rules):
                     policy=Policy(merits | dict.fromkeys(view.stores, Merit(worth, worth))),
                 )
             )
-        return Decision(orders)
+        return orders
 
 
 class CycleCharging(LoadFollowing):

@@ -6,7 +6,8 @@ when the price is at or above the median and refilling costs less. Under demand 
 lowest peaks that it could on the forecast, and stays full for it. A CHP unit counts the heat that the site can
 use in its favour; heat stores, then boilers, cover the rest. Islanded: batteries come first, and generators
 start in merit order for the rest. Cars charge on arrival, appliances start at once and thermostats hold their
-set-point. Bids are accepted below the buying price, or where supply is short.
+set-point. Bids are accepted below the buying price, or where supply is short. Each connected part of the feeder is
+run by itself, and one that a fault has cut off gets a tie where that is safe.
 """
 
 from typing import Any
@@ -17,6 +18,7 @@ from ems.control.rules_offers import Offers
 from ems.control.rules_stores import Stores
 from ems.control.rules_view import View, cost_per_kwh
 from ems.protocol import Decision, Merit, Order, Policy, Situation
+from ems.switching.orders import switching_by_rule
 from scenarios.devices.chp import ChpSpec
 from scenarios.devices.generator import GeneratorSpec
 
@@ -25,6 +27,27 @@ class Rules:
     scenarios = 1
 
     def decide(self, situation: Situation) -> Decision:
+        switching = switching_by_rule(situation)
+        topology = switching.course[0][1] if switching.course else situation.topology
+        orders, *islands = (
+            self.orders(situation.within(part, topology)) for part in range(len(topology.parts))
+        )
+        switches = {line: {"closed": closed} for line, closed in switching.closed.items()}
+        for order, *others in zip(orders, *islands, strict=True) if islands or switches else ():
+            order.setpoints = {
+                **order.setpoints,
+                **switches,
+                **{k: v for own in others for k, v in own.setpoints.items()},
+            }
+            if order.policy:
+                merits = {
+                    k: v for own in (order, *others) if own.policy for k, v in own.policy.merits.items()
+                }
+                order.policy = order.policy._replace(merits=merits)
+        return Decision(orders)
+
+    def orders(self, situation: Situation) -> list[Order]:
+        """One for each step of the period, for a site that is in one piece."""
         view = View(situation)
         situation, steps, stores, units = view.situation, view.steps, view.stores, view.units
         step_s, demand_kw = situation.setting.clock.step_s, view.demand_kw.copy()
@@ -61,7 +84,7 @@ class Rules:
             )
             until_s = situation.time_s + (step + 1) * step_s
             orders.append(Order(until_s, setpoints, offers.hold(step, setpoints), policy))
-        return Decision(orders)
+        return orders
 
 
 def _limits_kw(situation: Situation, demand_kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,7 @@ from scenarios.cosim.messages import (
     METER,
     ORDER,
     RECORD,
+    SWITCHES,
     Breaker,
     EmsState,
     SentOrder,
@@ -28,6 +29,7 @@ from scenarios.cosim.messages import (
 from scenarios.cosim.simulator import Inputs, Outputs, StepSimulator
 from scenarios.errors import InputError
 from scenarios.site import Setting
+from scenarios.site.switchgear import Switchgear
 from scenarios.uncertainty import Forecast
 
 T = TypeVar("T")
@@ -37,10 +39,11 @@ class EmsSimulator(StepSimulator):
     """Sends the setpoints in force at each step. All that it sends is JSON data, so it can run over a socket.
 
     A decision that is missing, late or not a number is not used: the last plan goes on if it was made for the
-    present state of the breaker, and otherwise the rules take over. Either way it is recorded as a fallback.
+    present state of the breaker and no line is out, and otherwise the rules take over. Either way it is recorded as a
+    fallback.
     """
 
-    reads = (MEASUREMENTS, METER, BREAKER, FORECAST)
+    reads = (MEASUREMENTS, METER, BREAKER, FORECAST, SWITCHES)
     sends = (ORDER, RECORD)
 
     def __init__(self, setting: Setting, first_step: int, controller: Controller, state: EmsState) -> None:
@@ -54,7 +57,10 @@ class EmsSimulator(StepSimulator):
         self.forecast = FORECAST.read(inputs) or self.forecast
         now_s, solve = step * self.step_s, None
         alarms = sum(measured.get("alarms", 0) for measured in measurements.values())
-        if reason := self._reason(step, breaker, alarms):
+        gear = Switchgear.of(self.setting, SWITCHES.read(inputs)).at(
+            step, breaker["faults"], breaker["islanded"]
+        )
+        if reason := self._reason(step, breaker, alarms, _lines(gear)):
             situation = Situation(
                 self.setting,
                 now_s,
@@ -65,6 +71,8 @@ class EmsSimulator(StepSimulator):
                 tuple(breaker["failed"]),
                 METER.read(inputs),
                 _copy(self.state["memory"]),
+                breaker["faults"],
+                gear,
             )
             orders, solve = self._decide(situation, reason)
             self.state = {
@@ -76,13 +84,21 @@ class EmsSimulator(StepSimulator):
             }
         orders = self.state["orders"]
         order = next((order for order in orders if order["until_s"] > now_s), orders[-1])
+        if self.setting.wiring.branches:  # what its own order does at once is no news
+            gear = gear.ordered(order.get("switches", {}), step + self.setting.switching_steps)
+            self.state = self.state | {"lines": _lines(gear.at(step, breaker["faults"], breaker["islanded"]))}
         return ORDER.send(order) | RECORD.send({"solve": solve, "state": self.state})
 
-    def _reason(self, step: int, breaker: Breaker, alarms: int) -> str:
+    def _reason(self, step: int, breaker: Breaker, alarms: int, lines: list[list[str]]) -> str:
         if breaker["islanded"] != self.state["islanded"]:
             return "islanded" if breaker["islanded"] else "reconnected"
+        faulted, known = lines[0] if lines else [], self.state.get("lines", [])
+        if faulted != (before := known[0] if known else []):
+            return "fault" if set(faulted) - set(before) else "repair"
         if step % self.setting.period_steps == 0:
             return "period"
+        if lines != known:
+            return "switched"
         return "device" if (breaker["failed"], alarms) != (self.state["failed"], self.state["alarms"]) else ""
 
     def _decide(self, situation: Situation, reason: str) -> tuple[list[SentOrder], Solve]:
@@ -120,6 +136,8 @@ class EmsSimulator(StepSimulator):
             not left
             or left[-1]["until_s"] < situation.until_s
             or list(situation.failed) != self.state["failed"]
+            or self.state.get("lines")
+            or situation.faults
         ):
             return []
         coming = left[: 1 + sum(order["until_s"] < situation.until_s for order in left)]
@@ -137,9 +155,12 @@ class EmsSimulator(StepSimulator):
         """The order as JSON data. A setpoint that no device would understand is the controller's bug."""
         if not isinstance(order.setpoints, Mapping):
             raise InputError(f"the controller returned {order.setpoints!r}; it must map devices to setpoints")
-        setpoints = {}
+        setpoints, switches = {}, dict[str, bool]()
         for name, setpoint in order.setpoints.items():
             if (keys := self.setpoint_keys.get(name)) is None:
+                if name in self.setting.wiring.by_name or name in self.setting.wiring.names:
+                    switches.update([self._switch(name, setpoint)])
+                    continue
                 raise InputError(
                     f"the controller sent a setpoint to {name!r}, which is not a device of the case"
                 )
@@ -147,7 +168,33 @@ class EmsSimulator(StepSimulator):
                 known = ", ".join(self.setting.devices[name].setpoint_keys)
                 raise InputError(f"the controller sent {setpoint!r} to {name}; send a mapping of {known}")
             setpoints[name] = {key: _plain_value(name, key, value) for key, value in setpoint.items()}
-        return {"until_s": float(order.until_s), "setpoints": setpoints, "plan": order.plan}
+        sent: SentOrder = {"until_s": float(order.until_s), "setpoints": setpoints, "plan": order.plan}
+        if switches:
+            sent["switches"] = switches
+        return sent
+
+    def _switch(self, name: str, setpoint: Any) -> tuple[str, bool]:
+        wiring = self.setting.wiring
+        if name not in wiring.by_name or (line := wiring.by_name[name].name) not in wiring.switches:
+            raise InputError(
+                f"the controller sent a setpoint to the line {name}, which is not among feeder.switches"
+            )
+        if (
+            not isinstance(setpoint, Mapping)
+            or set(setpoint) != {"closed"}
+            or not (np.ndim(setpoint["closed"]) == 0 and setpoint["closed"] in (0, 1))
+        ):
+            raise InputError(
+                f"the controller sent {setpoint!r:.80} to the switch {name}; send {{'closed': True}} or False"
+            )
+        return line, bool(setpoint["closed"])
+
+
+def _lines(gear: Switchgear) -> list[list[str]]:
+    topology = gear.topology
+    return (
+        [sorted(topology.faulted), sorted(topology.open)] if topology.faulted or topology.is_switched else []
+    )
 
 
 def _copy(data: T) -> T:

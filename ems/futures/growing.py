@@ -1,73 +1,117 @@
-"""Which futures a window plans for: its forecast scenarios, and the outages or reconnections that it expects."""
+"""Which futures a window plans for: its forecast scenarios, and the outages and their ends that it expects."""
 
 from bisect import bisect_left
 from itertools import pairwise
 
 import numpy as np
 
+from ems.futures.endings import Ending
 from ems.futures.intervals import interval_edges
 from ems.futures.outage_branches import add_outage_branches
 from ems.futures.tree import MEAN, ROOT, Tree
 from ems.protocol import Beliefs, Situation
-from scenarios.fields import Seconds
+from scenarios.feeders.topology import Topology
 from scenarios.site import covers
-from scenarios.uncertainty.outages import RandomOutages, mean_remaining_s, survival
 
 _RECONNECTION_STRATA = (0.0, 0.35, 0.6, 0.8, 0.93, 1.0)
 
 
 def build_tree(situation: Situation, beliefs: Beliefs) -> Tree:
-    step_s, edges = situation.setting.clock.step_s, interval_edges(situation, beliefs)
-    tree = Tree(step_s, min(situation.until_s // step_s, edges[-1]))
+    setting, edges = situation.setting, interval_edges(situation, beliefs)
+    tree, hedge = (
+        Tree(setting.clock.step_s, min(situation.until_s // setting.clock.step_s, edges[-1])),
+        beliefs.outages == "hazard",
+    )
+    lines = [situation.topology] * (len(edges) - 1)  # in each interval, as long as nothing ends
+    for step, topology in beliefs.switching.course:
+        place = bisect_left(edges, step)
+        lines[place:] = [topology.with_grid(not situation.islanded)] * len(lines[place:])
     if beliefs.outages == "known":
-        islanded = [covers(beliefs.known_outages, edge) for edge in edges[:-1]]
-        tree.add_path(1.0, tree.grow(ROOT, edges, MEAN, islanded))
-        ends = (end for first, end in beliefs.known_outages if first < edges[-1] <= end)
-        tree.island_goes_on_s = (max(ends, default=edges[-1]) - edges[-1]) * step_s
-    elif situation.islanded and not situation.setting.off_grid:
-        _grow_island(tree, situation, edges, hedge=beliefs.outages == "hazard")
+        _grow_known(tree, beliefs, edges, lines)
+    elif situation.islanded and not setting.off_grid:
+        lines = _repaired(tree, situation, edges, lines)
+        _grow_island(
+            tree,
+            situation,
+            edges,
+            hedge,
+            Ending.of_outage(situation),
+            lines,
+            [own.with_grid(True) for own in lines],
+        )
+    elif situation.faults and any(setting.formers_in(part) for part in lines[-1].parts[1:]):
+        normal = [setting.wiring.normal.with_grid(not setting.off_grid)] * len(lines)
+        _grow_island(tree, situation, edges, hedge, Ending.of_faults(situation), lines, normal)
     else:
-        _grow_scenarios(tree, situation, edges, hedge=beliefs.outages == "hazard")
-    if situation.setting.off_grid:
+        _grow_scenarios(tree, situation, edges, _repaired(tree, situation, edges, lines))
+    if hedge and edges[-1] > tree.period_end:
+        add_outage_branches(tree, situation, beliefs.switching.contingencies)
+    if setting.off_grid:
         tree.island_goes_on_s = np.inf
     return tree
 
 
-def _grow_scenarios(tree: Tree, situation: Situation, edges: list[int], hedge: bool) -> None:
-    """With the grid there, or on a site that never has one."""
-    off_grid = situation.setting.off_grid
+def _grow_known(tree: Tree, beliefs: Beliefs, edges: list[int], lines: list[Topology]) -> None:
+    known = [
+        own.with_grid(not covers(beliefs.known_outages, edge))
+        for own, edge in zip(lines, edges, strict=False)
+    ]
+    tree.add_path(1.0, tree.grow(ROOT, edges, MEAN, known))
+    faults = [span for spans in beliefs.oracle.faults.values() for span in spans] if beliefs.oracle else []
+    ends = (end for first, end in (*beliefs.known_outages, *faults) if first < edges[-1] <= end)
+    tree.island_goes_on_s = (max(ends, default=edges[-1]) - edges[-1]) * tree.step_s
+
+
+def _repaired(tree: Tree, situation: Situation, edges: list[int], lines: list[Topology]) -> list[Topology]:
+    """With the feeder normal again from when the faults are expected to be over."""
+    if not situation.faults:
+        return lines
+    place = _place(tree, edges, Ending.of_faults(situation).expected_s() / tree.step_s)
+    return lines[:place] + [situation.setting.wiring.normal.with_grid(not situation.islanded)] * len(
+        lines[place:]
+    )
+
+
+def _place(tree: Tree, edges: list[int], steps: float) -> int:
+    """Of the first edge after so many steps, but not within the coming period."""
+    return min(bisect_left(edges, max(edges[0] + steps - 1e-6, tree.period_end)), len(edges) - 1)
+
+
+def _grow_scenarios(tree: Tree, situation: Situation, edges: list[int], lines: list[Topology]) -> None:
+    """With no island whose end is awaited."""
     split, probabilities = edges.index(tree.period_end), situation.forecast.probabilities
-    root, later = tree.grow(ROOT, edges[: split + 1], MEAN, off_grid), edges[split:]
+    root, later = tree.grow(ROOT, edges[: split + 1], MEAN, lines[:split]), edges[split:]
     order = np.argsort(-probabilities, kind="stable") if len(later) > 1 else np.zeros(1, int)
     for scenario, probability in zip(order, probabilities[order] / probabilities[order].sum(), strict=True):
-        tree.add_path(float(probability), root + tree.grow(root[-1], later, int(scenario), off_grid))
-    if hedge and len(later) > 1 and not off_grid and (law := situation.setting.case.outages.random):
-        add_outage_branches(tree, situation, law)
+        tree.add_path(float(probability), root + tree.grow(root[-1], later, int(scenario), lines[split:]))
 
 
-def _grow_island(tree: Tree, situation: Situation, edges: list[int], hedge: bool) -> None:
+def _grow_island(
+    tree: Tree,
+    situation: Situation,
+    edges: list[int],
+    hedge: bool,
+    ending: Ending,
+    during: list[Topology],
+    after: list[Topology],
+) -> None:
     """The island is one chain, as nobody knows when it ends; each possible reconnection leaves it."""
-    case, elapsed_s = situation.setting.case, situation.islanded_for_s
-    law = case.outages.random or RandomOutages(
-        rate_per_day=0.0, mean_duration=Seconds(case.ems.assumed_outage)
-    )
     if hedge:
-        ended = 1 - survival(law, np.arange(edges[-1] - edges[0]) * float(tree.step_s), elapsed_s)
+        ended = ending.probability(np.arange(edges[-1] - edges[0]) * float(tree.step_s))
         levels = np.array(_RECONNECTION_STRATA)
         # The mean length within a stratum is the integral of the survival function conditional on it.
         lengths = [np.clip((high - ended) / (high - low), 0, 1).sum() for low, high in pairwise(levels)]
         masses = np.diff(levels)
     else:
-        lengths, masses = [mean_remaining_s(law, elapsed_s) / tree.step_s], np.ones(1)
-    if case.ems.promise:
-        lengths[-1] = max(lengths[-1], (case.ems.promise - elapsed_s) / tree.step_s)
+        lengths, masses = [ending.expected_s() / tree.step_s], np.ones(1)
+    if promise_s := situation.setting.case.ems.promise:
+        lengths[-1] = max(lengths[-1], (promise_s - min(ending.elapsed_s)) / tree.step_s)
     window_s = (edges[-1] - edges[0]) * tree.step_s
-    expected_s = mean_remaining_s(law, elapsed_s + window_s) * hedge
-    tree.island_goes_on_s = max(expected_s, lengths[-1] * tree.step_s - window_s)
+    tree.island_goes_on_s = max(ending.expected_s(window_s) * hedge, lengths[-1] * tree.step_s - window_s)
     reconnections: dict[int, float] = {}
     for length, mass in zip(lengths, masses, strict=True):
-        position = min(bisect_left(edges, max(edges[0] + length - 1e-6, tree.period_end)), len(edges) - 1)
-        reconnections[position] = reconnections.get(position, 0.0) + float(mass)
-    island = tree.grow(ROOT, edges[: max(reconnections) + 1], MEAN, True)
-    for position, mass in sorted(reconnections.items(), key=lambda item: -item[1]):
-        tree.add_path(mass, island[:position] + tree.grow(island[position - 1], edges[position:], MEAN))
+        place = _place(tree, edges, length)
+        reconnections[place] = reconnections.get(place, 0.0) + float(mass)
+    island = tree.grow(ROOT, edges[: max(reconnections) + 1], MEAN, during[: max(reconnections)])
+    for place, mass in sorted(reconnections.items(), key=lambda item: -item[1]):
+        tree.add_path(mass, island[:place] + tree.grow(island[place - 1], edges[place:], MEAN, after[place:]))

@@ -96,7 +96,9 @@ def _start_edges(situation: Situation, beliefs: Beliefs, period_end: int) -> set
         if last > now:
             edges |= {first, last, *(max(first, now) + delay for delay in delays)}
             edges |= {edge for edge in soon if first <= edge < last}
-    if situation.islanded:
+    for step, topology in beliefs.switching.course:
+        edges |= {step, *(step + delay for delay in delays if len(topology.parts) > 1)}
+    if situation.islanded or len(situation.topology.parts) > 1:
         held_s = (measured.get("held_until_s", 0.0) for measured in situation.measurements.values())
         ready = (math.ceil(until_s / setting.clock.step_s) for until_s in held_s)
         edges |= soon | {now + delay for delay in delays} | {edge for edge in ready if edge < period_end}

@@ -1,19 +1,22 @@
-"""The outages that a window prepares for.
+"""The outages of the grid, and the line faults, that a window prepares for.
 
 An outage can begin after every period of every scenario, so no future can tell when its own will come. To keep the
 tree small, a pool of scenarios shares each branch, which starts from their mean state.
 """
 
 import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
 from ems.futures.intervals import period_edges, start_delays
 from ems.futures.tree import MEAN, Tree
-from ems.protocol import Situation
+from ems.protocol import Contingency, Situation
+from scenarios.feeders.topology import Topology
 from scenarios.site import GRID, series_key
-from scenarios.uncertainty.outages import RandomOutages, hazard_per_h, survival
+from scenarios.uncertainty.outages import fault_hazards_per_h, hazard_per_h, survival
 
 _BRANCH_SURVIVAL = (0.55, 0.2, 0.01)  # an outage branch has an edge where this share of outages still lasts
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples cover 0 to 1 evenly, over any stretch of them
@@ -22,57 +25,109 @@ _NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
+class _Hazard:
+    per_step: np.ndarray  # [scenario, step from now]
+    lasts: np.ndarray  # by step after the onset, the share of its outages that go on
+    strike: Callable[[Topology], Topology]
+
+
+@dataclass(frozen=True)
 class _Branch:
     nodes: list[int]
+    hazard: int
     onset: int  # its position among the onsets
     pool: np.ndarray  # positions in `tree.paths`
     reach: np.ndarray  # by node, the share of outages that last so long
 
 
-def add_outage_branches(tree: Tree, situation: Situation, law: RandomOutages) -> None:
+def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequence[Contingency]) -> None:
     """Weights are expected times, so they count the outages that follow a first one too."""
+    if not (hazards := list(_hazards(situation, contingencies))):
+        return
     periods, now = period_edges(situation), situation.step
-    scenarios = [tree.scenario[path[-1]] for path in tree.paths]
-    steps, probabilities = periods[-1] - now, np.array(tree.path_probabilities)
-    hazard = _of(_hazard_per_step(situation, law), scenarios)
-    net_kw = _of(situation.demand_kw - situation.renewable_kw, scenarios)
-    lasts = survival(law, (np.arange(steps) + 0.5) * tree.step_s)
-    offsets, counts = _branch_offsets(situation, lasts), _at_onsets(_all_onsets(hazard, lasts), periods)
-    pool_count = min(max(situation.setting.case.ems.outage_onsets // counts.shape[1], 1), len(scenarios))
+    scenarios, probabilities = (
+        [tree.scenario[path[-1]] for path in tree.paths],
+        np.array(tree.path_probabilities),
+    )
+
+    def by_path(series: np.ndarray) -> np.ndarray:
+        if len(series) == 1:
+            return series[[0] * len(scenarios)]
+        return np.vstack([series, situation.forecast.probabilities @ series])[scenarios]  # MEAN is the last
+
+    net_kw, per_step = (
+        by_path(situation.demand_kw - situation.renewable_kw),
+        [by_path(own.per_step) for own in hazards],
+    )
+    pool_count = min(max(situation.setting.case.ems.outage_onsets // (len(periods) - 2), 1), len(scenarios))
     tree.pools = [pool.tolist() for pool in np.array_split(np.argsort(net_kw.sum(axis=1)), pool_count)]
-    down, branches = np.zeros(hazard.shape), list[_Branch]()
-    for number, onset in enumerate(periods[1:-1]):
-        edges = sorted({min(onset + offset, periods[-1]) for offset in offsets})
-        span, place = slice(onset - now, edges[-1] - now), [tree.end[n] for n in tree.paths[0]].index(onset)
-        down[:, span] += counts[:, [number]] * lasts[: edges[-1] - onset]
-        reach = np.add.reduceat(lasts[: edges[-1] - onset], np.array(edges[:-1]) - onset) / np.diff(edges)
-        for pool in map(np.array, tree.pools) if number else [np.arange(len(scenarios))]:
-            masses = probabilities[pool] * counts[pool, number]
-            if masses.sum() > _NEGLIGIBLE:
-                shares, parents = masses / masses.sum(), [tree.paths[path][place] for path in pool]
-                parent = parents[
-                    _in_turn(net_kw[pool, span] * lasts[: edges[-1] - onset], shares, len(branches))
-                ]
-                nodes = tree.grow(parent, edges, tree.scenario[parent] if number else MEAN, True, True)
-                tree.add_branch(nodes, masses.sum() * reach, dict(zip(parents, shares.tolist(), strict=True)))
-                branches.append(_Branch(nodes, number, pool, reach))
+    down, branches = np.zeros(net_kw.shape), list[_Branch]()
+    for kind, hazard in enumerate(hazards):
+        offsets, counts = (
+            _branch_offsets(situation, hazard.lasts),
+            _at_onsets(_all_onsets(per_step[kind], hazard.lasts), periods),
+        )
+        strike = cache(hazard.strike)
+        for number, onset in enumerate(periods[1:-1]):
+            edges = sorted({min(onset + offset, periods[-1]) for offset in offsets})
+            span, place = (
+                slice(onset - now, edges[-1] - now),
+                [tree.end[n] for n in tree.paths[0]].index(onset),
+            )
+            lasts = hazard.lasts[: edges[-1] - onset]
+            down[:, span] += counts[:, [number]] * lasts
+            reach = np.add.reduceat(lasts, np.array(edges[:-1]) - onset) / np.diff(edges)
+            for pool in map(np.array, tree.pools) if number else [np.arange(len(scenarios))]:
+                masses = probabilities[pool] * counts[pool, number]
+                if masses.sum() <= _NEGLIGIBLE:
+                    continue
+                shares, origins = masses / masses.sum(), dict[int, float]()
+                for member, share in zip(pool, shares.tolist(), strict=True):
+                    origins[tree.paths[member][place]] = origins.get(tree.paths[member][place], 0.0) + share
+                parent, instead = tree.paths[
+                    pool[_in_turn(net_kw[pool, span] * lasts, shares, len(branches))]
+                ][place : place + 2]
+                nodes = tree.grow(
+                    parent,
+                    edges,
+                    tree.scenario[parent] if number else MEAN,
+                    strike(tree.topology[instead]),
+                    True,
+                )
+                tree.add_branch(nodes, masses.sum() * reach, origins)
+                branches.append(_Branch(nodes, kind, number, pool, reach))
     tree.weigh_paths(1 - down.clip(max=1.0))
     if situation.setting.case.ems.risk:
-        first_onsets = -np.diff(np.exp(-np.cumsum(hazard, axis=1)), prepend=1.0)
-        _list_outcomes(tree, branches, _at_onsets(first_onsets, periods))
+        total = np.sum(per_step, axis=0)
+        first = -np.diff(np.exp(-np.cumsum(total, axis=1)), prepend=1.0)
+        _list_outcomes(
+            tree, branches, [_at_onsets(first * (own / total.clip(min=1e-300)), periods) for own in per_step]
+        )
 
 
-def _of(series: np.ndarray, scenarios: list[int]) -> np.ndarray:
-    return series[scenarios if len(series) > 1 else [0] * len(scenarios)]
-
-
-def _hazard_per_step(situation: Situation, law: RandomOutages) -> np.ndarray:
+def _hazards(situation: Situation, contingencies: Sequence[Contingency]) -> Iterator[_Hazard]:
     def ahead(field: str) -> np.ndarray:
         forecast = situation.forecast
         return forecast.series[series_key(GRID, field)][:, situation.step - forecast.start :]
 
-    per_h = hazard_per_h(law, ahead("rate_per_day"), ahead("wind_m_s") if law.storm else None)
-    return per_h * situation.setting.clock.step_h
+    setting, outages = situation.setting, situation.setting.case.outages
+    steps = np.arange(setting.window_end(situation.step) - situation.step)
+    middles_s = (steps + 0.5) * setting.clock.step_s
+    if (grid := outages.random) and not situation.islanded:
+        per_h = hazard_per_h(grid, ahead("rate_per_day"), ahead("wind_m_s") if grid.storm else None)
+        yield _Hazard(
+            per_h * setting.clock.step_h, survival(grid, middles_s), partial(Topology.with_grid, there=False)
+        )
+    if law := outages.random_faults:
+        terms_per_h = fault_hazards_per_h(
+            law, ahead("faults_per_day"), ahead("wind_m_s") if law.storm else None
+        )
+        for own in contingencies:
+            yield _Hazard(
+                np.tensordot(own.shares, terms_per_h, 1) * setting.clock.step_h,
+                survival(law, middles_s) * (steps < (setting.switching_steps if own.restored else np.inf)),
+                partial(Topology.with_faults, lines=[own.line]),
+            )
 
 
 def _all_onsets(hazard: np.ndarray, lasts: np.ndarray) -> np.ndarray:
@@ -110,7 +165,7 @@ def _branch_offsets(situation: Situation, lasts: np.ndarray) -> list[int]:
     return sorted({0, *offsets, *(delay for delay in start_delays(situation) if delay < longest)})
 
 
-def _list_outcomes(tree: Tree, branches: list[_Branch], first_onsets: np.ndarray) -> None:
+def _list_outcomes(tree: Tree, branches: list[_Branch], first_onsets: list[np.ndarray]) -> None:
     """For CVaR: each path without an outage, and with each onset and length of a first one."""
     start, end = (np.array(edge)[tree.paths[0]] for edge in (tree.start, tree.end))
     spared, tree.outcomes = list(tree.path_probabilities), []
@@ -119,7 +174,9 @@ def _list_outcomes(tree: Tree, branches: list[_Branch], first_onsets: np.ndarray
         for count, (node, ending) in enumerate(zip(branch.nodes, endings, strict=True), 1):
             islanded = (np.minimum(end, tree.end[node]) - np.maximum(start, onset)).clip(0) / (end - start)
             for path in branch.pool:
-                probability = tree.path_probabilities[path] * first_onsets[path, branch.onset] * ending
+                probability = (
+                    tree.path_probabilities[path] * first_onsets[branch.hazard][path, branch.onset] * ending
+                )
                 nodes = tree.paths[path] + branch.nodes[:count]
                 tree.outcomes.append((probability, nodes, [*(1 - islanded), *[1.0] * count]))
                 spared[path] -= probability

@@ -12,6 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from scenarios.feeders.topology import Topology
+
 MEAN = -1  # as a node's scenario: the probability-weighted mean of them all
 ROOT = -1  # as a node's parent: the measured state
 _LEAST_WEIGHT = 1e-7  # so that each node has a definite plan
@@ -27,9 +29,9 @@ class Tree:
     end: list[int] = field(default_factory=list)
     parent: list[int] = field(default_factory=list)
     scenario: list[int] = field(default_factory=list)
-    islanded: list[bool] = field(default_factory=list)
+    topology: list[Topology] = field(default_factory=list)
     hypothetical: list[bool] = field(default_factory=list)
-    """On an outage branch. Such a branch ends with the outage, and has no integer variables."""
+    """On the branch of an outage or a fault. Such a branch ends with the outage, and has no integer variables."""
     paths: list[list[int]] = field(default_factory=list)
     """The nodes of each future that reaches the horizon, most probable first."""
     path_probabilities: list[float] = field(default_factory=list)
@@ -49,7 +51,7 @@ class Tree:
         parent: int,
         edges: Sequence[int],
         scenario: int,
-        islanded: bool | Sequence[bool] = False,
+        topology: Topology | Sequence[Topology],
         hypothetical: bool = False,
     ) -> list[int]:
         """Add a chain of intervals after `parent`."""
@@ -58,7 +60,7 @@ class Tree:
         self.end += edges[1:]
         self.parent += [parent, *nodes][:-1]
         self.scenario += [scenario] * len(nodes)
-        self.islanded += [islanded] * len(nodes) if isinstance(islanded, bool) else islanded
+        self.topology += [topology] * len(nodes) if isinstance(topology, Topology) else topology
         self.hypothetical += [hypothetical] * len(nodes)
         return nodes
 
@@ -74,7 +76,7 @@ class Tree:
             self.origins[nodes[0]] = origins
 
     def weigh_paths(self, up: np.ndarray) -> None:
-        """`up` is by [path, step from now]: the probability that the grid is there."""
+        """`up` is by [path, step from now]: the probability that no outage interrupts it."""
         for path, probability, own in zip(self.paths, self.path_probabilities, up, strict=True):
             edges = np.array([*(self.start[n] for n in path), self.end[path[-1]]]) - self.start[0]
             shares = np.add.reduceat(own, edges[:-1]) / (edges[1:] - edges[:-1])
@@ -86,6 +88,11 @@ class Tree:
     @cached_property
     def nodes(self) -> range:
         return range(len(self.start))
+
+    @cached_property
+    def islanded(self) -> list[bool]:
+        """Whether the grid is lost."""
+        return [topology.islanded for topology in self.topology]
 
     @cached_property
     def starts(self) -> np.ndarray:

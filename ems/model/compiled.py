@@ -82,7 +82,10 @@ class Compiled:
         factors = {"cost": money, "emissions": per_kg, "loss": per_loss_kwh}
         outcome = [
             entry._replace(rate=factor * entry.rate)
-            for entry in (*window.entries, Entry("loss", "", window.model.grid.loss_kw, window.hours))
+            for entry in (
+                *window.entries,
+                *(Entry("loss", "", own.loss_kw, window.hours) for own in window.balances),
+            )
             if (factor := 1.0 if entry.is_service else factors.get(entry.kind))
         ]
         aversion = window.ems.risk.weight if window.ems.risk and window.beliefs.outages == "hazard" else 0.0

@@ -3,7 +3,7 @@
 The plan for such an interval is one decision, made on the mean forecast. For each level k of the error δ in net
 demand, the fast layer and the plant then change what they can, and only against the error:
 
-    error_balance            Σ p × change_k + δ_k = 0
+    error_balance            Σ p × change_k + δ_k = 0, in each connected part of the feeder
     above_low, below_high    low ≤ variable + change_k ≤ high
 
 The expected change of a variable bears that variable's prices, and enters the balance of its store.
@@ -12,26 +12,23 @@ The expected change of a variable bears that variable's prices, and enters the b
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist
 from typing import Any, cast
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
 from ems.futures.tree import MEAN
+from ems.model.error_levels import error_levels
 from ems.model.window import Window
+from ems.model.window.abilities import NumberedPart
 from ems.solving.components import NOWHERE, Equations, Variable
 from ems.solving.symbols import Expression, Formula, Lookup, Node, Param, Weights
 from scenarios.site import GRID
 
-# Ten scenarios reach about 1.6 σ, and a limit or a peak can cost most beyond that.
-_STRATA_SD = (-np.inf, -1.5, -0.5, 0.5, 1.2, 1.8, 2.3, 2.75, 3.2, np.inf)
 # The probability of no error, which settles the plan itself where the levels leave it open.
 _AS_FORECAST = 1e-5
 _NO_ERROR_KW = 1e-6
-_NORMAL = NormalDist()
-_STRATA = np.diff([_NORMAL.cdf(edge) for edge in _STRATA_SD])
-_STRATA_MEANS_SD = -np.diff([_NORMAL.pdf(edge) for edge in _STRATA_SD]) / _STRATA
 Limit = float | np.ndarray | Formula
 """By node; infinite where there is none."""
 
@@ -53,21 +50,22 @@ class Flexible:
 
 
 class Recourse:
-    """An error e is one level at one node: it has the size `errors_kw[e]`, at `levels[e]` and `at[e]`."""
+    """An error e is one level in one part at one node: `errors_kw[e]`, at `levels[e]`, `parts[e]` and `at[e]`."""
 
     def __init__(self, window: Window) -> None:
         self.window, tree = window, window.tree
         self.flexibles: list[Flexible] = []
-        probabilities, errors_kw, self.demand_errors_kw = _error_levels(window)
-        self.probabilities = probabilities * (1 - _AS_FORECAST)
         # An outage has no scenarios, so its next period is covered too: a unit may have to start for it now.
-        soon = tree.starts < tree.period_end + window.setting.period_steps * window.islanded
+        soon = tree.starts < tree.period_end + window.setting.period_steps * window.any_off_grid
         shared = (tree.scenarios == MEAN) & (soon | window.hypothetical)
-        self.levels, self.at = np.nonzero(shared & (np.abs(errors_kw) > _NO_ERROR_KW))
-        self.errors_kw, self.node = errors_kw[self.levels, self.at], Lookup(self.at)
-        self.error_at = np.full(errors_kw.shape, -1)
-        """By [level, node]; −1 where there is none."""
-        self.error_at[self.levels, self.at] = np.arange(len(self.at))
+        probabilities, errors_kw, self.demand_errors_kw = error_levels(window, shared)
+        self.probabilities = probabilities * (1 - _AS_FORECAST)
+        self.levels, self.parts, self.at = places = np.nonzero(shared & (np.abs(errors_kw) > _NO_ERROR_KW))
+        self.errors_kw, self.node = errors_kw[places], Lookup(self.at)
+        self._numbers = np.full(errors_kw.shape, -1)
+        self._numbers[places] = np.arange(len(self.at))
+        self.error_at = self._numbers[:, 0]
+        """By [level, node], in the part at the grid's bus; −1 where there is none."""
         self.nodes = sorted(set(self.at.tolist()))
 
     @staticmethod
@@ -84,15 +82,22 @@ class Recourse:
         high: Limit | None = None,
         most: float = np.inf,
         last_resort: bool = False,
+        part: ArrayLike | None = None,
     ) -> Flexible:
         """Let a variable change, by at most `most`, between `low` and `high`, which are its bounds by default.
 
-        The plant takes a `last_resort` only where supply is limited.
+        The plant takes a `last_resort` only where supply is limited. `part` is by node, and the owner's by default.
         """
         window, node = self.window, self.node
         anywhere = not last_resort and (window.ems.fast_control or owner not in window.setting.devices)
-        if not self.nodes or not len(
-            own := np.flatnonzero((var.places[self.at] >= 0) & (anywhere | window.limited[self.at]))
+        if not self.nodes:
+            return self.steer_only(owner, var, p)
+        there = (
+            window.by_node((window.part_of(owner) if owner else 0) if part is None else part)[self.at]
+            == self.parts
+        )
+        if not len(
+            own := np.flatnonzero((var.places[self.at] >= 0) & there & (anywhere | window.limited[self.at]))
         ):
             return self.steer_only(owner, var, p)
         block = window.block(f"recourse[{len(self.flexibles)}]")
@@ -162,9 +167,8 @@ class Recourse:
         """For each error: its node and all before it, and the errors of its level there."""
         tree, count = self.window.tree, len(self.at)
         errors, nodes = tree.lineage(self.at, tree.starts, np.full(count, -1))
-        return Weights(count, errors, nodes), Weights(
-            count, errors, self.error_at[self.levels[errors], nodes]
-        )
+        earlier = self._numbers[self.levels[errors], :, nodes]  # in any part, as a store's may have changed
+        return Weights(count, errors, nodes), Weights(count, errors.repeat(earlier.shape[1]), earlier.ravel())
 
     def finish(self) -> None:
         """Called once every variable is declared and priced."""
@@ -184,65 +188,47 @@ class Recourse:
             for entry in window.entries
             if id(entry.var) in expected
         ]
-        self._cover_reactive_power(block)
+        for part in window.parts:
+            self._cover_reactive_power(part)
 
     def _count_on(
         self, block: Any, name: str, spare_kw: Callable[[Sequence[int]], Sequence[Expression]]
     ) -> None:
-        """What a user's kind could add where supply runs short."""
+        """What a user's kind could add where supply runs short, while the feeder is in one piece."""
         block.add_component(name, spare := self.window.variable(0.0, 0.0, self.nodes))
-        changes = self.vary(GRID, spare, -1.0, high=np.inf, last_resort=True).changes
+        changes = self.vary(
+            GRID, spare, -1.0, high=np.inf, last_resort=True, part=-self.window.part_of_bus.max(axis=1)
+        ).changes
         block.add_component(f"{name}_limit", limit := pyo.ConstraintList())
         for error, change in changes.items():
             for bound in spare_kw([self.node[error]]):
                 limit.add(change <= bound)
 
-    def _cover_reactive_power(self, block: Any) -> None:
+    def _cover_reactive_power(self, part: NumberedPart) -> None:
         """spare_reactive   Σ what an island's sources could add + missing_k ≥ the error's reactive power"""
         window = self.window
-        nodes = np.array([n for n in self.nodes if window.islanded[n] and not window.dark[n]], int)
-        if not len(nodes) or not window.demands or window.leader in window.unlimited_kvar:
+        if (
+            not len(nodes := np.array([n for n in self.nodes if part.lacks_kvar[n]], int))
+            or not window.demands
+        ):
             return
-        total_kw, total_kvar = np.sum([(d.p_kw[nodes], d.q_kvar[nodes]) for d in window.demands], axis=(0, 2))
+        owners = {own.owner for own in window.demands} | {own.owner for own in window.reactive}
+        inside = {owner: window.part_of(owner) == part.number for owner in owners}
+        demands = [
+            ((d.p_kw * inside[d.owner])[nodes], (d.q_kvar * inside[d.owner])[nodes]) for d in window.demands
+        ]
+        total_kw, total_kvar = np.sum(demands, axis=(0, 2))
         if total_kw <= 0 or total_kvar <= 0:
             return
-        kvar_per_kw = total_kvar / total_kw
+        kvar_per_kw, block = total_kvar / total_kw, window.block(f"reactive_recourse[{part.number}]")
         lost_per_kvar = window.voll_range_per_kwh[0] * window.hours / kvar_per_kw
-        spare_kvar = {n: sum(source.spare_kvar(n) for source in window.reactive) for n in nodes.tolist()}
+        spare_kvar = {
+            n: sum(s.spare_kvar(n) for s in window.reactive if inside[s.owner][n]) for n in nodes.tolist()
+        }
         block.spare_reactive = pyo.Constraint(pyo.Any)
-        for k, errors_kw in enumerate(self.demand_errors_kw):
+        for k, errors_kw in enumerate(self.demand_errors_kw[:, part.number]):
             rising = nodes[errors_kw[nodes] > _NO_ERROR_KW].tolist()
             block.add_component(f"missing_kvar_{k}", missing := window.variable(nodes=rising))
             window.penalty("reactive_supply", missing, self.probabilities[k] * lost_per_kvar, hedge=True)
             for n in rising:
                 block.spare_reactive[k, n] = missing[n] + spare_kvar[n] >= float(kvar_per_kw * errors_kw[n])
-
-
-def _error_levels(window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Probabilities, and by [level, node] the errors of net demand and of demand alone.
-
-    Given scenarios are levels as they stand. Sampled ones only give the spread of a normal distribution.
-    """
-    situation = window.situation
-    weights = situation.forecast.probabilities
-    if len(weights) == 1:
-        return weights, *np.zeros((2, 1, len(window.nodes)))
-    renewable_kw = situation.renewable_kw
-    shape = len(weights), renewable_kw.shape[1]
-    net_kw, demand_kw = (
-        np.broadcast_to(kw, shape) - weights @ np.broadcast_to(kw, shape)
-        for kw in (situation.demand_kw - renewable_kw, situation.demand_kw)
-    )
-    if window.setting.case.uncertainty.method != "sampled":
-        net_kw, demand_kw = (
-            np.array([window.average(row[None]) for row in kw]) for kw in (net_kw, demand_kw)
-        )
-        both = np.hstack([net_kw, demand_kw]).round(9)
-        _, first, alike = np.unique(both, axis=0, return_index=True, return_inverse=True)
-        return np.bincount(alike, weights), net_kw[first], demand_kw[first]
-    net_kw, demand_kw = (
-        np.outer(_STRATA_MEANS_SD, np.sqrt(window.average((weights @ kw**2)[None]).clip(min=0.0)))
-        for kw in (net_kw, demand_kw)
-    )
-    most_kw = demand_kw.clip(min=0.0) + window.average(renewable_kw)  # wind and sun cannot fall below nothing
-    return _STRATA, np.minimum(net_kw, most_kw), demand_kw

@@ -26,7 +26,11 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
 
     by_device = {name: block.setpoints(values, nodes) for name, block in plan.problem.blocks.items()}
     loss_kw, dark = plan.loss_kw.tolist(), window.dark.tolist()
-    reserve, grid_kw, sheds = Reserve.of(window), read(plan.grid_kw), (read(plan.shed_kw) > 0).tolist()
+    reserve, grid_kw, sheds = (
+        Reserve.of(window),
+        read(plan.grid_kw),
+        (read(plan.shed_by_part_kw[0]) > 0).tolist(),
+    )
     policies: Sequence[Policy | None] = [None] * len(nodes)
     sheds_for = np.where(plan.grid_has_room, "price", "forecast")
     if plan.outcome.duals is not None:
@@ -35,11 +39,12 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
         if window.ems.fast_control:
             policies = prices.policies(nodes, read, grid_kw)
     orders, free = [], _free_renewables(window.situation)
+    switches = {line: {"closed": closed} for line, closed in window.beliefs.switching.closed.items()}
     for k, (node, policy) in enumerate(zip(nodes, policies, strict=True)):
         expected: Expected = {"islanded": window.tree.islanded[node], "loss_kw": loss_kw[node]}
-        if expected["islanded"]:
-            expected["leader"] = window.leader
-        elif reserve:
+        if leaders := [part.leaders[node] for part in window.parts if part.leaders[node]]:
+            expected["leaders"] = leaders
+        if reserve and not expected["islanded"]:
             expected["reserve_kw"] = float(reserve.required_kw[node])
             expected["loads_reserve_kw"] = float(reserve.of_loads_kw[node])
             if reserve.spec.hold_schedule:
@@ -50,7 +55,9 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
             expected["sheds_for"] = str(sheds_for[node])
         uncapped = free & policy.merits.keys() if policy else ()
         setpoints = {name: own[k] for name, own in by_device.items() if own[k] and name not in uncapped}
-        orders.append(Order(window.tree.end[node] * window.tree.step_s, setpoints, expected, policy))
+        orders.append(
+            Order(window.tree.end[node] * window.tree.step_s, setpoints | switches, expected, policy)
+        )
     return orders
 
 

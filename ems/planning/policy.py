@@ -34,7 +34,8 @@ class Prices:
         counted = (program.row_low == program.row_high) | (
             np.arange(len(program.row_low)) >= program.model_rows
         )
-        counted[program.rows(self.window.model.grid.power_balance)] = False
+        for balance in self.window.balances:
+            counted[program.rows(balance.power_balance)] = False
         self.marginal = cost - (duals * counted) @ matrix
         self.congested = np.zeros(len(self.window.nodes), bool)
         """Where a voltage or a line holds the plan back."""

@@ -24,6 +24,7 @@ from ems.model.site.promise import add_promise
 from ems.model.site.reserve import Reserve
 from ems.model.site.shedding import add_shedding
 from ems.model.window import Window
+from ems.model.window.abilities import NumberedPart
 from ems.model.window.ledger import SERVICE_ACCOUNTS, Entry
 from ems.planning.search import Outcome, Search
 from ems.protocol import Beliefs, Situation
@@ -114,7 +115,7 @@ class Plan:
 
     @cached_property
     def loss_kw(self) -> np.ndarray:
-        return self.values(self.problem.window.model.grid.loss_kw)
+        return np.sum([self.values(own.loss_kw) for own in self.problem.window.balances], axis=0)
 
     @cached_property
     def grid_kw(self) -> np.ndarray:
@@ -123,8 +124,15 @@ class Plan:
 
     @cached_property
     def shed_kw(self) -> np.ndarray:
-        pools = {id(var): var for var, _ in self.problem.window.shed_by.values()}
-        return sum(map(self.values, pools.values()), np.zeros(len(self.problem.window.nodes)))
+        return self.shed_by_part_kw.sum(axis=0)
+
+    @cached_property
+    def shed_by_part_kw(self) -> np.ndarray:
+        window = self.problem.window
+        shed_kw = np.zeros((window.part_count, len(window.nodes)))
+        for owner, var in {id(var): (owner, var) for owner, (var, _) in window.shed_by.items()}.values():
+            shed_kw[window.part_of(owner), window.nodes] += self.values(var)
+        return shed_kw
 
     @cached_property
     def bus_powers(self) -> list[np.ndarray]:
@@ -162,14 +170,15 @@ class Plan:
     @cached_property
     def sheds_for_network(self) -> bool:
         """Whether it matters which loads go: it breaks a limit that shedding could keep, or it sheds while the
-        grid could supply more, or in an island that has run out of reactive power."""
+        grid could supply more, in an island that has run out of reactive power, or after switching."""
         window = self.problem.window
         if len(window.shed_by) < 2:
             return False
-        sheds = self.shed_kw > _USED
-        if (sheds & self._lacks_kvar()).any():
-            return True
-        room = self.grid_has_room
+        sheds = self.shed_by_part_kw > _USED
+        for part in window.parts:
+            if (sheds[part.number] & ~part.dark & (self._lacks_kvar(part) | window.switched)).any():
+                return True
+        room, sheds = self.grid_has_room, sheds[0]
         hard = {"overload", "low_voltage"} if window.ems.shed_for_voltage else {"overload"}
         return bool(window.setting.feeder and ((room & sheds).any() or hard.intersection(self.slacks_used)))
 
@@ -180,16 +189,18 @@ class Plan:
         earned = window.model.grid.component("earned_kw")
         return room if earned is None else room & (self.grid_kw < self.values(earned) - _USED)
 
-    def _lacks_kvar(self) -> np.ndarray:
+    def _lacks_kvar(self, part: NumberedPart) -> np.ndarray:
         window = self.problem.window
-        island = window.islanded & ~window.hypothetical & ~window.dark
-        if not island.any() or window.leader in window.unlimited_kvar:
-            return np.zeros(len(window.nodes), bool)
+        if not (island := part.lacks_kvar & ~window.hypothetical).any():
+            return island
         compiled, made_kvar, most_kvar = self.problem.compiled, *np.zeros((2, len(island)))
         for source in window.reactive:
-            made_kvar -= self.values(source.var)
-            most_kvar -= compiled.values(source.var, compiled.program.low) * np.asarray(
-                source.running(self.values), float
+            inside = window.part_of(source.owner) == part.number
+            made_kvar -= inside * self.values(source.var)
+            most_kvar -= (
+                inside
+                * compiled.values(source.var, compiled.program.low)
+                * np.asarray(source.running(self.values), float)
             )
         return island & (made_kvar >= _EXHAUSTED * most_kvar)
 

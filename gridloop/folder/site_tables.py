@@ -23,14 +23,19 @@ def fixed_tables(setting: Setting) -> dict[str, pd.DataFrame]:
     if feeder := setting.feeder:
         model = feeder.admittance
         bus_of_node = dict(reversed(list(zip(model.node_of_bus.tolist(), feeder.buses, strict=True))))
-        for line, *nodes in zip(model.branch_names, model.from_node, model.to_node, strict=True):
+        ends = zip(model.branch_names, model.from_node, model.to_node, strict=True)
+        for line, *nodes in [(own.name, *own.nodes) for own in setting.wiring.branches] or ends:
             branches.append((line, *(bus_of_node.get(node, "") for node in nodes)))  # an open end has no bus
         for bus, node in zip(feeder.buses, model.node_of_bus.tolist(), strict=True):
             if bus_of_node[node] != bus:
                 branches.append(("", bus_of_node[node], bus))  # a closed switch
+    table = pd.DataFrame(branches, columns=["line", "from_bus", "to_bus"])
+    if setting.wiring.branches:
+        marks = {"normally_open": setting.wiring.normal.open, "switch": setting.wiring.switches}
+        table = table.assign(**{name: table["line"].isin(own).astype(int) for name, own in marks.items()})
     return {
         "units": pd.DataFrame(units, columns=["device", "kind", "bus", "critical", *_UNIT_FACTS]),
-        "branches": pd.DataFrame(branches, columns=["line", "from_bus", "to_bus"]),
+        "branches": table,
     }
 
 

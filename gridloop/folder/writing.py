@@ -62,8 +62,10 @@ class Folder:
         self._summary: dict[str, Any] = {}
 
     def append(self, tables: Tables) -> None:
-        """Add rows to NAME.csv for each table. Its columns must stay the same."""
+        """Add rows to NAME.csv for each table. It keeps its first columns, which an earlier release may have set."""
         for name, frame in tables.items():
+            if name in self._headers and csv_text.header(frame).decode() != self._headers[name]:
+                frame = frame[[own for own in self._headers[name].strip().split(",") if own in frame]]
             header, text = csv_text.header(frame), csv_text.rows(frame)
             if name not in self._headers:
                 if frame.columns.empty:

@@ -3,6 +3,7 @@
 from ems.protocol import Situation
 from scenarios.cosim.messages import Snapshot
 from scenarios.site import Site
+from scenarios.site.switchgear import Switchgear
 from sims.devices import PHYSICS
 from sims.devices.base import Physics
 from sims.metering.meter import Meter
@@ -23,7 +24,15 @@ def first_snapshot(site: Site) -> Snapshot:
         "devices": {name: {**device.state, "p_kw": 0.0} for name, device in plant_devices(site).items()},
         "meter": Meter(site.setting).state,
         "ems": {"orders": [], "islanded": False, "failed": [], "alarms": 0, "memory": {}},
-        "books": {"costs": {}, "totals": {}, "emissions_kg": {}, "extremes": {}, "losses_kwh": {}},
+        "books": {
+            "costs": {},
+            "totals": {},
+            "emissions_kg": {},
+            "extremes": {},
+            "losses_kwh": {},
+            "customers": {},
+        },
+        "switches": {},
     }
 
 
@@ -31,7 +40,20 @@ def first_situation(site: Site) -> Situation:
     """What a controller sees at the run's start, for studies that plan without the plant."""
     start, breaker = first_snapshot(site), breaker_state(site, 0)
     forecast = forecast_at(site, 0, site.setting.case.ems.scenarios)
-    failed = tuple(breaker["failed"])
+    failed, gear = (
+        tuple(breaker["failed"]),
+        Switchgear.of(site.setting).at(0, breaker["faults"], breaker["islanded"]),
+    )
     return Situation(
-        site.setting, 0, start["devices"], forecast, breaker["islanded"], 0.0, failed, start["meter"]
+        site.setting,
+        0,
+        start["devices"],
+        forecast,
+        breaker["islanded"],
+        0.0,
+        failed,
+        start["meter"],
+        {},
+        breaker["faults"],
+        gear,
     )

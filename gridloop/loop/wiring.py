@@ -7,9 +7,10 @@ from ems.control.fast_layer import FastControl
 from ems.control.simulator import EmsSimulator
 from ems.protocol import Controller
 from gridloop.loop.start import plant_devices
-from scenarios.cosim.messages import MEASUREMENTS, METER, Snapshot
+from scenarios.cosim.messages import MEASUREMENTS, METER, SWITCHES, Snapshot
 from scenarios.cosim.simulator import ENTITY, Outputs, StepSimulator
 from scenarios.site import Site
+from scenarios.site.switchgear import Switchgear
 from sims.simulators.devices import DeviceSimulator
 from sims.simulators.feeder import FeederSimulator
 from sims.simulators.recorder import Recorder
@@ -33,7 +34,12 @@ def simulators(site: Site, controller: Controller, start: Snapshot, recorder: Re
             site, first, getattr(controller, "scenarios", setting.case.ems.scenarios)
         ),
         "ems": EmsSimulator(setting, first, controller, start["ems"]),
-        "gridloop_devices": DeviceSimulator(site, first, list(plant_devices(site, start).values())),
+        "gridloop_devices": DeviceSimulator(
+            site,
+            first,
+            list(plant_devices(site, start).values()),
+            Switchgear.of(setting, start.get("switches")),
+        ),
         "feeder": FeederSimulator(site, first, start["meter"], FastControl(setting)),
         "recorder": recorder,
     }
@@ -50,7 +56,11 @@ def connections(parts: Simulators) -> Iterator[Connection]:
 
 def first_messages(start: Snapshot) -> Outputs:
     """What the backward connections carry before their sender has acted, as far as that is read."""
-    return MEASUREMENTS.send(start["devices"]) | METER.send(start["meter"])
+    return (
+        MEASUREMENTS.send(start["devices"])
+        | METER.send(start["meter"])
+        | SWITCHES.send(start.get("switches", {}))
+    )
 
 
 def step_in_turn(parts: Simulators, start: Snapshot, until_s: int) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 
 _NAMES = (
     *("device", "kind", "case", "controller", "model", "method", "paper", "finding", "reason", "status"),
-    *("fuel", "inverter"),
+    *("fuel", "inverter", "source"),
 )
 _NAMES_OR_NUMBERS = ("bus", "line")
 # A spreadsheet computes a cell that starts with one of these, unless an apostrophe comes first.

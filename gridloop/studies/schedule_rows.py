@@ -25,6 +25,8 @@ def scenario_rows(plan: Plan) -> tuple[pd.DataFrame, np.ndarray]:
             "islanded": np.array(tree.islanded, int)[nodes],
         }
     )
+    if plan.problem.window.setting.wiring.branches:
+        rows["open_lines"] = [" ".join(sorted(tree.topology[n].open)) for n in nodes]
     return rows, nodes
 
 

@@ -7,13 +7,16 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+import numpy as np
+
 from ems.model.window.ledger import SERVICE_ACCOUNTS
 from gridloop import __version__
 from gridloop.loop.start import plant_devices
 from gridloop.summary.stored_value import stored_value
 from scenarios.case import FORMAT
-from scenarios.cosim.messages import Snapshot
-from scenarios.site import Site
+from scenarios.cosim.messages import Books, Snapshot
+from scenarios.devices.load import LoadSpec
+from scenarios.site import Setting, Site
 from sims.devices.base import Physics
 
 _ALWAYS = (
@@ -28,6 +31,7 @@ _COUNTS = (
     *("solves", "fallbacks", "solves_at_time_limit", "solves_inexact", "solves_with_slack"),
     *("starts", "failed_starts", "running_failures", "power_flow_failures"),
 )
+_COUNTS_OF_LINES = ("faults", "switch_operations")  # only where a line can fail or be switched
 _BUDGET_TOLERANCE = 1e-3  # as that of the planned losses, which emit too
 _CAUSES_SHOWN = 3
 _NO_DECISION = "every decision failed, so the figures are those of the rules and not of the controller"
@@ -37,6 +41,7 @@ _WARNINGS = {
     "solves_inexact": "in {:g} solves the network model did not reach its tolerance",
     "power_flow_failures": "in {:g} steps the power flow had no solution until power was cut",
     "dark_hours": "the site was dark for {:.3g} h",
+    "partly_dark_hours": "a part of the feeder was dark for {:.3g} h",
     "voltage_violation_hours": "a voltage was outside its limits for {:.3g} h",
     "overload_hours": "a line or transformer was overloaded for {:.3g} h",
     "dumped_kwh": "generators burnt {:.4g} kWh that nothing could take",
@@ -102,8 +107,12 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
         "profit": profit(cost_terms),
         "stored_change_kwh": gained_kwh,
         "stored_heat_change_kwh": gained_heat_kwh,
-        **{name: int(amount) if name in _COUNTS else amount for name, amount in totals.items()},
+        **{
+            name: int(amount) if name in _COUNTS + _COUNTS_OF_LINES else amount
+            for name, amount in totals.items()
+        },
         "renewable_share": _renewable_share(totals),
+        **_reliability(site.setting, books),
         "tanks": tanks,
         "shed_on_grid_kwh": shed_kwh,
         "emissions_kg": emissions_kg,
@@ -118,6 +127,23 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
         "warnings": warnings,
         "seconds": seconds,
         "versions": versions(),
+    }
+
+
+def _reliability(setting: Setting, books: Books) -> dict[str, Any]:
+    """For the run's length, and not for a year. A run that began under release 1 has none of these."""
+    if "customers" not in books:
+        return dict.fromkeys(("saidi_hours", "saifi", "unserved_by_bus_kwh"))
+    customers = sum(spec.customers for spec in setting.devices.values() if isinstance(spec, LoadSpec))
+    by_bus_kwh = np.zeros(len(setting.buses))
+    for name, kwh in sorted(books.get("unserved_by_load_kwh", {}).items()):
+        by_bus_kwh[setting.positions[name][0]] += kwh
+    return {
+        "saidi_hours": books["customers"].get("hours", 0.0) / (customers or 1.0),
+        "saifi": books["customers"].get("interruptions", 0.0) / (customers or 1.0),
+        "unserved_by_bus_kwh": {
+            str(bus): kwh for bus, kwh in zip(setting.buses, by_bus_kwh.tolist(), strict=True) if kwh
+        },
     }
 
 

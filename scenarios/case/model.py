@@ -13,7 +13,7 @@ from scenarios.clock import to_utc
 from scenarios.devices import Device
 from scenarios.devices.load_programme import Programme
 from scenarios.devices.reserve import ReserveSpec
-from scenarios.fields import Duration, Moment, Positive, Spec, parse_duration
+from scenarios.fields import Duration, LineName, Moment, Positive, Spec, parse_duration
 from scenarios.series import Series
 from scenarios.series.weather import WeatherSpec
 from scenarios.uncertainty import UncertaintySpec
@@ -72,6 +72,10 @@ class FeederSpec(Spec):
     """Lowest voltage that the EMS plans for."""
     v_max_pu: PerUnitVoltage = 1.1
     """Highest voltage that the EMS plans for."""
+    switches: Literal["none", "ties", "all"] | tuple[LineName, ...] = "none"
+    """What a controller may open and close: `ties` are the normally open lines. Or a list of `[bus, bus]`."""
+    switching_time: Duration = Field(default=parse_duration("0s"), ge=0)
+    """From the order to open or close a switch until it has moved."""
 
     @model_validator(mode="after")
     def _band(self) -> Self:

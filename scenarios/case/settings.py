@@ -45,7 +45,8 @@ class EmsSpec(Spec):
     fast_control: bool = True
     """Correct the setpoints in every step by the plan's policy. False: they hold until the next decision."""
     assumed_outage: Duration = Field(default=parse_duration("4h"), gt=0)
-    """Mean length that the EMS expects of an outage when the case has no `outages.random`."""
+    """Mean length that the EMS expects of an outage without `outages.random`, and of a fault without
+    `outages.random_faults`."""
     objective: Literal["cost", "profit", "losses", "emissions"] = "cost"
     """What a window optimises, beside unserved load and the soft limits. Revenues count against the cost, so
     `cost` and `profit` give the same plan."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NotRequired, TypedDict
 
 from scenarios.cosim.simulator import Port
+from scenarios.site.switchgear import SwitchState
 from scenarios.uncertainty import Forecast
 
 State = dict[str, Any]
@@ -14,13 +15,15 @@ class Breaker(TypedDict):
     islanded: bool
     islanded_for_s: float
     failed: list[str]  # devices
+    faults: dict[str, float]  # by line, the seconds since it failed
 
 
 class Expected(TypedDict, total=False):
     """The plan behind an order: what the controller expects of the network while it holds."""
 
     islanded: bool
-    leader: str | None  # the island's slack
+    leaders: list[str]  # the islands' slacks
+    leader: str | None  # in their place, in a checkpoint of release 1
     loss_kw: float
     bus_kw: list[float]
     bus_kvar: list[float]
@@ -28,6 +31,10 @@ class Expected(TypedDict, total=False):
     loads_reserve_kw: float
     scheduled_kw: float  # reserve is deployed against an import above this
     sheds_for: str
+
+
+def leaders_of(plan: Expected) -> list[str]:
+    return plan.get("leaders") or list(filter(None, [plan.get("leader")]))
 
 
 class SentPolicy(TypedDict):
@@ -48,6 +55,7 @@ class SentOrder(TypedDict):
     setpoints: dict[str, dict[str, Any]]
     plan: Expected
     policy: NotRequired[SentPolicy | None]
+    switches: NotRequired[dict[str, bool]]  # whether each is to be closed
 
 
 class EmsState(TypedDict):
@@ -57,6 +65,7 @@ class EmsState(TypedDict):
     islanded: bool
     failed: list[str]
     alarms: int
+    lines: NotRequired[list[list[str]]]  # the faulted ones and the open ones, unless all is normal
     memory: dict[str, Any]
 
 
@@ -89,6 +98,10 @@ class Books(TypedDict):
     fallback_causes: NotRequired[dict[str, float]]
     setpoint_mistakes: NotRequired[dict[str, float]]
     tank_empty_after_h: NotRequired[dict[str, float]]
+    unserved_by_load_kwh: NotRequired[dict[str, float]]
+    customers: NotRequired[dict[str, float]]  # their hours without supply and their interruptions, so far
+    interrupted: NotRequired[dict[str, list[float]]]
+    """By load, of its last interruption: the first and end step, the largest share, and hours not yet counted."""
 
 
 class Snapshot(TypedDict):
@@ -99,11 +112,13 @@ class Snapshot(TypedDict):
     meter: State
     ems: EmsState
     books: Books
+    switches: NotRequired[SwitchState]
 
 
 BREAKER = Port[Breaker]("breaker")
 FORECAST = Port[Forecast | None]("forecast")
 MEASUREMENTS = Port[dict[str, State]]("measurements")
 METER = Port[State]("meter")
+SWITCHES = Port[SwitchState]("switches")
 ORDER = Port[SentOrder]("order")
 RECORD = Port[Record]("record")

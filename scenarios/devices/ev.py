@@ -115,7 +115,7 @@ class Trip(Spec):
 class EvSpec(FleetSpec):
     """Cars that come at random (`arrival`, `departure`), from a list (`stays`, `events`) or make `trips`."""
 
-    setpoint_keys = ("p_kw", "until_s")
+    setpoint_keys = ("p_kw", "until_s", "pools")
 
     kind: str = "ev"
     capacity_kwh: Positive = 60.0

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from scenarios.devices.base import DeviceSpec
 from scenarios.devices.load_programme import Programme, respond
 from scenarios.devices.load_shift import Shift
-from scenarios.fields import Efficiency, Positive, format_duration
+from scenarios.fields import Efficiency, NonNegative, Positive, format_duration
 from scenarios.series import Series
 from scenarios.uncertainty import Truth
 from scenarios.uncertainty.sampler import Sampler
@@ -39,6 +39,8 @@ class LoadSpec(DeviceSpec):
     five times that for a critical load. A load with the default is never shed to lower a bill."""
     critical: bool = False
     """Counted in `critical_unserved_kwh`, and covered by `ems.promise`."""
+    customers: NonNegative = 1.0
+    """Its weight in SAIDI and SAIFI."""
     shift: Shift | None = None
     """Lets the EMS move part of the demand in time."""
     tariff_per_kwh: Series | None = None

@@ -41,7 +41,7 @@ def internal_model(
     from_node, to_node = branch[:, col.F_BUS].astype(int), branch[:, col.T_BUS].astype(int)
 
     rows = [row for row, live in zip(_branches(net, names), model["branch_is"], strict=True) if live]
-    labels, from_ka, to_ka = zip(*rows, strict=True)
+    elements, labels, from_ka, to_ka = zip(*rows, strict=True)
     base_ka = base_mva / (sqrt(3) * bus[:, BASE_KV])
 
     tap = np.where(branch[:, col.TAP] == 0, 1.0, branch[:, col.TAP])
@@ -60,6 +60,7 @@ def internal_model(
         from_node=from_node,
         to_node=to_node,
         branch_names=numbered(labels),
+        elements=elements,
         limit_from_pu=np.array(from_ka) / base_ka[from_node],
         limit_to_pu=np.array(to_ka) / base_ka[to_node],
         r_pu=branch[:, col.BR_R].copy(),
@@ -81,35 +82,47 @@ def internal_model(
     return energised, admittance, {**case, "baseMVA": base_mva, "options": dict(net._options)}
 
 
-def _branches(net: pp.pandapowerNet, names: Mapping[int, BusName]) -> Iterator[tuple[str, float, float]]:
-    """Each branch's name and rated kA at either end, in pandapower's order and by its `loading_percent`."""
+def _branches(
+    net: pp.pandapowerNet, names: Mapping[int, BusName]
+) -> Iterator[tuple[tuple[str, int], str, float, float]]:
+    """Each branch's element, name and rated kA at either end, in pandapower's order and by its `loading_percent`."""
     spans = net._pd2ppc_lookups["branch"]
     for table in sorted(spans, key=spans.get):
         if table == "line":
             for line in net.line.itertuples():
                 rated_ka = _rated(line.max_i_ka, _PLACEHOLDER_KA) * line.df * line.parallel
-                yield f"{names[line.from_bus]}-{names[line.to_bus]}", rated_ka, rated_ka
+                yield (table, line.Index), f"{names[line.from_bus]}-{names[line.to_bus]}", rated_ka, rated_ka
         elif table == "trafo":
             for trafo in net.trafo.itertuples():
                 rated = _rated(trafo.sn_mva * trafo.df, _PLACEHOLDER_MVA) * trafo.parallel / sqrt(3)
                 label = f"trafo {names[trafo.hv_bus]}-{names[trafo.lv_bus]}"
-                yield label, rated / trafo.vn_hv_kv, rated / trafo.vn_lv_kv
+                yield (table, trafo.Index), label, rated / trafo.vn_hv_kv, rated / trafo.vn_lv_kv
         elif table == "trafo3w":
             for side in ("hv", "mv", "lv"):
                 for number, trafo in net.trafo3w.iterrows():
                     rated_mva = _rated(trafo[f"sn_{side}_mva"], _PLACEHOLDER_MVA)
                     rated_ka = rated_mva / (sqrt(3) * trafo[f"vn_{side}_kv"])
                     ends = (rated_ka, inf) if side == "hv" else (inf, rated_ka)
-                    yield f"trafo3w {number} {side}", *ends
+                    yield (table, number), f"trafo3w {number} {side}", *ends
         elif table == "impedance":
             for impedance in net.impedance.itertuples():
-                yield f"impedance {names[impedance.from_bus]}-{names[impedance.to_bus]}", inf, inf
+                yield (
+                    (table, impedance.Index),
+                    f"impedance {names[impedance.from_bus]}-{names[impedance.to_bus]}",
+                    inf,
+                    inf,
+                )
         elif table == "switch":
             for switch in net.switch[net._impedance_bb_switches].itertuples():
                 rated_ka = _rated(switch.in_ka, _PLACEHOLDER_KA)
-                yield f"switch {names[switch.bus]}-{names[switch.element]}", rated_ka, rated_ka
+                yield (
+                    (table, switch.Index),
+                    f"switch {names[switch.bus]}-{names[switch.element]}",
+                    rated_ka,
+                    rated_ka,
+                )
         else:
-            yield from ((f"{table} {number}", inf, inf) for number in net[table].index)
+            yield from (((table, number), f"{table} {number}", inf, inf) for number in net[table].index)
 
 
 def _rated(rating: float | None, placeholder: float) -> float:

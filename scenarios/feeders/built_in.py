@@ -5,7 +5,7 @@ from math import acos, sqrt, tan
 
 from pandapower import pandapowerNet
 
-from scenarios.feeders.lines import Line, net_of_lines
+from scenarios.feeders.lines import LENGTH_COLUMN, Line, net_of_lines
 from scenarios.feeders.model import BusName
 
 # From bus, to bus, R and X in ohms, kW and kvar at the to bus.
@@ -44,6 +44,9 @@ _BARAN_WU = (
     (32, 33, 0.3410, 0.5302, 60, 40),
 )
 
+# From bus, to bus, and both R and X in ohms.
+_BARAN_WU_TIES = ((8, 21, 2.0), (9, 15, 2.0), (12, 22, 2.0), (18, 33, 0.5), (25, 29, 0.5))
+
 # From bus, to bus, R and X in ohms, kW at the to bus.
 _DAS = (
     (1, 2, 1.35309, 1.32349, 44.1),
@@ -76,7 +79,7 @@ def cigre_lv() -> pandapowerNet:
     0.4 kV and unrated, with every load at a power factor of 0.95. It begins at the busbar R1, without the load there.
     """
     cables = (_CIGRE_MAIN, 0.162, 0.0832), (_CIGRE_BRANCHES, 0.822, 0.0847)  # R and X in ohms per km
-    return _tree(
+    net = _tree(
         0.4,
         [
             (a, b, r * m / 1000, x * m / 1000, p_kw, p_kw * tan(acos(0.95)))
@@ -84,14 +87,16 @@ def cigre_lv() -> pandapowerNet:
             for a, b, m, p_kw in rows
         ],
     )
+    net.line[LENGTH_COLUMN] = [m / 1000 for _, _, m, _ in (*_CIGRE_MAIN, *_CIGRE_BRANCHES)]
+    return net
 
 
 def ieee33() -> pandapowerNet:
     """Baran and Wu (1989), IEEE Trans. Power Delivery 4(2), as in MATPOWER's case33bw.
 
-    12.66 kV and unrated. The five ties, which are open, are left out.
+    12.66 kV and unrated. Its five ties are open.
     """
-    return _tree(12.66, _BARAN_WU)
+    return _tree(12.66, _BARAN_WU, [Line(a, b, ohm, ohm, in_service=False) for a, b, ohm in _BARAN_WU_TIES])
 
 
 def ieee15() -> pandapowerNet:
@@ -114,12 +119,14 @@ def five_bus() -> pandapowerNet:
     return net_of_lines(dict.fromkeys(range(1, 6), vn_kv), 1, lines, [])[0]
 
 
-def _tree(vn_kv: float, rows: Sequence[tuple[int, int, float, float, float, float]]) -> pandapowerNet:
+def _tree(
+    vn_kv: float, rows: Sequence[tuple[int, int, float, float, float, float]], ties: Sequence[Line] = ()
+) -> pandapowerNet:
     lines = [Line(a, b, r_ohm, x_ohm) for a, b, r_ohm, x_ohm, _, _ in rows]
     loads: list[tuple[BusName, float, float]] = [
         (b, p_kw, q_kvar) for _, b, _, _, p_kw, q_kvar in rows if p_kw
     ]
-    return net_of_lines(dict.fromkeys(range(1, len(rows) + 2), vn_kv), 1, lines, loads)[0]
+    return net_of_lines(dict.fromkeys(range(1, len(rows) + 2), vn_kv), 1, [*lines, *ties], loads)[0]
 
 
 NETS: dict[str, Callable[[], pandapowerNet]] = {

@@ -233,6 +233,7 @@ def _line(record: _Record, mark: str, vn_kv: float) -> Line:
         max_i_ka,
         whole("c_nf", 0.0),
         closed,
+        record.number("length_km", mark),
     )
     if line.from_bus == line.to_bus:
         raise InputError(f"{record.where} has bus {line.to_bus} at both ends")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from math import nan
 
 import pandapower as pp
 
@@ -9,6 +10,8 @@ from scenarios.feeders.model import BusName
 
 NAME_COLUMN = "gridloop_name"
 """A column of `net.bus` that holds bus names which cannot be the index."""
+LENGTH_COLUMN = "gridloop_length_km"
+"""A column of `net.line` with the true lengths, where the impedances are those of whole lines."""
 MAX_BUS_INDEX = 10_000_000  # pandapower allocates arrays as long as the largest index
 UNRATED = 99999.0  # pandapower's own placeholder
 
@@ -24,6 +27,7 @@ class Line:
     max_i_ka: float = UNRATED
     c_nf: float = 0.0
     in_service: bool = True
+    length_km: float = nan
 
 
 def net_of_lines(
@@ -53,6 +57,7 @@ def net_of_lines(
             max_i_ka=[line.max_i_ka for line in lines],
             in_service=[line.in_service for line in lines],
         )
+        net.line[LENGTH_COLUMN] = [line.length_km for line in lines]
     if loads:
         buses, p_kw, q_kvar = zip(*loads, strict=True)
         pp.create_loads(net, [at[b] for b in buses], [p / 1e3 for p in p_kw], [q / 1e3 for q in q_kvar])

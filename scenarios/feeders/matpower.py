@@ -42,7 +42,7 @@ def read_matpower(text: str, where: str) -> tuple[pp.pandapowerNet, list[str]]:
         bus["kv"] = bus.kv.replace(0.0, _STAND_IN_KV)
         notes.append(f"baseKV is 0, so {_STAND_IN_KV:g} kV stands in for it, which changes no result")
     gen = gen[_live(gen, bus, "bus")].astype({"bus": int})
-    branch = branch[_live(branch, bus, "f", "t")].astype({"f": int, "t": int})
+    branch = branch[_live(branch, bus, "f", "t") | _is_tie(branch, bus)].astype({"f": int, "t": int})
     bus = bus.astype({"bus": int}).set_index("bus")
     # Where the generators of a bus disagree, `runpf` writes each Vg over the one before.
     held_pu = gen.groupby("bus").vg.transform("last")
@@ -80,6 +80,15 @@ def read_matpower(text: str, where: str) -> tuple[pp.pandapowerNet, list[str]]:
 def _live(rows: pd.DataFrame, bus: pd.DataFrame, *ends: str) -> pd.Series:
     """In service and at no isolated bus, as in MATPOWER's `ext2int`."""
     return (rows.status > 0) & ~rows[list(ends)].isin(bus.bus[bus.type == _ISOLATED].tolist()).any(axis=1)
+
+
+def _is_tie(branch: pd.DataFrame, bus: pd.DataFrame) -> pd.Series:
+    """Out of service, and fit to be closed. A transformer's charging would be a shunt, which no switch removes."""
+    sound = np.isfinite(branch[["r", "x", "b", "ratio", "angle"]]).all(axis=1) & (branch.f != branch.t)
+    kv = bus.set_index("bus").kv
+    is_line = (branch.ratio == 0) & (branch.angle == 0) & (branch.f.map(kv) == branch.t.map(kv))
+    fit = (branch.r >= 0) & (is_line | ((branch.b == 0) & (branch.x != 0) & (branch.ratio >= 0)))
+    return _live(branch.assign(status=1), bus, "f", "t") & sound & fit
 
 
 def _stated_kva(bus: pd.DataFrame, gen: pd.DataFrame) -> Iterator[complex]:
@@ -129,7 +138,7 @@ def _lines(branch: pd.DataFrame, base_mva: float) -> Iterator[Line]:
         base_ohm = row.kv_f**2 / base_mva
         max_i_ka = row.rate_a / (sqrt(3) * row.kv_f) if row.rate_a > 0 else UNRATED
         c_nf = 1e9 * row.b / base_ohm / (2 * pi * _F_HZ)
-        yield Line(row.f, row.t, row.r * base_ohm, row.x * base_ohm, max_i_ka, c_nf)
+        yield Line(row.f, row.t, row.r * base_ohm, row.x * base_ohm, max_i_ka, c_nf, row.status > 0)
 
 
 def _add_transformers(
@@ -157,6 +166,7 @@ def _add_transformers(
         pfe_kw=0.0,
         i0_percent=0.0,
         shift_degree=branch.angle.to_numpy(),
+        in_service=(branch.status > 0).to_numpy(),
         df=np.where(rated, 1.0, UNRATED / sn_mva),
     )
     half_mvar = branch.b / 2 * net.sn_mva

@@ -60,6 +60,8 @@ class Admittance:
     from_node: np.ndarray
     to_node: np.ndarray
     branch_names: tuple[str, ...]
+    elements: tuple[tuple[str, int], ...]
+    """Each branch's table and index in the net."""
     limit_from_pu: np.ndarray
     """Rated current at the from end; inf where there is no rating."""
     limit_to_pu: np.ndarray
@@ -71,6 +73,11 @@ class Admittance:
     """Complex admittance to earth at each node: shunts, line charging and magnetising branches."""
     radial: bool
     """Whether the branches form a tree. Two branches in parallel are a loop."""
+
+    def beside(self, slack_node: int) -> np.ndarray:
+        """The nodes but this one. The model of an island has empty rows for the rest of the feeder."""
+        nodes = self.ybus.diagonal().nonzero()[0]
+        return nodes[nodes != slack_node]
 
     @property
     def rounding_pu(self) -> float:

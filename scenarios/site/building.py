@@ -28,6 +28,7 @@ from scenarios.site.checks import (
     size_faults,
     timing_faults,
 )
+from scenarios.site.faults import build_wiring, drawn_faults, fault_shares, scripted_faults
 from scenarios.site.feeder_devices import with_feeder_devices
 from scenarios.site.setting import GRID, LIMITS, Setting, Site, Spans, series_key, with_fuel_priced
 from scenarios.site.tanks import build_tank
@@ -63,6 +64,7 @@ def build_site(case: Case) -> Site:
             devices = with_feeder_devices(case, feeder, sampler)
             sampler.faults += bus_faults(devices, feeder)
 
+    wiring = build_wiring(case, feeder, sampler)
     grid = case.grid if case.grid.connected else GridSpec(connected=False)
     sources = any(generates(spec) or getattr(spec, "discharge_kw", 0) for spec in devices.values())
     tariff, prices_per_kwh = build_tariff(grid, sampler, can_export=sources and grid.export_max_kw != 0)
@@ -103,7 +105,17 @@ def build_site(case: Case) -> Site:
     ]
     inputs = {owner: tuple(own) for owner, own in owned.items()}
     setting = Setting(
-        case, clock, feeder, devices, inputs, data_steps, float(max(prices)) or 0.1, tariff, tanks
+        case,
+        clock,
+        feeder,
+        devices,
+        inputs,
+        data_steps,
+        float(max(prices)) or 0.1,
+        tariff,
+        tanks,
+        wiring,
+        fault_shares(case, wiring),
     )
     failures = {
         name: tuple(
@@ -117,9 +129,12 @@ def build_site(case: Case) -> Site:
     outages = _outages(site)
     if case.outages.events and not any(first < steps for first, _ in outages):
         sampler.warn("outages.events", "has no outage that falls within the run")
+    line_faults = drawn_faults(site, site.seed) if case.outages.faults is None else scripted_faults(setting)
+    if case.outages.faults and not any(first < steps for own in line_faults.values() for first, _ in own):
+        sampler.warn("outages.faults", "has no fault that falls within the run")
     if not any(first <= 0 and steps <= end for first, end in outages):
         sampler.warnings += grid_warnings(grid, bool(tariff.charges))
-    return replace(site, outages=outages, warnings=tuple(dict.fromkeys(sampler.warnings)))
+    return replace(site, outages=outages, faults=line_faults, warnings=tuple(dict.fromkeys(sampler.warnings)))
 
 
 def _dearest_from_gas_per_kwh(spec: HeatSourceSpec, gas_per_kwh: float) -> float:
@@ -138,13 +153,18 @@ def _grid_truths(case: Case, grid: GridSpec, sampler: Sampler) -> dict[str, Trut
                 sampler.fault(f"grid.{key}", f"falls to {least_kw:g}; a limit is zero or more, either way")
     for name, series in case.market.offers_per_kwh.items() if case.market else ():
         truths[offer_field(name)] = sampler.series(f"market.offers_per_kwh.{name}", series, "price")
-    if (random := case.outages.random) is not None:
-        truths["rate_per_day"] = sampler.series("outages.random.rate_per_day", random.rate_per_day, "factor")
-        if truths["rate_per_day"].values.min() < 0:
-            sampler.fault("outages.random.rate_per_day", "is negative; a rate is zero or more")
-        if random.storm:
-            sampler.prefix = "outages.random.storm."
-            truths["wind_m_s"] = replace(sampler.weather("wind_m_s", "wind"), is_speed=True)
+    for field, random in (
+        ("rate_per_day", case.outages.random),
+        ("faults_per_day", case.outages.random_faults),
+    ):
+        if random is not None:
+            sampler.prefix = f"{random.key}."
+            truths[field] = sampler.series("rate_per_day", random.rate_per_day, "factor")
+            if truths[field].values.min() < 0:
+                sampler.fault("rate_per_day", "is negative; a rate is zero or more")
+            if random.storm:
+                sampler.prefix += "storm."
+                truths["wind_m_s"] = replace(sampler.weather("wind_m_s", "wind"), is_speed=True)
     return truths
 
 

@@ -85,6 +85,7 @@ def failure_faults(case: Case, devices: Mapping[str, DeviceSpec], clock: Clock) 
     groups: dict[str, Sequence[OutageEvent | Surge]] = {
         "outages.events": case.outages.events or (),
         "outages.failures": case.outages.failures,
+        "outages.faults": case.outages.faults or (),
         "surges": case.surges,
     }
     for key, events in groups.items():

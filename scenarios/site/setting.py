@@ -1,7 +1,8 @@
 """What is known of a site, and its true future."""
 
+import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -19,11 +20,12 @@ from scenarios.devices.load import LoadSpec
 from scenarios.devices.renewable import RenewableSpec
 from scenarios.devices.stays import true_stays
 from scenarios.feeders import Feeder
+from scenarios.feeders.topology import Part, Wiring
 from scenarios.series import FileNote
 from scenarios.site.tanks import Tank
 from scenarios.site.tariff import Tariff
 from scenarios.uncertainty import Truth
-from scenarios.uncertainty.outages import OutageEvent, hazard_per_h, scripted_outages
+from scenarios.uncertainty.outages import OutageEvent, fault_hazards_per_h, hazard_per_h, scripted_outages
 
 GRID = ""  # owner of the series that belong to no device; no device can have this name
 CRITICAL_FACTOR = 5  # of a critical load's default value
@@ -62,6 +64,8 @@ class Setting:
     price_scale: float  # the run's highest energy price, which sizes default values and soft limits
     tariff: Tariff
     tanks: Mapping[str, Tank]  # by fuel, for those that can run out
+    wiring: Wiring
+    fault_shares: np.ndarray  # [3, branch]: its own faults a day, its share of the feeder's, and of a storm's
 
     @property
     def period_steps(self) -> int:
@@ -70,6 +74,10 @@ class Setting:
     @property
     def off_grid(self) -> bool:
         return not self.case.grid.connected
+
+    @property
+    def switching_steps(self) -> int:
+        return math.ceil(self.case.feeder.switching_time / self.clock.step_s) if self.case.feeder else 0
 
     @property
     def buses(self) -> tuple[int | str, ...]:
@@ -137,6 +145,22 @@ class Setting:
             for name, s in self.devices.items()
         }
 
+    def formers_in(self, part: Part) -> list[str]:
+        """The devices there that can form a grid, the best first."""
+        return [name for name in self.formers if part.has_bus[self.positions[name][0]]]
+
+    @cached_property
+    def formers(self) -> list[str]:
+        ranks = {name: spec.forming_rank() for name, spec in self.devices.items()}
+        return [name for _, name in sorted((rank, name) for name, rank in ranks.items() if rank)]
+
+    def slack_of(self, source: str) -> tuple[int, float]:
+        """The bus position and the voltage that GRID, or a grid-forming device, holds."""
+        assert self.feeder is not None and self.case.feeder is not None
+        if source == GRID:
+            return self.feeder.slack, self.feeder.slack_vm_pu
+        return self.positions[source].item(0), self.case.feeder.island_vm_pu
+
     def stays(self, name: str, seed: int) -> np.ndarray:
         """Of a fleet of cars under this seed, as far as windows look. They are drawn once: do not write."""
         if (name, seed) not in self._stays:
@@ -159,7 +183,7 @@ class Setting:
                 if isinstance(spec, LoadSpec):
                     demand_kw = demand_kw + series[series_key(name, "p_kw")]
                 elif isinstance(spec, RenewableSpec):
-                    own = {field: series[series_key(name, field)] for field in self.inputs[name]}
+                    own = {key: series[series_key(name, key)] for key in self.inputs[name]}
                     renewable_kw = renewable_kw + spec.output_kw(own)
         return demand_kw, renewable_kw
 
@@ -180,6 +204,7 @@ class Site:
     failures: Mapping[str, Spans]
     notes: tuple[tuple[str, FileNote], ...]
     warnings: tuple[str, ...]
+    faults: Mapping[str, Spans] = field(default_factory=dict)  # by line
 
     def values(self, owner: str, field: str) -> np.ndarray:
         return self.truths[series_key(owner, field)].values
@@ -191,6 +216,14 @@ class Site:
             return np.zeros(self.setting.data_steps)
         wind = self.values(GRID, "wind_m_s") if random.storm else None
         return hazard_per_h(random, self.values(GRID, "rate_per_day"), wind)
+
+    def fault_hazards_per_h(self) -> np.ndarray:
+        """[3, step], for `Setting.fault_shares` to weigh."""
+        random = self.setting.case.outages.random_faults
+        if random is None:
+            return np.zeros((3, self.setting.data_steps))
+        wind = self.values(GRID, "wind_m_s") if random.storm else None
+        return fault_hazards_per_h(random, self.values(GRID, "faults_per_day"), wind)
 
     @cached_property
     def surges(self) -> dict[str, np.ndarray]:
@@ -205,6 +238,9 @@ class Site:
 
     def failed_at(self, step: int) -> list[str]:
         return [name for name, spans in self.failures.items() if covers(spans, step)]
+
+    def faulted_at(self, step: int) -> list[str]:
+        return [line for line, spans in self.faults.items() if covers(spans, step)]
 
 
 def covers(spans: Spans, step: int) -> bool:

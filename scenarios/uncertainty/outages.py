@@ -1,15 +1,15 @@
-"""Grid outages: when they begin and how long they last, at random or by script."""
+"""Grid outages and line faults: when they begin and how long they last, at random or by script."""
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from scenarios.clock import Clock
 from scenarios.errors import Fault, InputError
-from scenarios.fields import HOUR_S, Duration, Moment, NonNegative, Positive, Spec
+from scenarios.fields import HOUR_S, Duration, LineName, Moment, NonNegative, Positive, Spec
 from scenarios.series import Series
 from scenarios.uncertainty.streams import stream
 
@@ -36,6 +36,8 @@ class Storm(Spec):
 class RandomOutages(Spec):
     """What the EMS believes about outages, and what is drawn unless `events` is given."""
 
+    key: ClassVar[str] = "outages.random"
+
     rate_per_day: Series
     """Outages that begin per day of a working grid."""
     mean_duration: _Length
@@ -58,6 +60,30 @@ class RandomOutages(Spec):
         return self
 
 
+class LineRate(Spec):
+    """A line that fails at a rate of its own."""
+
+    line: LineName
+    """As `[bus, bus]`."""
+    rate_per_day: NonNegative
+    """Its faults a day, in place of its share of the feeder's."""
+
+
+class RandomFaults(RandomOutages):
+    """What the EMS believes about line faults, and what is drawn unless `faults` is given."""
+
+    key: ClassVar[str] = "outages.random_faults"
+
+    rate_per_day: Series = 0.0
+    """Faults a day of the feeder as a whole. They fall by length on the lines that are not in `lines`."""
+    mean_duration: _Length
+    """The mean time to repair."""
+    storm: Storm | None = None
+    """More faults in strong wind, on all lines by length. The EMS sees them coming in the wind forecast."""
+    lines: tuple[LineRate, ...] = ()
+    """Rates of single lines."""
+
+
 class OutageEvent(Spec):
     """An outage at a set time, of which the EMS is not told."""
 
@@ -74,8 +100,15 @@ class DeviceFailure(OutageEvent):
     """The device's name."""
 
 
+class LineFault(OutageEvent):
+    """A time for which a line is out, isolated at both ends."""
+
+    line: LineName
+    """As `[bus, bus]`, or by its name in lines.csv. A transformer can be named too."""
+
+
 class OutagesSpec(Spec):
-    """Failures of the grid and of devices."""
+    """Failures of the grid, of lines and of devices."""
 
     random: RandomOutages | None = None
     """Random outages of the grid."""
@@ -83,6 +116,10 @@ class OutagesSpec(Spec):
     """If given, even empty, these outages happen instead of a draw."""
     failures: list[DeviceFailure] = Field(default_factory=list)
     """Scripted failures of devices."""
+    random_faults: RandomFaults | None = None
+    """Random faults of the feeder's lines."""
+    faults: list[LineFault] | None = None
+    """If given, even empty, these faults happen instead of a draw."""
 
 
 def hazard_per_h(random: RandomOutages, rate_per_day: np.ndarray, wind_m_s: np.ndarray | None) -> np.ndarray:
@@ -90,15 +127,23 @@ def hazard_per_h(random: RandomOutages, rate_per_day: np.ndarray, wind_m_s: np.n
     rate = np.asarray(rate_per_day, dtype=float)
     if not (valid := np.isfinite(rate) & (rate >= 0)).all():
         message = f"has the value {rate[~valid][0]:g}; a rate is 0 or more"
-        raise InputError([Fault("outages.random.rate_per_day", message)])
+        raise InputError([Fault(f"{random.key}.rate_per_day", message)])
     if (storm := random.storm) is None:
         return rate / 24
     if wind_m_s is None:
         message = "needs the wind speed; give weather.wind_m_s or a weather file"
-        raise InputError([Fault("outages.random.storm", message)])
+        raise InputError([Fault(f"{random.key}.storm", message)])
     excess, ramp = np.asarray(wind_m_s) - storm.wind_m_s, storm.full_wind_m_s - storm.wind_m_s
     strength = np.clip(excess / ramp, 0, 1) if ramp else excess >= 0
     return (rate + storm.rate_per_day * strength) / 24
+
+
+def fault_hazards_per_h(
+    random: RandomFaults, rate_per_day: np.ndarray, wind_m_s: np.ndarray | None
+) -> np.ndarray:
+    """What `Setting.fault_shares` weigh, on a new first axis: one fault a day, the feeder's rate, and the storm's."""
+    storm = hazard_per_h(random, 0 * rate_per_day, wind_m_s)
+    return np.array(np.broadcast_arrays(1 / 24, rate_per_day / 24, storm))
 
 
 def survival(random: RandomOutages, seconds: np.ndarray, elapsed_s: float = 0.0) -> np.ndarray:
@@ -143,17 +188,19 @@ def draw_outages(
     seed: int,
     *,
     at_least_one: bool = False,
+    of: str = "outage",
 ) -> list[tuple[int, int]]:
     """(first step, end step exclusive) of the outages that begin within `steps`. They may touch.
 
     They are drawn in continuous time and only then put on steps, so that the step does not change them.
+    `of` names the random streams.
     """
     exposure = _exposure(hazard_per_h, step_s, steps)
     reach = probability_of_outage(hazard_per_h, step_s, steps) if at_least_one else 1.0
     if reach == 0:
         message = "gives no chance of an outage within the run; raise rate_per_day above 0"
-        raise InputError([Fault("outages.random", message)])
-    onsets, durations = stream(seed, "outage onsets"), stream(seed, "outage durations")
+        raise InputError([Fault(random.key, message)])
+    onsets, durations = stream(seed, f"{of} onsets"), stream(seed, f"{of} durations")
     edges = np.arange(steps + 1.0)
     outages: list[tuple[int, int]] = []
     due = -math.log1p(-onsets.random() * reach)  # the exposure at which the grid next fails

@@ -28,8 +28,13 @@ class Step:
     time_s: float
     inputs: Mapping[str, float]  # the spec's truths, now
     setpoint: Mapping[str, Any]  # empty: the device follows its own default
-    islanded: bool = False
+    islanded: bool = False  # it has no path to the grid; or some unit of a fleet has none
     failed: bool = False
+    split: Units | None = None  # where the feeder is in several parts: whether each unit is without the grid
+
+    @property
+    def off_grid(self) -> Units:
+        return self.islanded if self.split is None else self.split
 
 
 class HeatRole(IntEnum):
@@ -79,7 +84,7 @@ class Offer:
 class Settled:
     p_kw: Units
     q_kvar: Units
-    dead: bool = False  # the device has failed, or the island is dark
+    dead: bool = False  # the device has failed, or its part of the feeder is dark
     heat_kw: float = 0.0  # taken from the site's heat network
     correction_kw: float = 0.0  # the part of p_kw that the fast layer added to the offer
 

@@ -1,7 +1,8 @@
 """Cars at their chargers, alone or in a lot.
 
 Setpoint: `p_kw`, for the fleet or as a list with one entry for each car. With `until_s`, a fleet's power is a
-mean to be met by then. Without a setpoint, cars charge to their target at once.
+mean to be met by then. With `pools`, a number for each car, the cars of one number share the sum of their entries.
+Without a setpoint, cars charge to their target at once.
 """
 
 from bisect import bisect_right
@@ -12,7 +13,7 @@ import numpy as np
 
 from scenarios.devices.ev import EvSpec
 from sims.devices.base import Offer, Physics, Report, Settled, Step
-from sims.devices.setpoints import NUMBER, Form
+from sims.devices.setpoints import NUMBER, Form, pools
 
 _IDLE_KW = 1e-9
 _ROUNDING_KW = 1e-5  # of a solver
@@ -65,7 +66,11 @@ class Cars(Physics[EvSpec]):
 
     def setpoint_forms(self) -> dict[str, Form]:
         power = NUMBER if self.spec.discharge_kw else Form(0.0, meaning="it has no discharge_kw")
-        return {"p_kw": power._replace(units=self.spec.count), "until_s": NUMBER} if self.spec.smart else {}
+        by_car = {
+            "p_kw": power._replace(units=self.spec.count),
+            "pools": NUMBER._replace(units=self.spec.count),
+        }
+        return by_car | {"until_s": NUMBER} if self.spec.smart else {}
 
     def offer(self, step: Step) -> Offer:
         spec, state = self.spec, self.state
@@ -88,7 +93,7 @@ class Cars(Physics[EvSpec]):
             low_kw = self._with_queue(low_kw, target_kw, missing_kwh * present, left_h * present)
         told = step.setpoint.get("p_kw") if spec.smart else None
         if told is not None and step.islanded:  # the controller may need the energy for more valuable load
-            low_kw = np.minimum(low_kw, 0.0)
+            low_kw = np.where(step.off_grid, np.minimum(low_kw, 0.0), low_kw)
         on_kw = np.minimum(np.where(target_kw > _IDLE_KW, target_kw, high_kw), spec.charge_min_kw)
         if spec.charge_min_kw:
             low_kw = np.where(low_kw > _ROUNDING_KW, np.maximum(low_kw, on_kw), np.minimum(low_kw, 0.0))
@@ -99,21 +104,24 @@ class Cars(Physics[EvSpec]):
         lax_out_kw = slack_kwh * spec.discharge_efficiency / self.step_h
         if told is None:
             lot.raise_to(target_kw, np.inf, lax_in_kw)
-        elif np.ndim(told):
+        elif not (totals_kw := self._totals_kw(step)):
             wanted_kw = np.clip(told, low_kw, high_kw)
             wanted_kw = np.where(wanted_kw < on_kw - _ROUNDING_KW, np.minimum(wanted_kw, 0.0), wanted_kw)
             lot.raise_to(wanted_kw, np.inf, lax_in_kw)
             lot.lower_to(wanted_kw, -np.inf, lax_out_kw)
         else:
             # Charge above a target is lost when the car leaves: it goes to who stays, and comes from who goes.
-            total_kw, staying_kw = self._fleet_kw(step), left_h * _KW_PER_HOUR_LEFT
+            staying_kw = left_h * _KW_PER_HOUR_LEFT
             lot.raise_to(low_kw, np.inf, lax_in_kw)
-            lot.raise_to(target_kw, total_kw, lax_in_kw)
-            if spec.discharge_kw or spec.trips:
-                lot.raise_to(high_kw, total_kw, lax_in_kw - staying_kw)
-            lot.lower_to(np.maximum(target_kw, low_kw), total_kw, lax_out_kw - staying_kw)
-            lot.lower_to(low_kw, total_kw, lax_out_kw)
-            lot.concentrate(np.maximum(on_kw, low_kw), low_kw > 0, target_kw, lax_in_kw)
+            for cars, total_kw in totals_kw:
+                pool = lot.among(cars)
+                pool.raise_to(target_kw * cars, total_kw, lax_in_kw)
+                if spec.discharge_kw or spec.trips:
+                    pool.raise_to(high_kw * cars, total_kw, lax_in_kw - staying_kw)
+                pool.lower_to(np.maximum(target_kw, low_kw) * cars, total_kw, lax_out_kw - staying_kw)
+                pool.lower_to(low_kw * cars, total_kw, lax_out_kw)
+                pool.concentrate(np.maximum(on_kw, low_kw), low_kw > 0, target_kw, lax_in_kw)
+                lot.p_kw[cars] = pool.p_kw[cars]
         self._wanted_kw = lot.p_kw
         least_kw, most_kw = np.minimum(lot.p_kw, 0.0), np.maximum(lot.p_kw, 0.0)
         # The fast layer may put charging off while the target stays within reach, or bring it forward.
@@ -158,12 +166,18 @@ class Cars(Physics[EvSpec]):
             / self.step_h
         )
 
-    def _owed_kwh(self, step: Step) -> float:
-        return self.state["owed_kwh"] if step.setpoint.get("until_s") == self.state["until_s"] else 0.0
+    def _owed_kwh(self, step: Step) -> Any:
+        """Of the fleet, or by car under `pools`."""
+        owed_kwh, same = (
+            np.array(self.state["owed_kwh"]),
+            step.setpoint.get("until_s") == self.state["until_s"],
+        )
+        return owed_kwh if same and owed_kwh.ndim == np.ndim(step.setpoint["p_kw"]) else 0.0
 
-    def _fleet_kw(self, step: Step) -> float:
+    def _totals_kw(self, step: Step) -> list[tuple[np.ndarray, float]]:
         left_h = max(step.setpoint.get("until_s", 0.0) - step.time_s, self.step_s) / 3600
-        return step.setpoint["p_kw"] + self._owed_kwh(step) / left_h
+        p_kw = np.add(step.setpoint["p_kw"], self._owed_kwh(step) / left_h)
+        return pools({**step.setpoint, "p_kw": p_kw}, "p_kw", self.spec.count)
 
     def commit(self, step: Step, settled: Settled) -> Report:
         spec, state, end_s = self.spec, self.state, step.time_s + self.step_s
@@ -178,8 +192,10 @@ class Cars(Physics[EvSpec]):
         short_kwh = (state["target_kwh"] - energy_kwh)[leaving]
         shortfall_kwh = float(short_kwh[short_kwh > 1e-6].sum())
         told, owed_kwh = step.setpoint.get("p_kw"), 0.0
-        if told is not None and not np.ndim(told):
-            owed_kwh = self._owed_kwh(step) + float(told - p_kw.sum()) * self.step_h
+        if told is not None and ("pools" in step.setpoint or not np.ndim(told)):
+            owed_kwh = (
+                self._owed_kwh(step) + (told - (p_kw if np.ndim(told) else p_kw.sum())) * self.step_h
+            ).tolist()
         staying = present & ~leaving
         state = {
             **state,
@@ -224,6 +240,12 @@ class _Lot:
 
     def __init__(self, cars: int, chargers: int) -> None:
         self.p_kw, self.chargers = np.zeros(cars), chargers
+
+    def among(self, cars: np.ndarray) -> "_Lot":
+        """These cars as they stand, with the chargers that the others leave them."""
+        lot = _Lot(len(cars), self.chargers - int(np.count_nonzero(self.p_kw[~cars])))
+        lot.p_kw[cars] = self.p_kw[cars]
+        return lot
 
     def raise_to(self, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
         self._move(1.0, limit_kw, total_kw, level_kw)

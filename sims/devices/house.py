@@ -3,7 +3,8 @@
 Setpoints: `setpoint_c` (TSCM), reached in a straight line by `until_s` if that is given; or `compressors`
 (DCCM); and `heating`, whether these are for the heating rather than the cooling. Each is one value for the fleet
 (for `compressors`, how many run) or a list with one for each unit. In an island, `p_max_kw` sheds the compressors
-down to that total, like any other load.
+down to that total, like any other load. With `pools`, a number for each unit, the units of one number share the
+sum of their entries in `compressors` and `p_max_kw`.
 """
 
 from collections.abc import Mapping
@@ -17,7 +18,7 @@ from scenarios.devices.house import Band, Buildings, HouseSpec
 from scenarios.devices.load import kvar_per_kw
 from scenarios.fields import DAY_S
 from sims.devices.base import Offer, Physics, Report, Settled, Step
-from sims.devices.setpoints import AMOUNT, NUMBER, SWITCH, Form
+from sims.devices.setpoints import AMOUNT, NUMBER, SWITCH, Form, pools
 
 
 class Houses(Physics[HouseSpec]):
@@ -48,14 +49,18 @@ class Houses(Physics[HouseSpec]):
         return {key: float(self.site.values(self.name, key)[steps].mean()) for key in keys}
 
     def setpoint_forms(self) -> dict[str, Form]:
+        shedding = {
+            "p_max_kw": AMOUNT._replace(units=self.spec.count),
+            "pools": NUMBER._replace(units=self.spec.count),
+        }
         if self.spec.control == "none":
-            return {"p_max_kw": AMOUNT}
+            return shedding
         return {
             "setpoint_c": NUMBER._replace(units=self.spec.count),
             "compressors": AMOUNT._replace(units=self.spec.count),
             "heating": SWITCH._replace(units=self.spec.count),
             "until_s": NUMBER,
-            "p_max_kw": AMOUNT,
+            **shedding,
         }
 
     def offer(self, step: Step) -> Offer:
@@ -72,9 +77,7 @@ class Houses(Physics[HouseSpec]):
         self._setpoint_c, running = self._thermostats(order, step.time_s, start_c)
         self._end_c, self._running, on_h, self._discomfort = self._cycle(start_c, running)
         self._wanted_kw = self._rated_kw * on_h / self.step_h
-        allowed_kw = step.setpoint.get("p_max_kw", np.inf) if step.islanded else np.inf
-        total_kw = self._wanted_kw.sum()
-        p_kw = self._wanted_kw * (max(allowed_kw, 0.0) / total_kw if total_kw > max(allowed_kw, 0.0) else 1.0)
+        p_kw = self._capped_kw(step)
         offer = Offer(
             p_kw, 0.0, self._wanted_kw, kvar_per_kw=kvar_per_kw(spec.power_factor), steer_kw=(p_kw, p_kw)
         )
@@ -84,6 +87,17 @@ class Houses(Physics[HouseSpec]):
             least_kw, most_kw = (self._reaching_kw(start_c, end_c) for end_c in (edge_c, aim_c))
             offer.steer_kw = least_kw.clip(0.0, p_kw), most_kw.clip(p_kw, self._rated_kw)
         return offer
+
+    def _capped_kw(self, step: Step) -> np.ndarray:
+        p_kw = self._wanted_kw.copy()
+        if not (step.islanded and "p_max_kw" in step.setpoint):
+            return p_kw
+        for units, allowed_kw in pools(
+            {"pools": np.arange(len(p_kw)), **step.setpoint}, "p_max_kw", len(p_kw)
+        ):
+            if (total_kw := p_kw[units & step.off_grid].sum()) > max(allowed_kw, 0.0):
+                p_kw[units & step.off_grid] *= max(allowed_kw, 0.0) / total_kw
+        return p_kw
 
     def _mode(self, order: Mapping[str, Any], temp_c: np.ndarray) -> np.ndarray:
         """Whether each unit heats. One that is outside its band turns towards it, whatever it is told."""
@@ -147,8 +161,9 @@ class Houses(Physics[HouseSpec]):
         last_c = np.where(turned, temp_c, self.state["setpoint_c"]).clip(band.low_c, band.high_c)
         running = self.state["running"] & ~turned
         if "compressors" in order:
-            told, need = np.asarray(order["compressors"]), self._sign * temp_c
-            on = told > 0.5 if told.ndim else np.argsort(np.argsort(-need, kind="stable")) < np.round(told)
+            on, need = np.full(len(temp_c), np.greater(order["compressors"], 0.5)), self._sign * temp_c
+            for units, count in pools(order, "compressors", len(on)):
+                on[units] = np.argsort(np.argsort(-need[units], kind="stable")) < np.round(count)
             # So the thermostat only acts at the band's edges.
             setpoint_c = np.where(on != self._heating, band.low_c, band.high_c)
             return setpoint_c, np.where(turned | (setpoint_c != last_c), on, running)

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from scenarios.errors import InputError
 
 _TOLERANCE = 1e-3  # above a solver's rounding
@@ -23,6 +25,17 @@ SWITCH = Form(0.0, 1.0, "it is true or false")
 SHARE = Form(0.0, 1.0, "it is a share from 0 to 1")
 AMOUNT = Form(0.0, inf, "it is zero or more")
 OUTPUT = Form(-inf, 0.0, "output is negative")
+
+
+def pools(setpoint: Mapping[str, Any], key: str, count: int) -> list[tuple[np.ndarray, float]]:
+    """The units that share one total, with that total: all of them, or each of the setpoint's `pools` its entries.
+
+    None share any where the setpoint lists each unit's own value.
+    """
+    if not np.ndim(told := setpoint[key]):
+        return [(np.ones(count, bool), told)]
+    numbers = np.broadcast_to(setpoint.get("pools", ()), count if "pools" in setpoint else 0)
+    return [(own := numbers == number, float(np.sum(told * own))) for number in np.unique(numbers)]
 
 
 def mistakes(device: str, setpoint: Mapping[str, Any], forms: Mapping[str, Form]) -> Iterator[str]:

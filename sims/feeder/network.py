@@ -1,15 +1,18 @@
-"""One step of the electrical network: choose the slack, settle the offers, and run the AC power flow."""
+"""One step of the electrical network. In each connected part: choose the slack, settle the offers, and run the AC
+power flow."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.devices import generates
-from scenarios.site import Setting
+from scenarios.feeders.topology import Part, Topology
+from scenarios.site import GRID, Setting
 from sims.devices.base import Offer, Settled
 from sims.feeder.joints import joints_of
-from sims.feeder.powerflow import Flow, NotConverged, PowerFlow
+from sims.feeder.powerflow import Flow, NotConverged, PowerFlow, joined
 from sims.feeder.settlement import Slack, Units, allocate
 from sims.feeder.steering import Steering
 
@@ -26,9 +29,28 @@ class NetworkState:
     bus_kw: np.ndarray
     bus_kvar: np.ndarray
     flow: Flow
-    leader: str | None  # the island's slack
-    dark: bool
+    topology: Topology
+    sources: tuple[str | None, ...]  # the slack of each part: GRID, a device, or None where it is dark
     collapsed: bool  # the power flow had no solution until powers were cut
+
+    @property
+    def dark(self) -> bool:
+        """All of it."""
+        return self.sources.count(None) == len(self.sources)
+
+    @property
+    def live(self) -> np.ndarray:
+        """By bus position."""
+        return np.array([source is not None for source in self.sources])[self.topology.part_of_bus]
+
+
+class _SettledPart(NamedTuple):
+    source: str
+    p_kw: np.ndarray  # by unit, and zero outside the part
+    q_kvar: np.ndarray
+    flow: Flow
+    corrections_kw: Mapping[str, float]
+    collapsed: bool
 
 
 class Network:
@@ -39,8 +61,6 @@ class Network:
         ends = np.cumsum([0, *map(len, positions)])
         self.spans = {name: slice(ends[n], ends[n + 1]) for n, name in enumerate(setting.positions)}
         self.unit_bus = np.concatenate([np.zeros(0, int), *positions])
-        ranks = {name: spec.forming_rank() for name, spec in setting.devices.items()}
-        self.formers = [name for _, name in sorted((rank, name) for name, rank in ranks.items() if rank)]
         local = np.array([generates(spec) for spec in setting.devices.values()], bool)
         self.generating = np.repeat(local, np.diff(ends))
         self.joints = joints_of(setting, self.spans, len(self.unit_bus))
@@ -48,62 +68,103 @@ class Network:
     def step(
         self,
         offers: Mapping[str, Offer],
-        islanded: bool,
-        limits_kw: tuple[float, float],
-        preferred: str | None = None,
+        topology: Topology,
+        limits_kw: tuple[float, float] = (np.inf, np.inf),
+        preferred: Collection[str] = (),
         scheduled_kw: float = np.inf,
-        steering: Steering | None = None,
+        steering: Callable[[int], Steering | None] = lambda part: None,
     ) -> NetworkState:
-        """`preferred` is the slack that the controller planned with; it leads if it is able to.
+        """`preferred` are the slacks that the controller planned with; each leads its island if it is able to.
 
         `limits_kw` are of import and export. Reserve is deployed against an import above `scheduled_kw`.
         """
-        units = Units.of([offers[name] for name in self.spans], list(self.spans.values()), self.joints)
-        units = units.within_joints()
-        if steering:
-            steering.start(offers, units, self.spans)
-        if not islanded:
-            slack = Slack(
-                (-limits_kw[1], limits_kw[0]),
-                scheduled_kw=scheduled_kw,
-                share=self.setting.case.grid.exchange_share,
-                generating=self.generating,
-            )
-            return self._settle(units, slack, None, steering) or self._dark()
-        able = [name for name in self.formers if offers[name].can_form]
-        for leader in sorted(able, key=lambda name: name != preferred):
-            offer = offers[leader]
-            q_low, q_high = offer.q_range_kvar or (-np.inf, np.inf)
-            slack = Slack((-offer.p_max_kw, -offer.p_min_kw), (-q_high, -q_low), self.spans[leader].start)
-            if state := self._settle(units, slack, leader, steering):
-                return state
-        return self._dark()
+        everyone = Units.of([offers[name] for name in self.spans], list(self.spans.values()), self.joints)
+        found: list[_SettledPart | None] = []
+        for number, part in enumerate(topology.parts):
+            units, spans = everyone, self.spans
+            if len(topology.parts) > 1:
+                inside = part.has_bus[self.unit_bus]
+                units, spans = (
+                    units.only(inside),
+                    {n: span for n, span in spans.items() if inside[span].all()},
+                )
+            units, own = units.within_joints(), steering(number)
+            if own:
+                own.start(offers, units, spans)
+            if topology.has_grid(number):
+                share = self.setting.case.grid.exchange_share
+                slacks = {
+                    GRID: Slack(
+                        (-limits_kw[1], limits_kw[0]),
+                        scheduled_kw=scheduled_kw,
+                        share=share,
+                        generating=self.generating,
+                    )
+                }
+            else:
+                able = [name for name in self.setting.formers_in(part) if offers[name].can_form]
+                slacks = {
+                    n: _forming(offers[n], spans[n]) for n in sorted(able, key=lambda n: n not in preferred)
+                }
+            tries = (self._settle(units, part, source, slack, own) for source, slack in slacks.items())
+            found.append(next(filter(None, tries), None))
+        return self._state(topology, found)
+
+    def _state(self, topology: Topology, found: list[_SettledPart | None]) -> NetworkState:
+        live, zeros = [own for own in found if own], np.zeros(len(self.unit_bus))
+        p_kw, q_kvar = sum((own.p_kw for own in live), zeros), sum((own.q_kvar for own in live), zeros)
+        added_kw, dead = {name: kw for own in live for name, kw in own.corrections_kw.items()}, []
+        if None in found:
+            fed = np.array([own is not None for own in found])[topology.part_of_bus[self.unit_bus]]
+            dead = [name for name, span in self.spans.items() if not fed[span].any()]
+        return NetworkState(
+            settled={
+                name: Settled(
+                    _own(p_kw, span), _own(q_kvar, span), name in dead, 0.0, added_kw.get(name, 0.0)
+                )
+                for name, span in self.spans.items()
+            },
+            grid_kw=found[0].flow.slack_kw if found[0] and not topology.islanded else 0.0,
+            bus_kw=self._by_bus(p_kw),
+            bus_kvar=self._by_bus(q_kvar),
+            flow=joined(
+                topology.wiring, [(p, own.flow) for p, own in zip(topology.parts, found, strict=True) if own]
+            ),
+            topology=topology,
+            sources=tuple(own.source if own else None for own in found),
+            collapsed=any(own.collapsed for own in live),
+        )
 
     def at_import_limit(self, state: NetworkState, import_max_kw: float) -> bool:
         grid, limits_kw = self.setting.case.grid, [import_max_kw]
         if grid.exchange_share is not None:
             p_kw = np.hstack([state.settled[name].p_kw for name in self.spans] or [np.zeros(0)])
-            limits_kw.append(grid.exchange_share * np.maximum(-p_kw[self.generating], 0.0).sum())
+            counted = self.generating & ~state.topology.off_grid[self.unit_bus]
+            limits_kw.append(grid.exchange_share * np.maximum(-p_kw[counted], 0.0).sum())
         return bool(state.grid_kw >= min(limits_kw) - _OVERLOAD_KW)
 
-    def flow(self, bus_kw: np.ndarray, bus_kvar: np.ndarray, island_bus: int | None) -> Flow:
+    def flow(self, part: Part, source: str, bus_kw: np.ndarray, bus_kvar: np.ndarray) -> Flow:
+        """Nothing may be drawn outside the part."""
         if self.power_flow is None or self.setting.case.feeder is None:
             none = np.zeros(0)
             return Flow(float(bus_kw.sum()), float(bus_kvar.sum()), 0.0, np.ones(1), none, none, none)
-        if island_bus is None:
-            return self.power_flow.solve(bus_kw, bus_kvar)
-        return self.power_flow.solve(bus_kw, bus_kvar, island_bus, self.setting.case.feeder.island_vm_pu)
+        return self.power_flow.solve(bus_kw, bus_kvar, *self.setting.slack_of(source), part)
 
     def _settle(
-        self, units: Units, slack: Slack, leader: str | None, steering: Steering | None
-    ) -> NetworkState | None:
-        """None if this slack cannot hold the network up."""
+        self, units: Units, part: Part, source: str, slack: Slack, steering: Steering | None
+    ) -> _SettledPart | None:
+        """None if this slack cannot hold the part up."""
+
+        def flow_of(p_kw: np.ndarray, q_kvar: np.ndarray) -> Flow:
+            return self.flow(part, source, self._by_bus(p_kw), self._by_bus(q_kvar))
+
         for attempt in range(_MAX_ROUNDS):
             try:
                 p_kw, q_kvar, flow = self._iterate(
                     units.narrowed(_RELIEF**attempt) if attempt else units,
                     slack,
                     None if attempt else steering,
+                    flow_of,
                 )
             except NotConverged:
                 continue
@@ -116,20 +177,17 @@ class Network:
                 if not np.any(np.abs(p_kw) > _OVERLOAD_KW) and not np.any(units.p_min_kw < -_OVERLOAD_KW):
                     return None  # an empty store with nothing to feed it
             added_kw = steering.corrections_kw if steering and not attempt else {}
-            settled = {
-                name: Settled(_own(p_kw, span), _own(q_kvar, span), correction_kw=added_kw.get(name, 0.0))
-                for name, span in self.spans.items()
-            }
-            grid_kw = flow.slack_kw if leader is None else 0.0
-            bus_kw, bus_kvar = self._by_bus(p_kw), self._by_bus(q_kvar)
-            return NetworkState(settled, grid_kw, bus_kw, bus_kvar, flow, leader, False, attempt > 0)
+            return _SettledPart(source, p_kw, q_kvar, flow, added_kw, attempt > 0)
         return None
 
     def _iterate(
-        self, units: Units, slack: Slack, steering: Steering | None
+        self,
+        units: Units,
+        slack: Slack,
+        steering: Steering | None,
+        flow_of: Callable[[np.ndarray, np.ndarray], Flow],
     ) -> tuple[np.ndarray, np.ndarray, Flow]:
         """The allocation depends on the losses and the losses on the allocation: go on until they agree."""
-        island_bus = None if slack.unit is None else int(self.unit_bus[slack.unit])
         off = np.zeros(len(units.p_kw), bool)
 
         def allocated(loss_kw: float, loss_kvar: float) -> tuple[np.ndarray, np.ndarray]:
@@ -138,7 +196,7 @@ class Network:
 
         p_kw, q_kvar = allocated(steering.expected_loss_kw if steering else 0.0, 0.0)
         for _ in range(_MAX_ROUNDS):
-            flow = self.flow(self._by_bus(p_kw), self._by_bus(q_kvar), island_bus)
+            flow = flow_of(p_kw, q_kvar)
             next_kw, next_kvar = allocated(flow.loss_kw, flow.slack_kvar - q_kvar.sum())
             if np.abs(next_kw - p_kw).sum() + np.abs(next_kvar - q_kvar).sum() < _SETTLED_KW * (
                 1 + len(p_kw)
@@ -150,17 +208,10 @@ class Network:
     def _by_bus(self, power: np.ndarray) -> np.ndarray:
         return np.bincount(self.unit_bus, power, len(self.setting.buses)).astype(float)
 
-    def _dark(self) -> NetworkState:
-        zeros, buses = np.zeros(len(self.unit_bus)), np.zeros(len(self.setting.buses))
-        feeder = self.setting.feeder
-        lines = np.zeros(len(feeder.admittance.branch_names) if feeder else 0)
-        loading_pct = np.where(np.isfinite(feeder.admittance.limit_from_pu), 0.0, np.nan) if feeder else lines
-        settled = {
-            name: Settled(_own(zeros, span), _own(zeros, span), True) for name, span in self.spans.items()
-        }
-        return NetworkState(
-            settled, 0.0, buses, buses, Flow(0, 0, 0, buses, lines, lines, loading_pct), None, True, False
-        )
+
+def _forming(offer: Offer, span: slice) -> Slack:
+    q_low, q_high = offer.q_range_kvar or (-np.inf, np.inf)
+    return Slack((-offer.p_max_kw, -offer.p_min_kw), (-q_high, -q_low), span.start)
 
 
 def _own(power: np.ndarray, span: slice) -> float | np.ndarray:

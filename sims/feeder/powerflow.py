@@ -6,13 +6,16 @@ seldom has to do more than accept it.
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scenarios.feeders import Feeder
+from scenarios.feeders import Admittance, Feeder
+from scenarios.feeders.topology import Part, Wiring
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import SuperLU
@@ -44,6 +47,21 @@ class Flow:
     """Current over rated current at the worse end; NaN where there is no rating."""
 
 
+def joined(wiring: Wiring, flows: Sequence[tuple[Part, Flow]]) -> Flow:
+    """Of the whole feeder, from those of its live parts. The branches are those of `Wiring.names`."""
+    if len(flows) == 1 and not wiring.branches:
+        return flows[0][1]
+    vm_pu, lines = np.zeros(len(wiring.normal.part_of_bus)), np.zeros((3, len(wiring.names)))
+    lines[2, ~wiring.rated] = np.nan
+    for part, flow in flows:
+        vm_pu[part.has_bus] = flow.vm_pu[part.has_bus]
+        lines[:, part.branches] = flow.line_p_kw, flow.line_loss_kw, flow.loading_pct
+    totals = np.sum(
+        [(0.0, 0.0, 0.0), *((own.slack_kw, own.slack_kvar, own.loss_kw) for _, own in flows)], axis=0
+    )
+    return Flow(totals.item(0), totals.item(1), totals.item(2), vm_pu, *lines)
+
+
 @dataclass(frozen=True, eq=False)
 class _Reference:
     """The network as seen from one slack node."""
@@ -52,6 +70,7 @@ class _Reference:
     others: np.ndarray
     zbus: "SuperLU"
     no_load: np.ndarray  # the other nodes' voltages with the slack at 1 p.u.; carries taps and phase shifts
+    tolerance_pu: float
 
 
 class PowerFlow:
@@ -64,28 +83,30 @@ class PowerFlow:
         self.seconds = 0.0
         """Time spent in `solve` so far."""
         self._newtonpf = newtonpf
-        self._references: dict[int, _Reference] = {}
-        model = feeder.admittance
         self._options = feeder.newton_case["options"] | {
-            "tolerance_mva": max(_TOLERANCE_KVA / model.base_kva, model.rounding_pu),  # in fact per unit
             "max_iteration": _NEWTON_ITERATIONS,
             "voltage_depend_loads": False,
         }
-        self._unrated = np.isinf(model.limit_from_pu) & np.isinf(model.limit_to_pu)
 
     def solve(
-        self, p_kw: np.ndarray, q_kvar: np.ndarray, slack: int | None = None, vm_pu: float | None = None
+        self,
+        p_kw: np.ndarray,
+        q_kvar: np.ndarray,
+        slack: int | None = None,
+        vm_pu: float | None = None,
+        part: Part | None = None,
     ) -> Flow:
         """Solve for the consumption at each bus position, or raise NotConverged.
 
-        With `slack`, the grid is disconnected and that bus position holds the island's voltage; every
-        branch stays energised. `vm_pu` defaults to the feeder's `slack_vm_pu`.
+        With `slack`, the grid is disconnected and that bus position holds the island's voltage. `vm_pu`
+        defaults to the feeder's `slack_vm_pu`. With `part`, only its buses may draw and its branches are listed.
         """
         started = perf_counter()
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")  # a singular Jacobian ends in NotConverged
                 return self._solve(
+                    part.model if part else self.feeder.admittance,
                     np.asarray(p_kw, float) + 1j * np.asarray(q_kvar, float),
                     self.feeder.slack if slack is None else slack,
                     self.feeder.slack_vm_pu if vm_pu is None else vm_pu,
@@ -93,8 +114,7 @@ class PowerFlow:
         finally:
             self.seconds += perf_counter() - started
 
-    def _solve(self, drawn_kva: np.ndarray, slack: int, vm_pu: float) -> Flow:
-        model = self.feeder.admittance
+    def _solve(self, model: Admittance, drawn_kva: np.ndarray, slack: int, vm_pu: float) -> Flow:
         if drawn_kva.shape != model.node_of_bus.shape:
             raise ValueError(f"powers of shape {drawn_kva.shape} for {len(model.node_of_bus)} buses")
         if not np.isfinite(drawn_kva).all():
@@ -102,16 +122,18 @@ class PowerFlow:
             raise NotConverged(f"the power at bus {bus} is not a number")
         injected_pu = np.zeros(model.ybus.shape[0], complex)
         np.subtract.at(injected_pu, model.node_of_bus, drawn_kva / model.base_kva)
-        reference = self._reference(int(model.node_of_bus[slack]))
+        reference = _reference(model, int(model.node_of_bus[slack]))
+        if reference is None:  # a bus by itself
+            return _flow(model, np.full(len(injected_pu), vm_pu, complex), complex(drawn_kva.sum()))
         v, converged, *_ = self._newtonpf(
             model.ybus,
             injected_pu,
-            self._start(reference, injected_pu, vm_pu),
+            _start(model, reference, injected_pu, vm_pu),
             np.array([reference.node]),
             np.empty(0, int),
             reference.others,
             self.feeder.newton_case | {"internal": {}},
-            self._options,
+            self._options | {"tolerance_mva": reference.tolerance_pu},  # in fact per unit
         )
         if not converged:
             total = drawn_kva.sum()
@@ -119,53 +141,56 @@ class PowerFlow:
                 f"the power flow does not converge with {total.real:.6g} kW and {total.imag:.6g} kvar "
                 f"drawn and the slack at bus {self.feeder.buses[slack]}"
             )
-        return self._flow(v, complex(drawn_kva.sum()))
+        return _flow(model, v, complex(drawn_kva.sum()))
 
-    def _reference(self, node: int) -> _Reference:
-        if node not in self._references:
-            from scipy.sparse.linalg import splu
 
-            ybus = self.feeder.admittance.ybus
-            others = np.delete(np.arange(ybus.shape[0]), node)
-            try:
-                zbus = splu(ybus[others][:, others].tocsc())
-            except RuntimeError as error:
-                raise NotConverged("the network's admittance matrix is singular") from error
-            no_load = zbus.solve(-ybus[others][:, [node]].toarray().ravel())
-            self._references[node] = _Reference(node, others, zbus, no_load)
-        return self._references[node]
+@lru_cache(maxsize=64)
+def _reference(model: Admittance, node: int) -> _Reference | None:
+    from scipy.sparse.linalg import splu
 
-    def _start(self, reference: _Reference, injected_pu: np.ndarray, vm_pu: float) -> np.ndarray:
-        """Iterate v = v₀ + Z·conj(s / v) from the no-load voltages v₀ for as long as that helps."""
-        s = injected_pu[reference.others]
-        v = no_load = vm_pu * reference.no_load
-        worst = np.inf
-        for _ in range(_START_ITERATIONS):
-            current = s / v
-            following = no_load + reference.zbus.solve(current.conj())
-            mismatch = np.abs(current * (following - v)).max()
-            if not mismatch < worst:
-                break
-            v, worst = following, mismatch
-            if worst * self.feeder.admittance.base_kva < _TOLERANCE_KVA / 10:
-                break
-        start = np.full(len(injected_pu), vm_pu, complex)
-        start[reference.others] = v
-        return start
+    if not len(others := model.beside(node)):
+        return None
+    try:
+        zbus = splu(model.ybus[others][:, others].tocsc())
+    except RuntimeError as error:
+        raise NotConverged("the network's admittance matrix is singular") from error
+    no_load = zbus.solve(-model.ybus[others][:, [node]].toarray().ravel())
+    return _Reference(node, others, zbus, no_load, max(_TOLERANCE_KVA / model.base_kva, model.rounding_pu))
 
-    def _flow(self, v: np.ndarray, drawn_kva: complex) -> Flow:
-        model = self.feeder.admittance
-        i_from, i_to = model.yf @ v, model.yt @ v
-        from_kw = (v[model.from_node] * i_from.conj()).real * model.base_kva
-        to_kw = (v[model.to_node] * i_to.conj()).real * model.base_kva
-        loss_kva = complex((v * (model.ybus @ v).conj()).sum()) * model.base_kva
-        loading = np.maximum(np.abs(i_from) / model.limit_from_pu, np.abs(i_to) / model.limit_to_pu)
-        return Flow(
-            slack_kw=drawn_kva.real + loss_kva.real,
-            slack_kvar=drawn_kva.imag + loss_kva.imag,
-            loss_kw=loss_kva.real,
-            vm_pu=np.abs(v[model.node_of_bus]),
-            line_p_kw=from_kw,
-            line_loss_kw=from_kw + to_kw,
-            loading_pct=np.where(self._unrated, np.nan, 100 * loading),
-        )
+
+def _start(model: Admittance, reference: _Reference, injected_pu: np.ndarray, vm_pu: float) -> np.ndarray:
+    """Iterate v = v₀ + Z·conj(s / v) from the no-load voltages v₀ for as long as that helps."""
+    s = injected_pu[reference.others]
+    v = no_load = vm_pu * reference.no_load
+    worst = np.inf
+    for _ in range(_START_ITERATIONS):
+        current = s / v
+        following = no_load + reference.zbus.solve(current.conj())
+        mismatch = np.abs(current * (following - v)).max()
+        if not mismatch < worst:
+            break
+        v, worst = following, mismatch
+        if worst * model.base_kva < _TOLERANCE_KVA / 10:
+            break
+    start = np.full(len(injected_pu), vm_pu, complex)
+    start[reference.others] = v
+    return start
+
+
+def _flow(model: Admittance, v: np.ndarray, drawn_kva: complex) -> Flow:
+    i_from, i_to = model.yf @ v, model.yt @ v
+    from_kw = (v[model.from_node] * i_from.conj()).real * model.base_kva
+    to_kw = (v[model.to_node] * i_to.conj()).real * model.base_kva
+    loss_kva = complex((v * (model.ybus @ v).conj()).sum()) * model.base_kva
+    loading = np.maximum(np.abs(i_from) / model.limit_from_pu, np.abs(i_to) / model.limit_to_pu)
+    return Flow(
+        slack_kw=drawn_kva.real + loss_kva.real,
+        slack_kvar=drawn_kva.imag + loss_kva.imag,
+        loss_kw=loss_kva.real,
+        vm_pu=np.abs(v[model.node_of_bus]),
+        line_p_kw=from_kw,
+        line_loss_kw=from_kw + to_kw,
+        loading_pct=np.where(
+            np.isinf(model.limit_from_pu) & np.isinf(model.limit_to_pu), np.nan, 100 * loading
+        ),
+    )

@@ -85,6 +85,11 @@ class Units:
     def without(self, off: np.ndarray) -> "Units":
         return replace(self, p_kw=self.p_kw * ~off, p_max_kw=self.p_max_kw * ~off) if off.any() else self
 
+    def only(self, inside: np.ndarray) -> "Units":
+        """As one part of the feeder sees them."""
+        powers = (key for key in self.__annotations__ if key.endswith(("_kw", "_kvar")))
+        return replace(self, **{key: np.where(inside, getattr(self, key), 0.0) for key in powers})  # type: ignore[arg-type]
+
     def narrowed(self, share: float) -> "Units":
         """Every power scaled down, for a state that the network cannot carry."""
         low, high = np.minimum(self.p_kw, 0.0) * share, np.maximum(self.p_kw, 0.0) * share

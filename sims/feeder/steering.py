@@ -32,7 +32,7 @@ class Regulator(Protocol):
 
 
 class Steering:
-    """One step of a regulator. `corrections_kw` and `uncorrected_kw` are those of the last round."""
+    """One step of a regulator in one part. `corrections_kw` and `uncorrected_kw` are those of the last round."""
 
     def __init__(
         self,
@@ -50,8 +50,8 @@ class Steering:
         self.uncorrected_kw = np.nan
 
     def start(self, offers: Mapping[str, Offer], units: Units, spans: Mapping[str, slice]) -> None:
-        """Find how far each device can move while the others stay."""
-        for name in self.policy["per_kwh"]:
+        """Find how far each device can move while the others stay. It steers those of `spans` alone."""
+        for name in filter(spans.__contains__, self.policy["per_kwh"]):
             p_kw, (low_kw, high_kw) = offers[name].p_kw, _limits_kw(offers[name])
             if units.joints:
                 p_kw = units.p_kw[spans[name]]

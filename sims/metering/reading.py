@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.cosim.messages import Expected, State
+from scenarios.cosim.messages import Expected, State, leaders_of
+from scenarios.feeders.topology import Topology
 from scenarios.site import GRID, Site, grid_limits_kw, series_key
 from sims.devices.base import Offer, Report
 from sims.devices.effects import effects_on
@@ -28,7 +29,6 @@ class Control(NamedTuple):
 
 class Reading(NamedTuple):
     network: NetworkState
-    islanded: bool
     buy_per_kwh: float
     sell_per_kwh: float
     limits_kw: tuple[float, float]  # of import and export
@@ -43,19 +43,22 @@ class Reading(NamedTuple):
     control: Control | None
     clearing: Clearing | None
 
+    @property
+    def islanded(self) -> bool:
+        return self.network.topology.islanded
+
 
 class Instruments:
     def __init__(self, site: Site, network: Network, meter_state: State) -> None:
         self.setting, self.network, self.effects = site.setting, network, effects_on(site, GRID, {})
         self.meter = Meter(site.setting)
         self.meter.state = meter_state
-        self._replayed: tuple[Expected | None, float | None] = (None, None)
+        self._replayed: tuple[object, float | None] = (None, None)
 
     def read(
         self,
         step: int,
         state: NetworkState,
-        islanded: bool,
         offers: Mapping[str, Offer],
         values: Mapping[str, float],
         plan: Expected,
@@ -66,11 +69,10 @@ class Instruments:
         report = self.meter.read(step, state.grid_kw, buy, sell)
         for effect in self.effects:
             self.meter.state = self.meter.state | effect.on_state(step, before, report)
-        if plan != self._replayed[0]:
-            self._replayed = plan, self._loss_of_plan_kw(plan)
+        if (plan, state.topology) != self._replayed[0]:
+            self._replayed = (plan, state.topology), self._loss_of_plan_kw(plan, state.topology)
         return Reading(
             network=state,
-            islanded=islanded,
             buy_per_kwh=buy,
             sell_per_kwh=sell,
             limits_kw=(limits_kw := grid_limits_kw(values)),
@@ -79,19 +81,24 @@ class Instruments:
             planned_loss_kw=plan.get("loss_kw"),
             plan_ac_loss_kw=self._replayed[1],
             sheds_for="limit" if self.network.at_import_limit(state, limits_kw[0]) else plan.get("sheds_for"),
-            required_reserve_kw=None if islanded else plan.get("reserve_kw"),
+            required_reserve_kw=None if state.topology.islanded else plan.get("reserve_kw"),
             loads_reserve_kw=plan.get("loads_reserve_kw", 0.0),
             control=_control(steering, state) if steering else None,
             clearing=clear(self.setting, offers, state, values) if self.setting.case.market else None,
         )
 
-    def _loss_of_plan_kw(self, plan: Expected) -> float | None:
+    def _loss_of_plan_kw(self, plan: Expected, topology: Topology) -> float | None:
         if "bus_kw" not in plan:
             return plan.get("loss_kw")  # a dark island, or a controller that plans no losses
-        leader = plan.get("leader")
-        island_bus = None if leader is None else int(self.setting.positions[leader][0])
+        sources = {topology.part_of_bus[self.setting.positions[name][0]]: name for name in leaders_of(plan)}
+        sources |= {} if topology.islanded else {0: GRID}
+        bus_kw, bus_kvar = np.array(plan["bus_kw"]), np.array(plan["bus_kvar"])
         try:
-            return self.network.flow(np.array(plan["bus_kw"]), np.array(plan["bus_kvar"]), island_bus).loss_kw
+            return sum(
+                self.network.flow(part, sources[n], bus_kw * part.has_bus, bus_kvar * part.has_bus).loss_kw
+                for n, part in enumerate(topology.parts)
+                if n in sources
+            )
         except NotConverged:
             return None
 
@@ -99,7 +106,7 @@ class Instruments:
 def _control(steering: Steering, state: NetworkState) -> Control:
     return Control(
         steering.policy["grid_kw"],
-        np.nan if state.dark else steering.uncorrected_kw,
+        np.nan if state.sources[0] is None else steering.uncorrected_kw,
         steering.ceiling_kw if math.isfinite(steering.ceiling_kw) else np.nan,
         math.fsum(own.correction_kw for own in state.settled.values()),
     )

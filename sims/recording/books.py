@@ -8,6 +8,7 @@ from scenarios.cosim.messages import Books, Solve, State
 from scenarios.devices.load import LoadSpec
 from scenarios.site import Setting
 from sims.devices.base import Report
+from sims.feeder.switching import Switched
 from sims.metering.reading import Reading
 
 Book = Literal[
@@ -18,11 +19,14 @@ Book = Literal[
     "shed_on_grid_kwh",
     "fallback_causes",
     "setpoint_mistakes",
+    "unserved_by_load_kwh",
+    "customers",
 ]
 _VOLTAGE_TOLERANCE_PU = 1e-4
 _OVERLOAD_PCT = 100.1
 _RESERVE_TOLERANCE_KW = 1e-5
 _SHED_TOLERANCE_KWH = 1e-6
+_MOMENTARY_S = 300  # IEEE 1366 counts only the interruptions that last longer
 
 
 def _copy(books: Books) -> Books:
@@ -58,6 +62,35 @@ class Bookkeeper:
                 self._add({solve["cause"]: 1}, "fallback_causes")
         return cost
 
+    def book_switching(self, switched: Switched) -> None:
+        if switched.topology.wiring.branches:
+            causes = [change.cause for change in switched.changes]
+            self._add({"faults": causes.count("fault"), "switch_operations": causes.count("switch")})
+            self._add({"faulted_steps": bool(switched.topology.faulted)})
+            self._add(dict.fromkeys(switched.mistakes, 1), "setpoint_mistakes")
+
+    def book_interruptions(self, step: int, reports: Mapping[str, Report], reading: Reading) -> None:
+        """To shed a share of a load is to interrupt that share of its customers, the same ones while it lasts."""
+        if "customers" not in self.books:  # the steps before a checkpoint of release 1 are not known
+            return
+        clock, running = self.setting.clock, self.books.setdefault("interrupted", {})
+        for name, report in reports.items():
+            if (kwh := report.totals.get("unserved_kwh", 0.0)) <= _SHED_TOLERANCE_KWH:
+                continue
+            self._add({name: kwh}, "unserved_by_load_kwh")
+            shed_kw = (kwh - report.totals.get("shift_lapsed_kwh", 0.0)) / clock.step_h
+            if isinstance(spec := self.setting.devices[name], LoadSpec) and shed_kw > _SHED_TOLERANCE_KWH:
+                share = shed_kw / (shed_kw + max(reading.network.settled[name].p_kw, 0.0))
+                first, end, largest, hours = running.get(name, (0, -1, 0.0, 0.0))
+                first, largest, hours = (first, largest, hours) if end == step else (step, 0.0, 0.0)
+                counted = largest * ((step - first) * clock.step_s > _MOMENTARY_S)
+                largest, hours = max(largest, share), hours + share * clock.step_h
+                if (step + 1 - first) * clock.step_s > _MOMENTARY_S:
+                    added = {"hours": hours, "interruptions": largest - counted}
+                    self._add({key: spec.customers * own for key, own in added.items()}, "customers")
+                    hours = 0.0
+                running[name] = [first, step + 1, largest, hours]
+
     def book_tanks(self, step: int, states: Mapping[str, State]) -> None:
         for fuel, tank in self.setting.tanks.items():
             if states[tank.units[0]]["tank_l"] < tank.empty_l:
@@ -83,6 +116,9 @@ class Bookkeeper:
 
     def _book_shedding(self, reports: Mapping[str, Report], reading: Reading) -> None:
         """Load that is lost with the grid there, by its reason."""
+        if len((topology := reading.network.topology).parts) > 1:
+            off_grid, positions = topology.off_grid, self.setting.positions
+            reports = {name: own for name, own in reports.items() if not off_grid[positions[name]].any()}
         shed_kwh, lapsed_kwh = (
             sum(report.totals.get(key, 0.0) for report in reports.values())
             for key in ("unserved_kwh", "shift_lapsed_kwh")
@@ -117,8 +153,11 @@ class Bookkeeper:
                 "overload_steps": bool((flow.loading_pct > _OVERLOAD_PCT).any()),
             }
         )
+        if network.topology.wiring.branches:
+            self._add({"partly_dark_steps": None in network.sources and not network.dark})
         if not network.dark:
-            low_pu, high_pu, seen = float(flow.vm_pu.min()), float(flow.vm_pu.max()), self.books["extremes"]
+            vm_pu = flow.vm_pu[network.live] if None in network.sources else flow.vm_pu
+            low_pu, high_pu, seen = float(vm_pu.min()), float(vm_pu.max()), self.books["extremes"]
             seen["v_min_pu"] = min(seen.get("v_min_pu", low_pu), low_pu)
             seen["v_max_pu"] = max(seen.get("v_max_pu", high_pu), high_pu)
             beyond_pu = max(limits.v_min_pu - low_pu, high_pu - limits.v_max_pu) if limits else 0.0

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from scenarios.cosim.messages import Solve, State
-from scenarios.site import LIMITS, Setting
+from scenarios.site import GRID, LIMITS, Setting
 from sims.devices.base import Report
+from sims.feeder.network import NetworkState
+from sims.feeder.switching import Change
 from sims.metering.reading import Control, Reading
 
 SOLVE_COLUMNS = (
@@ -40,6 +42,7 @@ class _Step(NamedTuple):
     reading: Reading
     solve: Solve | None
     states: Mapping[str, State]
+    changes: Sequence[Change]
 
 
 class Tables:
@@ -60,7 +63,7 @@ class Tables:
         self.reported = _REPORTED + (_OFFERED if any(offers) else ())
         self.reported += _BAND * any(key in own for own in setting.inputs.values() for key in _BAND)
         self.buses = pd.DataFrame({"bus": setting.buses})
-        self.lines = pd.DataFrame({"line": setting.feeder.admittance.branch_names if setting.feeder else ()})
+        self.lines = pd.DataFrame({"line": setting.wiring.names})
         self._steps: list[_Step] = []
         self._shape, self._of_report = (len(units), 2 + len(self.reported)), attrgetter(*self.reported)
 
@@ -72,6 +75,7 @@ class Tables:
         states: Mapping[str, State],
         cost: float,
         solve: Solve | None,
+        changes: Sequence[Change],
     ) -> None:
         network, devices = reading.network, np.full(self._shape, np.nan)
         for name, span in self.spans.items():
@@ -91,8 +95,14 @@ class Tables:
             "sell_per_kwh": reading.sell_per_kwh,
             "plan_ac_loss_kw": _number(reading.plan_ac_loss_kw),
             "dark": int(network.dark),
-            "slack": network.leader or ("" if network.dark else "grid"),
+            "slack": _label(network.sources[0]),
         }
+        if self.setting.wiring.branches:
+            system |= {
+                "faults": len(network.topology.faulted),
+                "islands": sum(source not in (None, GRID) for source in network.sources),
+                "dark_buses": int((~network.live).sum()),
+            }
         if self.setting.case.reserve:
             system |= {
                 "required_reserve_kw": _number(reading.required_reserve_kw),
@@ -107,7 +117,7 @@ class Tables:
                 and not self.setting.off_grid
             ):
                 system[key] = kw
-        self._steps.append(_Step(step, system, devices, reading, solve, states))
+        self._steps.append(_Step(step, system, devices, reading, solve, states, changes))
 
     def take(self, end_step: float = math.inf) -> dict[str, pd.DataFrame]:
         """The rows before this step that have not been taken yet. There must be some."""
@@ -124,16 +134,20 @@ class Tables:
         outlooks = ((time, row) for time, solve in solves for row in solve["details"].get("outlook", ()))
         plans = [{**row, "solved_at": time, "time": iso(row["time_s"])} for time, row in outlooks]
         control = [(time, *step.reading.control) for time, step in timed if step.reading.control]
+        changes = [(time, *change) for time, step in timed for change in step.changes]
         return {
             "system": pd.DataFrame([{"time": time, **step.system} for time, step in timed]),
             "devices": _long(
                 times, self.units, [s.devices for s in steps], ("p_kw", "q_kvar", *self.reported)
             ),
-            "buses": _long(times, self.buses, buses, ("p_kw", "q_kvar", "vm_pu")),
+            "buses": _long(times, self.buses, buses, ("p_kw", "q_kvar", "vm_pu")).assign(
+                source=np.concatenate([_sources(own) for own in networks])
+            ),
             "lines": _long(times, self.lines, lines, ("p_kw", "loss_kw", "loading_pct")),
             "solves": pd.DataFrame([_solve_row(*solve) for solve in solves], columns=SOLVE_COLUMNS),
             "plans": pd.DataFrame(plans, columns=PLAN_COLUMNS),
             "control": pd.DataFrame(control, columns=["time", *Control._fields]),
+            "switching": pd.DataFrame(changes, columns=["time", *Change._fields]),
             **self._shared(timed),
         }
 
@@ -164,6 +178,14 @@ class Tables:
             "inverters": (inverters, ["time", "inverter", "p_kw", "ac_kw"]),
         }
         return {name: pd.DataFrame(rows, columns=columns) for name, (rows, columns) in tables.items() if rows}
+
+
+def _label(source: str | None) -> str:
+    return "" if source is None else source or "grid"
+
+
+def _sources(network: NetworkState) -> np.ndarray:
+    return np.array([_label(source) for source in network.sources], object)[network.topology.part_of_bus]
 
 
 def _solve_row(time: str, solve: Solve) -> dict[str, Any]:

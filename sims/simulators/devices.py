@@ -1,26 +1,28 @@
-"""The simulator of the devices, of every kind."""
+"""The simulator of the devices, of every kind, and of the switches that decide which of them have the grid."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from scenarios.cosim.messages import BREAKER, MEASUREMENTS, ORDER
+from scenarios.cosim.messages import BREAKER, MEASUREMENTS, ORDER, SWITCHES
 from scenarios.cosim.simulator import COMMIT_DELAY_S, ENTITY, Inputs, Outputs, StepSimulator
 from scenarios.site import Site, series_key
+from scenarios.site.switchgear import Switchgear
 from sims.devices.base import Offer, Physics, Settled, Step
 from sims.devices.effects import effects_on
 from sims.devices.setpoints import mistakes
-from sims.simulators.ports import OFFERS, OVERRIDES, READING, REPORTS, VALUES
+from sims.feeder.switching import switch
+from sims.simulators.ports import OFFERS, OVERRIDES, READING, REPORTS, SWITCHED, VALUES
 
 
 class DeviceSimulator(StepSimulator):
     """Steps devices twice in each step: they offer, and a second later commit to what the feeder settled."""
 
     reads = (VALUES, OVERRIDES, BREAKER, ORDER, READING)
-    sends = (OFFERS, REPORTS, MEASUREMENTS)
+    sends = (OFFERS, REPORTS, MEASUREMENTS, SWITCHED, SWITCHES)
 
-    def __init__(self, site: Site, first_step: int, devices: Sequence[Physics]) -> None:
+    def __init__(self, site: Site, first_step: int, devices: Sequence[Physics], gear: Switchgear) -> None:
         super().__init__(site.setting.clock.step_s, first_step)
-        self.devices = devices
+        self.setting, self.devices, self.gear = site.setting, devices, gear
         fields = site.setting.inputs
         self.keys = {
             d.name: [(field, series_key(d.name, field)) for field in fields[d.name]] for d in devices
@@ -33,7 +35,7 @@ class DeviceSimulator(StepSimulator):
     def step(self, time: int, inputs: dict[str, Inputs], max_advance: int) -> int:
         step = self.first_step + time // self.step_s
         if time % self.step_s:
-            self.outputs = self._commit(step, READING.read(inputs[ENTITY]).network.settled)
+            self.outputs = self.outputs | self._commit(step, READING.read(inputs[ENTITY]).network.settled)
             return time - COMMIT_DELAY_S + self.step_s
         self.outputs = self.outputs | self._offer(step, inputs[ENTITY])
         return time + COMMIT_DELAY_S
@@ -42,9 +44,13 @@ class DeviceSimulator(StepSimulator):
         values = (
             VALUES.read(inputs) | OVERRIDES.read(inputs) if OVERRIDES.name in inputs else VALUES.read(inputs)
         )
-        breaker, setpoints, offers = BREAKER.read(inputs), ORDER.read(inputs)["setpoints"], {}
+        breaker, order, offers = BREAKER.read(inputs), ORDER.read(inputs), {}
+        switched = switch(self.setting, self.gear, number, breaker, order.get("switches", {}))
+        self.gear, setpoints = switched.gear, order["setpoints"]
+        off_grid = switched.topology.off_grid if len(switched.topology.parts) > 1 else None
         for device in self.devices:
             name = device.name
+            units = None if off_grid is None else off_grid[self.setting.positions[name]]
             own = {field: values[key] for field, key in self.keys[name]}
             for effect in self.effects[name]:
                 own = effect.on_inputs(number, own, setpoints)
@@ -52,8 +58,9 @@ class DeviceSimulator(StepSimulator):
                 number * self.step_s,
                 own,
                 setpoints.get(name, {}),
-                breaker["islanded"],
+                breaker["islanded"] if units is None else bool(units.any()),
                 name in breaker["failed"],
+                units,
             )
             if name not in self.steps or step.setpoint != self.steps[name].setpoint:
                 self.mistakes[name] = tuple(mistakes(name, step.setpoint, device.setpoint_forms()))
@@ -63,7 +70,7 @@ class DeviceSimulator(StepSimulator):
                 error.add_note(f"In the device {name}, with the setpoint {step.setpoint!r:.200}")
                 raise
             self.steps[name], offers[name] = step, Offer() if step.failed else offer
-        return OFFERS.send(offers)
+        return OFFERS.send(offers) | SWITCHED.send(switched) | SWITCHES.send(self.gear.state())
 
     def _commit(self, number: int, settled: Mapping[str, Settled]) -> Outputs:
         reports, measurements, before = {}, {}, {device.name: device.state for device in self.devices}

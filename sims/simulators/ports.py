@@ -2,6 +2,7 @@
 
 from scenarios.cosim.simulator import Port
 from sims.devices.base import Offer, Report
+from sims.feeder.switching import Switched
 from sims.metering.reading import Reading
 
 VALUES = Port[dict[str, float]]("values")
@@ -9,6 +10,7 @@ VALUES = Port[dict[str, float]]("values")
 OVERRIDES = Port[dict[str, float]]("overrides")
 """Those that come from a user's simulators."""
 OFFERS = Port[dict[str, Offer]]("offers")
+SWITCHED = Port[Switched]("switched")
 READING = Port[Reading]("reading")
 REPORTS = Port[dict[str, Report]]("reports")
 RECORDED = Port[int]("recorded")

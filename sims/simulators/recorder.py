@@ -7,13 +7,13 @@ from scenarios.cosim.simulator import COMMIT_DELAY_S, Inputs, Outputs, StepSimul
 from scenarios.site import Setting
 from sims.recording.books import Bookkeeper
 from sims.recording.tables import Tables
-from sims.simulators.ports import READING, RECORDED, REPORTS
+from sims.simulators.ports import READING, RECORDED, REPORTS, SWITCHED
 
 OnPeriod = Callable[[Snapshot], object]
 
 
 class Recorder(StepSimulator):
-    reads = (REPORTS, MEASUREMENTS, READING, RECORD)
+    reads = (REPORTS, MEASUREMENTS, READING, RECORD, SWITCHED)
     sends = (RECORDED,)
     offset_s = COMMIT_DELAY_S
 
@@ -28,9 +28,11 @@ class Recorder(StepSimulator):
     def advance(self, step: int, inputs: Inputs) -> Outputs:
         reports, reading, record = REPORTS.read(inputs), READING.read(inputs), RECORD.read(inputs)
         cost = self.keeper.book(reading, reports, record["solve"])
+        self.keeper.book_switching(switched := SWITCHED.read(inputs))
+        self.keeper.book_interruptions(step, reports, reading)
         self.keeper.book_tanks(step, states := MEASUREMENTS.read(inputs))
         if self.tables:
-            self.tables.add(step, reading, reports, states, cost, record["solve"])
+            self.tables.add(step, reading, reports, states, cost, record["solve"], switched.changes)
         if (step + 1) % self.period_steps == 0 or step + 1 == self.stop_step:
             self.snapshot = {
                 "step": step + 1,
@@ -38,6 +40,7 @@ class Recorder(StepSimulator):
                 "meter": reading.meter,
                 "ems": record["state"],
                 "books": self.keeper.so_far(),
+                "switches": switched.gear.state(),
             }
             self.on_period(self.snapshot)
         return RECORDED.send(step)

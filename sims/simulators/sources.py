@@ -6,19 +6,25 @@ import numpy as np
 
 from scenarios.cosim.messages import BREAKER, FORECAST, Breaker
 from scenarios.cosim.simulator import Inputs, Outputs, StepSimulator
-from scenarios.site import Site, covers
+from scenarios.site import Site, Spans, covers
 from scenarios.uncertainty import Forecast, issue_forecast
 from sims.simulators.ports import RECORDED, VALUES
 
 
 def breaker_state(site: Site, step: int) -> Breaker:
-    onset = step
-    for first, end in reversed(site.outages):  # outages that touch are one to an observer
-        if first <= onset <= end:
-            onset = first
-    islanded = covers(site.outages, step)
-    for_s = (step - onset) * site.setting.clock.step_s * islanded
-    return {"islanded": islanded, "islanded_for_s": for_s, "failed": site.failed_at(step)}
+    def lasted_s(spans: Spans) -> float:
+        onset = step
+        for first, end in reversed(spans):  # outages that touch are one to an observer
+            if first <= onset <= end:
+                onset = first
+        return (step - onset) * site.setting.clock.step_s
+
+    return {
+        "islanded": (islanded := covers(site.outages, step)),
+        "islanded_for_s": lasted_s(site.outages) * islanded,
+        "failed": site.failed_at(step),
+        "faults": {line: lasted_s(site.faults[line]) for line in site.faulted_at(step)},
+    }
 
 
 def forecast_at(site: Site, step: int, scenarios: int) -> Forecast:
@@ -40,7 +46,7 @@ def forecast_at(site: Site, step: int, scenarios: int) -> Forecast:
 
 
 class SourceSimulator(StepSimulator):
-    """A forecast is issued each period and whenever the breaker or a device changes state; None in between."""
+    """A forecast is issued each period and whenever the breaker, a line or a device changes state; None in between."""
 
     reads = (RECORDED,)
     sends = (VALUES, BREAKER, FORECAST)
@@ -48,11 +54,11 @@ class SourceSimulator(StepSimulator):
     def __init__(self, site: Site, first_step: int, scenarios: int) -> None:
         super().__init__(site.setting.clock.step_s, first_step)
         self.site, self.scenarios = site, scenarios
-        self.seen: tuple[bool, list[str]] | None = None
+        self.seen: tuple[bool, list[str], list[str]] | None = None
 
     def advance(self, step: int, inputs: Inputs) -> Outputs:
         breaker = breaker_state(self.site, step)
-        now = breaker["islanded"], breaker["failed"]
+        now = breaker["islanded"], breaker["failed"], list(breaker["faults"])
         due = step % self.site.setting.period_steps == 0 or now != self.seen
         self.seen = now
         return (

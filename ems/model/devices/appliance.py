@@ -59,8 +59,10 @@ class ApplianceBlock(DeviceBlock[ApplianceSpec]):
         window.draw(self.name, block.p_kw, 1.0, kvar_per_kw(spec.power_factor))
         window.nudge(block.p_kw, SLIGHT * (1 + window.lateness))  # what is done early is safe
         # While the grid is there, it runs in time whatever it is told.
-        price = window.setting.lost_per_kwh(spec, window.islanded)
-        planned = np.maximum(window.firm(window.setting.voll_per_kwh(spec)), window.forced_per_kwh)
+        price = window.setting.lost_per_kwh(spec, self.off_grid)
+        planned = np.maximum(
+            window.firm(window.setting.voll_per_kwh(spec)), window.forced_per_kwh * ~self.off_grid
+        )
         window.service("unserved", block.cut_kw, price, planned, window.hours)
         window.service(
             "unserved", block.missed, price, planned, spec.p_kw * spec.duration / 3600 * last_chance

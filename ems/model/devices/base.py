@@ -8,7 +8,7 @@ import numpy as np
 
 from ems.model.window import Window
 from ems.solving.components import Var
-from scenarios.devices.base import DeviceSpec, FleetSpec
+from scenarios.devices.base import DeviceSpec
 
 S = TypeVar("S", bound=DeviceSpec)
 Values = Callable[[Var], np.ndarray]
@@ -28,6 +28,22 @@ class DeviceBlock(Generic[S]):
     def block(self) -> Any:
         return self.window.block(f"device[{self.name}]")
 
+    @cached_property
+    def off_grid(self) -> np.ndarray:
+        """By node, whether the device has no path to the grid."""
+        return self.window.off_grid(self.name)
+
+    def groups(self, pooled: bool) -> list[list[int]]:
+        """The units of a fleet: each by itself, or together as far as they stay connected to each other."""
+        window, positions = self.window, self.window.setting.positions[self.name]
+        if not pooled or window.part_count == 1:
+            return [list(range(len(positions)))] if pooled else [[unit] for unit in range(len(positions))]
+        # A fault that is only prepared for splits no group, or each would multiply the fleets' equations.
+        places = np.unique(
+            window.part_of_bus[~window.hypothetical][:, positions], axis=1, return_inverse=True
+        )[1]
+        return [np.flatnonzero(places == place).tolist() for place in np.unique(places)]
+
     def build(self) -> None:
         raise NotImplementedError
 
@@ -42,6 +58,15 @@ def rows(**columns: Any) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
-def groups(spec: FleetSpec, pooled: bool) -> list[list[int]]:
-    """The units of a fleet: all in one group, or each in its own."""
-    return [list(range(spec.count))] if pooled else [[unit] for unit in range(spec.count)]
+def by_unit(groups: Sequence[Sequence[int]], table: np.ndarray, shared: bool = False) -> np.ndarray:
+    """A setpoint's column from one for each group: the fleet's, or one for each unit. A `shared` total is divided."""
+    if len(groups) == 1:
+        return table[:, 0]
+    numbers = pool_numbers(groups)
+    return table[:, numbers] / np.bincount(numbers)[numbers] if shared else table[:, numbers]
+
+
+def pool_numbers(groups: Sequence[Sequence[int]]) -> list[int]:
+    return [
+        number for _, number in sorted((unit, number) for number, own in enumerate(groups) for unit in own)
+    ]

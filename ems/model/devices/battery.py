@@ -117,7 +117,7 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         self.reserve = reserve = Reserve.of(window) if spec.reserve else None
         if not (reserve and spec.reserve):
             return
-        reserve.hold(block, spec.reserve, spec.discharge_kw + spec.charge_kw)
+        reserve.hold(self.name, block, spec.reserve, spec.discharge_kw + spec.charge_kw)
         hours = reserve.spec.sustain / 3600 / spec.discharge_efficiency
         usable_kwh = Formula(lambda n: block.energy_kwh[n] - self.floor_kwh[n])
         initial_kwh = max(self.measured["energy_kwh"] - self.lowest_kwh, 0.0)

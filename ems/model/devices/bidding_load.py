@@ -40,8 +40,8 @@ class BiddingLoadBlock(LoadBlock):
         self.reserve = Reserve.of(window) if spec.reserve else None
         if self.reserve and spec.reserve:
             most_kw = window.average(spec.reserve.most_kw(self.inputs["p_kw"])).clip(min=0)
-            self.reserve.hold(block, spec.reserve, most_kw, by_load=True)
-            block.called_kw = window.variable(0.0, most_kw, window.where(window.islanded))
+            self.reserve.hold(self.name, block, spec.reserve, most_kw, by_load=True)
+            block.called_kw = window.variable(0.0, most_kw, window.where(self.off_grid))
             self._cut(block.called_kw, np.ones_like(self.inputs["p_kw"]))
             window.cost("reserve", block.called_kw, spec.reserve.price_per_kw_h * window.hours)
             window.cost("reserve_calls", block.called_kw, spec.reserve.call_per_kwh * window.hours)

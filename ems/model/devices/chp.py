@@ -23,7 +23,7 @@ class ChpBlock(GeneratorBlock):
             lambda n: block.heat_kw[n] + block.vented_kw[n] == spec.heat_per_kwh * block.output_kw[n]
         )
         balance.give(block.heat_kw)
-        balance.recovered.append(block.heat_kw)
+        balance.recovered[self.name] = block.heat_kw
         gas_per_kwh = window.series(self.name, "gas_per_kwh")
         window.cost("gas", block.output_kw, gas_per_kwh / spec.electrical_efficiency * window.hours)
         window.nudge(block.vented_kw, SLIGHT)

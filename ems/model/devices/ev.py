@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ems.futures.known_cars import known_stays
-from ems.model.devices.base import DeviceBlock, Values, groups, rows
+from ems.model.devices.base import DeviceBlock, Values, by_unit, pool_numbers, rows
 from ems.model.devices.ev_envelopes import Ranges, cohorts, envelopes, expected_stays, idle_chargers
 from ems.model.recourse import Recourse
 from ems.model.window.ledger import SLIGHT
@@ -38,10 +38,12 @@ class CarsBlock(DeviceBlock[EvSpec]):
         known = known_stays(window.situation, window.beliefs, self.name, spec)
         # By group, then cohort: its block, and the cars present.
         self.parts: list[list[tuple[Any, np.ndarray]]] = []
-        for cars in groups(spec, self.pooled):
+        self.cars, all_stays = self.groups(self.pooled), []
+        for cars in self.cars:
             own = known[np.isin(known["car"], cars)]
             expected, weights = expected_stays(window, self.name, spec, self.measured, cars)
             stays, weights = np.concatenate([own, expected]), np.concatenate([np.ones(len(own)), weights])
+            all_stays.append((stays, weights))
             limits = envelopes(spec, stays, weights, steps * tree.step_s, self.pooled, self.measured)
             # A lone car's cohorts are the stay that is known, and those that may come.
             split = cohorts(limits, spec.cohorts if self.pooled else 2, _ALIKE * window.ems.period)
@@ -51,13 +53,14 @@ class CarsBlock(DeviceBlock[EvSpec]):
                     for n, chosen in enumerate(split)
                 ]
             )
-        if spec.active_limit < spec.count:  # then all cars are one group
+        if spec.active_limit < spec.count:
+            stays, weights = map(np.concatenate, zip(*all_stays, strict=True))
             self._share_chargers(
                 window.param(spec.active_limit - idle_chargers(window, spec, stays, weights))
             )
 
     def _share_chargers(self, chargers: Param) -> None:
-        spec, parts = self.spec, self.parts[0]
+        spec, parts = self.spec, [cohort for group in self.parts for cohort in group]
         ratings = [(part.charge_kw, spec.charge_kw) for part, _ in parts]
         ratings += [(part.discharge_kw, self.discharge_kw) for part, _ in parts]
         self.block.chargers = self.window.equations(
@@ -96,7 +99,9 @@ class CarsBlock(DeviceBlock[EvSpec]):
         rise, most_out = window.param(weight @ rise_kwh), window.param(out_kw)
         if spec.smart and len(part.charge_kw):
             low, high = self._on_or_off(part, ranges, in_kw, present) if spec.charge_min_kw else (None, None)
-            charging = Recourse.of(window).vary(self.name, part.charge_kw, 1.0, low=low, high=high)
+            charging = Recourse.of(window).vary(
+                self.name, part.charge_kw, 1.0, low=low, high=high, part=window.part_of(self.name, cars)
+            )
             limits = window.param(0.0), window.param(staying_kwh + leaving_kwh)
             Recourse.of(window).keep_within(part, reached, limits, [(charging, gain)])
             charge = charging.mean
@@ -185,7 +190,8 @@ class CarsBlock(DeviceBlock[EvSpec]):
         window.cost("ev_tariffs", part.discharge_kw, spec.discharge_tariff_per_kwh * hours)
         # With the grid there, a charger fills the car in time whatever it is told.
         price = window.setting.inconvenience(spec.shortfall_per_kwh)
-        planned = np.maximum(window.firm(price, spec.shortfall_per_kwh is None), window.forced_per_kwh)
+        forced_per_kwh = window.forced_per_kwh * ~window.off_grid(self.name, cars)
+        planned = np.maximum(window.firm(price, spec.shortfall_per_kwh is None), forced_per_kwh)
         window.service("ev_shortfall", part.short_kwh, price, planned)
         round_trip = spec.charge_efficiency * spec.discharge_efficiency
         window.cost("refill", part.discharge_kw, window.refill_per_kwh * hours / round_trip)
@@ -199,5 +205,7 @@ class CarsBlock(DeviceBlock[EvSpec]):
                 p_kw[:, group] += values(part.charge_kw) - values(part.discharge_kw)
                 present[:, group] += there[nodes]
         if self.pooled:
-            return rows(p_kw=p_kw[:, 0], until_s=self.window.tree.ends[nodes] * self.window.tree.step_s)
+            pools = {"pools": [pool_numbers(self.cars)] * len(nodes)} if len(self.cars) > 1 else {}
+            until_s = self.window.tree.ends[nodes] * self.window.tree.step_s
+            return rows(p_kw=by_unit(self.cars, p_kw, shared=True), until_s=until_s, **pools)
         return rows(p_kw=p_kw / np.maximum(present, 1e-9))  # while the car is there

@@ -40,7 +40,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         window, block, spec, tree = self.window, self.block, self.spec, self.window.tree
         self.delay_s = self._whole_steps_s(spec.start_delay)
         self.was_on = float(self.measured["status"] != "off")
-        self.may_run = (window.islanded | (not spec.standby)) & self._has_fuel()
+        self.may_run = (self.off_grid | (not spec.standby)) & self._has_fuel()
         self._commit()
         self.earlier, self.delays = self._delay_shares()
         earlier = window.param(self.earlier)
@@ -137,10 +137,11 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         elif tree.branches and slow:
             groups = tree.pools
         span, same = window.setting.period_steps if tree.branches else 1, {}
+        off_grid = self.off_grid.tolist()
         for group in groups:
             first: dict[tuple[int, bool], int] = {}
             for n in (n for path in group for n in tree.paths[path]):
-                if (twin := first.setdefault((tree.start[n] // span, tree.islanded[n]), n)) != n:
+                if (twin := first.setdefault((tree.start[n] // span, off_grid[n]), n)) != n:
                     same[n] = twin
         return same
 
@@ -196,7 +197,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         window, block, grid = self.window, self.block, self.window.setting.case.grid
         if not self.spec.p_min_kw or (grid.export_max_kw is None and grid.exchange_share is None):
             return
-        block.dumped_kw = window.variable(0.0, self.spec.p_min_kw, self.may_run & ~window.islanded)
+        block.dumped_kw = window.variable(0.0, self.spec.p_min_kw, self.may_run & ~self.off_grid)
         block.load_bank = window.equations(
             lambda n: block.dumped_kw[n] <= self.spec.p_min_kw * self.running[n], block.dumped_kw
         )
@@ -213,7 +214,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             return
         reach_kw = (spec.ramp_kw_per_h or math.inf) * reserve.spec.response / 3600
         most_kw = min(reach_kw, spec.reserve.limit_kw, spec.p_max_kw - spec.p_min_kw)
-        reserve.hold(block, spec.reserve, most_kw)
+        reserve.hold(self.name, block, spec.reserve, most_kw)
         block.headroom = window.equations(
             lambda n: block.output_kw[n] + block.reserve_kw[n] <= spec.p_max_kw * self.running[n],
             reserve.nodes,

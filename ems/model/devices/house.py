@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ems.model.devices.base import DeviceBlock, Values, groups, rows
+from ems.model.devices.base import DeviceBlock, Values, by_unit, pool_numbers, rows
 from ems.model.devices.house_course import Course, limits_by_node
 from ems.model.recourse import Recourse
 from ems.model.window.ledger import SLIGHT
@@ -45,7 +45,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
     def build(self) -> None:
         window, spec = self.window, self.spec
         self.pooled = spec.count > window.ems.group_above or spec.control == "none"
-        self.count = spec.count if self.pooled else 1  # in a group
+        self.houses = self.groups(self.pooled)
         forecast = window.scenarios_of(self.name)
         self.inputs = {key: window.average(series) for key, series in forecast.items()}
         self.band = spec.band(self.inputs)
@@ -53,7 +53,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
             window, spec.band({key: series[0] for key, series in forecast.items()})
         )
         self.initial_c: list[float] = []
-        self.parts = [self._build_group(units) for units in groups(spec, self.pooled)]
+        self.parts = [self._build_group(units) for units in self.houses]
 
     def _course(self, units: list[int]) -> Course:
         window, spec, buildings = self.window, self.spec, self.spec.buildings(self.name)
@@ -66,17 +66,18 @@ class HousesBlock(DeviceBlock[HouseSpec]):
             window.tree,
             float(np.average(np.array(self.measured["temp_c"])[units], weights=capacities)),
             kept,
-            outdoor_c + self.count * spec.gains_kw(self.inputs) / conductance,
+            outdoor_c + len(units) * spec.gains_kw(self.inputs) / conductance,
             (1 - kept) * cop_at(spec.cop, outdoor_c) * spec.rated_kw / conductance,
             (1 - kept) * cop_at(spec.heating_cop, outdoor_c) * spec.heating_kw / conductance,
-            self.count,
+            len(units),
+            window.off_grid(self.name, units),
         )
 
     def _build_group(self, units: list[int]) -> Any:
         window, spec, course = self.window, self.spec, self._course(units)
         part, (low_c, high_c) = window.block(f"device[{self.name}#{units[0] + 1}]"), self.limits_c
         self.initial_c.append(initial_c := course.initial_c)
-        most: Any = self.count, self.count
+        most: Any = course.count, course.count
         if spec.control == "none":  # the thermostats do as they please, unless power runs short
             most, (low_c, high_c) = course.holding(spec, self.band)
         # No thermostat acts yet on a start within its deadband.
@@ -84,7 +85,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
             high_c = np.where(high_c == high_c[0], initial_c, high_c)
         if spec.heating_kw and 0 < low_c[0] - initial_c <= spec.deadband_k / 2 + _LEEWAY_K:
             low_c = np.where(low_c == low_c[0], initial_c, low_c)
-        whole = window.tree.coming if spec.control == "dccm" and self.count == 1 else ()
+        whole = window.tree.coming if spec.control == "dccm" and course.count == 1 else ()
         part.compressors = window.variable(0.0, most[0], integer=whole)
         part.heaters = window.variable(0.0, most[1], None if spec.heating_kw else (), integer=whole)
         part.within_c = window.variable(low_c, high_c)
@@ -99,7 +100,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
                 == drift[n] + keep[n] * window.before(temp_c, n, initial_c)
             )
         )
-        price = window.setting.inconvenience(spec.discomfort_per_degree_hour) * self.count * window.hours
+        price = window.setting.inconvenience(spec.discomfort_per_degree_hour) * course.count * window.hours
         window.cost("discomfort", part.too_warm_k, price)
         window.cost("discomfort", part.too_cold_k, price)
         unsteered_c = course.within(low_c, high_c)
@@ -108,7 +109,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         if spec.heating_kw:
             heats = _Side("heating", spec.heating_kw, course.heating_k, part.heaters, part.too_cold_k)
             self._add_side(part, units, heats, course, low_c - unsteered_c)
-            part.one_mode = window.equations(lambda n: part.compressors[n] + part.heaters[n] <= self.count)
+            part.one_mode = window.equations(lambda n: part.compressors[n] + part.heaters[n] <= course.count)
             window.exclusive.append((part.compressors, part.heaters))
         return part
 
@@ -116,12 +117,8 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         self, part: Any, units: list[int], side: _Side, course: Course, excess_k: np.ndarray
     ) -> None:
         """With the grid there, it gets further out than `excess_k` only by what the plant has to `cut`."""
-        window, spec, real, connected = (
-            self.window,
-            self.spec,
-            ~self.window.hypothetical,
-            ~self.window.islanded,
-        )
+        window, spec, real = self.window, self.spec, ~self.window.hypothetical
+        connected = real & ~course.off_grid
         own = window.block(f"{part.local_name}.{side.name}")
         own.cut, own.from_cuts_k = window.variable(nodes=connected), window.variable(nodes=real)
         keep, effect_k, allowed_k = map(
@@ -165,8 +162,8 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         def by_group(read: Any) -> np.ndarray:
             return np.column_stack([read(part) for part in self.parts])
 
-        def for_plant(table: np.ndarray) -> np.ndarray:
-            return table[:, 0] if self.pooled else table
+        def for_plant(table: np.ndarray, shared: bool = False) -> np.ndarray:
+            return by_unit(self.houses, table, shared) if self.pooled else table
 
         window, spec, heats = self.window, self.spec, by_group(lambda part: self._heats(values, part))
         running = np.where(
@@ -175,7 +172,10 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         beyond_k = np.where(
             heats, by_group(lambda p: values(p.too_cold_k)), by_group(lambda p: values(p.too_warm_k))
         )
-        duty, end_c = running / self.count, by_group(lambda part: self._end_c(values, part))
+        duty, end_c = (
+            running / [len(units) for units in self.houses],
+            by_group(lambda part: self._end_c(values, part)),
+        )
         # The planned temperature; or, to keep every compressor off or on, a deadband beyond its whole course.
         start_c, switched = (
             np.vstack([self.initial_c, end_c[:-1]]),
@@ -189,17 +189,29 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         aim_c = aim_c.clip(*(window.by_node(c)[nodes, None] for c in (self.band.low_c, self.band.high_c)))
         setpoints = rows(setpoint_c=for_plant(aim_c), until_s=window.tree.ends[nodes] * window.tree.step_s)
         whole = np.diff(np.round(running.cumsum(axis=0)), axis=0, prepend=0).clip(0, spec.count)
+        off_grid, split = (
+            np.column_stack([window.off_grid(self.name, own) for own in self.houses]),
+            self.pooled and len(self.houses) > 1,
+        )
         for k, node in enumerate(nodes):
             if spec.control == "dccm" and node in window.tree.coming:  # later, a duty cycle is a set-point
-                setpoints[k] = {"compressors": for_plant(whole)[k].tolist()}
+                setpoints[k] = {"compressors": for_plant(whole, shared=True)[k].tolist()}
             elif switched[k].all():  # nothing to smooth
                 del setpoints[k]["until_s"]
             if spec.heating_kw:
                 setpoints[k]["heating"] = for_plant(heats)[k].tolist()
             if spec.control == "none":
                 setpoints[k] = {}
-            if window.islanded[node] and beyond_k[k].max() > 1e-6:
-                setpoints[k]["p_max_kw"] = float(
-                    running[k] @ np.where(heats[k], spec.heating_kw, spec.rated_kw)
+            if (capped := off_grid[node] & (beyond_k[k] > 1e-6)).any():
+                most_kw = running[k] * np.where(heats[k], spec.heating_kw, spec.rated_kw) * off_grid[node]
+                setpoints[k]["p_max_kw"] = (
+                    for_plant(
+                        np.where(capped, most_kw, spec.count * max(spec.heating_kw, spec.rated_kw))[None],
+                        shared=True,
+                    )[0].tolist()
+                    if split
+                    else float(most_kw.sum())
                 )
+            if split and setpoints[k].keys() & {"compressors", "p_max_kw"}:
+                setpoints[k]["pools"] = pool_numbers(self.houses)
         return setpoints

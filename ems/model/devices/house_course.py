@@ -38,10 +38,11 @@ class Course:
     cooling_k: np.ndarray
     heating_k: np.ndarray
     count: int
+    off_grid: np.ndarray
 
     def within(self, low_c: np.ndarray, high_c: np.ndarray) -> np.ndarray:
         """The temperatures if the thermostats act only at these limits, and not at all in an island."""
-        units = self.count * ~np.array(self.tree.islanded)
+        units = self.count * ~self.off_grid
         columns = self.kept, self.free_c, self.cooling_k * units, self.heating_k * units, low_c, high_c
         temp_c = {ROOT: self.initial_c}
         for n, (kept, free_c, down_k, up_k, low, high) in enumerate(np.column_stack(columns).tolist()):

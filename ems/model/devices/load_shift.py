@@ -59,7 +59,9 @@ class Shifting:
         # What is owed at a horizon within the span is not lost yet.
         self.lost = window.hypothetical | (due == span_end)
         # While the grid is there, the load makes up in time what it is owed, whatever it is told.
-        planned = np.maximum(window.firm(demand.voll_per_kwh), window.forced_per_kwh)
+        planned = np.maximum(
+            window.firm(demand.voll_per_kwh), window.forced_per_kwh * ~window.off_grid(self.owner)
+        )
         window.service("unserved", block.lapsed_kwh, lost_per_kwh(window, demand), planned, self.lost)
         window.penalty("shift_balance", block.lapsed_kwh, window.soft_price_per_kwh * ~self.lost)
         # Wasting is dearer than any gain from it, or a negative price would be a reason to.

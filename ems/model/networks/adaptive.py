@@ -34,28 +34,28 @@ class Adaptive(FeederModel):
 
     def start(self, compiled: Compiled) -> None:
         super().start(compiled)
-        window, grid = self.window, self.window.model.grid
+        window = self.window
         self.base_cost = compiled.program.cost.copy()
         self.calm = 0
         self.limits = Limits(self, compiled)
         self.guide = ReactiveGuide(self, compiled) if window.reactive and len(self.live) else None
         self.losses = [
-            LossCuts(compiled, self.live, var, reactive)
-            for var, reactive in ((grid.loss_kw, False), (grid.loss_kvar, True))
+            LossCuts(compiled, self.live, self.columns(window.balances, name), reactive)
+            for name, reactive in (("loss_kw", False), ("loss_kvar", True))
         ]
         if window.ems.minimises_money:
             price = np.minimum(window.series(GRID, "buy_per_kwh"), window.series(GRID, "sell_per_kwh"))
-            gain = np.maximum(-price, 0.0) * ~window.islanded / window.setting.price_scale
-            self.losses[0].surcharge = _ABOVE_THE_GAIN * gain[self.live]
-        self.point = self._sweep((compiled.injections[0] + self._carried())[self.live])
+            gain = np.maximum(-price, 0.0) / window.setting.price_scale
+            self.losses[0].surcharge = _ABOVE_THE_GAIN * gain[self.live] * (self.sources == GRID)
+        self.point = self._sweep(self.by_case(compiled.injections[0] + self._carried()))
         for losses in self.losses:
             losses.cut(self.point, np.ones(len(losses.nodes), bool))
         self.limits.hold(self.point, None)
         self._charge()
 
     def refine(self, x: np.ndarray, final: bool, progress: float) -> bool:
-        powers = self.compiled.bus_powers(x)
-        solved = self._sweep(powers[self.live])
+        powers = self.by_case(self.compiled.bus_powers(x))
+        solved = self._sweep(powers)
         invented = [losses.invented(solved, x) for losses in self.losses]
         for losses, where in zip(self.losses, invented, strict=True):
             losses.surcharge = np.where(
@@ -150,14 +150,14 @@ class Adaptive(FeederModel):
 
     def voltages_pu(self, x: np.ndarray) -> np.ndarray:
         """To first order from the last point of linearisation, which is all that the program knew."""
-        voltages = np.zeros((len(self.window.nodes), len(self.feeder.buses)))
-        voltages[self.live] = self.point.predicted_vm_pu(self.compiled.bus_powers(x)[self.live])
-        return voltages
+        return self.by_node(
+            self.point.predicted_vm_pu(self.by_case(self.compiled.bus_powers(x))) * self.circuits.has_bus
+        )
 
     def invented_kw(self, x: np.ndarray) -> np.ndarray:
-        invented, losses = np.zeros(len(self.window.nodes)), self.losses[0]
-        invented[losses.nodes] = losses.excess(self._sweep(self.compiled.bus_powers(x)[self.live]), x)
-        return invented.clip(min=0.0)
+        return self.by_node(
+            self.losses[0].excess(self._sweep(self.by_case(self.compiled.bus_powers(x))), x).clip(min=0.0)
+        )
 
     def remember(self, x: np.ndarray) -> dict[str, object]:
         """The planned powers, where the next window takes its first cuts."""
@@ -180,6 +180,4 @@ class Adaptive(FeederModel):
         return steered
 
     def _sweep(self, powers: np.ndarray, near: Sweep | None = None) -> Sweep:
-        return Sweep(
-            self.feeder.admittance, self.slack_bus[self.live], self.slack_vm_pu[self.live], powers, near
-        )
+        return Sweep(self.circuits, powers, near)

@@ -1,22 +1,27 @@
 """The interface of a network model, and the soft limits that all of them share."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ems.model.compiled import Compiled
-from ems.model.networks.sweep import reference
+from ems.model.networks.sweep import Circuits, reference
 from ems.model.window import Window
+from ems.model.window.abilities import NumberedPart
 from ems.model.window.soft_prices import FAR_ABOVE
 from ems.solving.components import Var
 from scenarios.feeders import Feeder
+from scenarios.site import GRID
 
 NO_PINS = np.zeros(0, int), np.zeros(0), np.zeros(0)
 _COLLAPSE_PU = 0.7  # a margin above the nose of the voltage curve, which lies near 0.5
 
 
 class NetworkModel:
-    """Ties `model.grid.loss_kw` (and `loss_kvar` where that exists) to the bus powers, and holds the limits.
+    """Ties each balance's `loss_kw` (and `loss_kvar` where that exists) to the bus powers, and holds the limits.
 
     As it stands it is one lossless bus. The constructor adds Pyomo components; a model that learns adds
     rows to the compiled program in `start` and `refine`.
@@ -71,9 +76,9 @@ class NetworkModel:
 
 
 class FeederModel(NetworkModel):
-    """Adds the slack bus of each node, and the priced slacks of the limits.
+    """Adds the cases, and the priced slacks of the limits. A case is a live part of the feeder at a node.
 
-    A voltage slack is the worst violation at a node, measured in the kW that would cause it at the weakest
+    A voltage slack is the worst violation in a case, measured in the kW that would cause it at the weakest
     bus (`pu_per_kw`), so that its price compares with energy prices on any feeder. `overload_kva` is the worst
     excess of current, at nominal voltage.
     """
@@ -84,28 +89,57 @@ class FeederModel(NetworkModel):
         if feeder is None or spec is None:
             raise ValueError("a feeder model needs a feeder")
         self.feeder, self.spec, self.block = feeder, spec, window.block("network")
-        island_bus = window.setting.positions[window.leader][0] if window.leader else feeder.slack
-        self.slack_bus = np.where(window.islanded, island_bus, feeder.slack)
-        self.slack_vm_pu = np.where(window.islanded, spec.island_vm_pu, feeder.slack_vm_pu)
-        self.live = np.flatnonzero(~window.dark)
+        self.part, self.live = np.nonzero([part.exists & ~part.dark for part in window.parts])
+        """Each case's number of its part, and its node."""
+        cases = list(zip(self.part.tolist(), self.live.tolist(), strict=True))
+        self.sources = np.array([window.parts[k].leaders[n] or GRID for k, n in cases], object)
+        self.circuits = Circuits.of(
+            window.setting, [window.tree.topology[n].parts[k] for k, n in cases], self.sources
+        )
         margin_pu = min(ems.voltage_margin_pu, (spec.v_max_pu - spec.v_min_pu) / 2)
         self.v_min_pu, self.v_max_pu = spec.v_min_pu + margin_pu, spec.v_max_pu - margin_pu
         self.pu_per_kw = _weakest_pu_per_kw(feeder)
-        block, hours = self.block, window.hours
-        block.too_low_kw, block.too_high_kw, block.overload_kva = (window.variable() for _ in range(3))
-        self.slacks = [block.too_low_kw, block.too_high_kw, block.overload_kva]
+        self.soft_limits = [self._soften(part) for part in window.parts]
+
+    def _soften(self, part: NumberedPart) -> Any:
+        window, ems, hours, nodes = self.window, self.window.ems, self.window.hours, part.exists
+        self.block.add_component(f"limits[{part.number}]", block := pyo.Block())
+        block.too_low_kw, block.too_high_kw, block.overload_kva = (
+            window.variable(nodes=nodes) for _ in range(3)
+        )
+        self.slacks += [block.too_low_kw, block.too_high_kw, block.overload_kva]
         low_price = window.last_price_per_kwh if ems.shed_for_voltage else window.soft_price_per_kwh
         window.penalty("low_voltage", block.too_low_kw, low_price * hours)
         if not ems.shed_for_voltage:
             # Even so, load goes before the voltage nears its collapse, past which no operating point exists.
-            sag_kw = max(self.v_min_pu - _COLLAPSE_PU, 0.0) / self.pu_per_kw
-            block.collapse_kw = window.variable()
+            floor_pu = np.maximum(_COLLAPSE_PU, window.beliefs.switching.floor_pu * window.switched)
+            sag_kw = window.param((self.v_min_pu - floor_pu).clip(min=0.0) / self.pu_per_kw)
+            block.collapse_kw = window.variable(nodes=nodes)
             block.no_collapse = window.equations(
-                lambda n: block.too_low_kw[n] - block.collapse_kw[n] <= sag_kw
+                lambda n: block.too_low_kw[n] - block.collapse_kw[n] <= sag_kw[n], nodes
             )
             window.penalty("low_voltage", block.collapse_kw, window.last_price_per_kwh * hours)
         window.penalty("high_voltage", block.too_high_kw, FAR_ABOVE * window.setting.price_scale * hours)
         window.penalty("overload", block.overload_kva, window.hard_price_per_kwh * hours)
+        return block
+
+    def columns(self, blocks: Sequence[Any], name: str) -> np.ndarray:
+        """By case, of a variable that each part's block has; −1 where it has no entry."""
+        table = np.full((len(blocks), len(self.window.nodes)), -1)
+        for row, block in zip(table, blocks, strict=True):
+            nodes, columns = self.compiled.program.locate(block.component(name))
+            row[nodes] = columns
+        return table[self.part, self.live]
+
+    def by_case(self, powers: np.ndarray) -> np.ndarray:
+        """Bus powers by node, as those of each case's own buses."""
+        return powers[self.live] * np.tile(self.circuits.has_bus, 2)
+
+    def by_node(self, values: np.ndarray) -> np.ndarray:
+        """The sum over each node's cases."""
+        sums = np.zeros((len(self.window.nodes), *values.shape[1:]))
+        np.add.at(sums, self.live, values)
+        return sums
 
 
 @lru_cache(maxsize=8)

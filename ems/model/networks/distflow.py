@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from ems.model.networks.base import FeederModel
 from ems.model.networks.demands import JunctionPowers
 from ems.model.networks.radial import Radial, radial
+from ems.model.networks.sweep import Circuit
 from ems.model.window import Window
 from ems.solving.symbols import Expression
 
@@ -19,9 +20,10 @@ _RELUCTANCE = 1e-4  # to use reactive power, as a share of the price
 
 @dataclass
 class Intervals:
-    """The nodes of a window that share a slack. Arrays are [position in `nodes`, junction]."""
+    """The nodes of a window that share a circuit. Arrays are [position in `nodes`, junction]."""
 
     nodes: list[int]
+    parts: list[int]
     feeder: Radial
     slack_vm_pu: float
     shunt_kva: np.ndarray
@@ -55,8 +57,7 @@ class DistFlow(FeederModel):
             "voltage_drop lowest_voltage highest_voltage rating",
         )
         self.declare()
-        islanded = window.islanded[self.live]
-        self.groups = [self._intervals(n) for n in (self.live[~islanded], self.live[islanded]) if len(n)]
+        self.groups = [self._intervals(circuit, cases) for circuit, cases in self.circuits.among()]
         for group in self.groups:
             too_low, too_high = self._voltages_at_risk(group)
             for k in range(len(group.nodes)):
@@ -88,7 +89,7 @@ class DistFlow(FeederModel):
             angle = (2 * side + 1) * pi / _POLYGON_SIDES
             a, b = cos(angle) / vm_pu, sin(angle) / vm_pu
             if max(a * low.real, a * high.real) + max(b * low.imag, b * high.imag) > reach_kva:
-                self.block.rating[n, j, side] = a * p + b * q - self.block.overload_kva[n] <= reach_kva
+                self.block.rating[n, j, side] = a * p + b * q - self.overload_kva(group, k) <= reach_kva
 
     # Building
 
@@ -96,20 +97,23 @@ class DistFlow(FeederModel):
         """Under one number, as the compiled program locates variables by a whole index."""
         return self.block.loss_kva[n * self.powers.fixed.shape[1] + j]
 
+    def overload_kva(self, group: Intervals, k: int) -> Expression:
+        return self.soft_limits[group.parts[k]].overload_kva[group.nodes[k]]
+
     def constraints(self, *names: str) -> None:
         for name in " ".join(names).split():
             self.block.add_component(name, pyo.Constraint(pyo.Any))
 
-    def _intervals(self, nodes: np.ndarray) -> Intervals:
-        model, powers = self.feeder.admittance, self.powers
-        feeder = radial(model, int(model.node_of_bus[self.slack_bus[nodes[0]]]))
-        slack_vm_pu, none = float(self.slack_vm_pu[nodes[0]]), np.zeros(powers.fixed[nodes].shape)
+    def _intervals(self, circuit: Circuit, cases: np.ndarray) -> Intervals:
+        nodes, powers, feeder = self.live[cases], self.powers, radial(circuit.model, circuit.slack_node)
+        slack_vm_pu, none = circuit.slack_vm_pu, np.zeros(powers.fixed[nodes].shape)
         forecast = feeder.flows(powers.fixed[nodes] + feeder.shunt_kva * slack_vm_pu**2, none)
         squared = feeder.squared_voltages(slack_vm_pu, feeder.drops(forecast, none))
         squared = squared.clip(min(self.v_min_pu, slack_vm_pu) ** 2, max(self.v_max_pu, slack_vm_pu) ** 2)
         shunt_kva = squared * (feeder.shunt_kva if self.has_losses else 1j * feeder.shunt_kva.imag)
         group = Intervals(
             nodes.tolist(),
+            self.part[cases].tolist(),
             feeder,
             slack_vm_pu,
             shunt_kva,
@@ -140,7 +144,7 @@ class DistFlow(FeederModel):
         too_low = feeder.squared_voltages(group.slack_vm_pu, most) < self.v_min_pu**2
         too_high = feeder.squared_voltages(group.slack_vm_pu, least) > self.v_max_pu**2
         has_bus = np.isin(np.arange(len(feeder.parent)), self.feeder.admittance.node_of_bus)
-        has_bus[feeder.slack] = False  # its voltage is given, whatever the limits say
+        has_bus &= np.isin(np.arange(len(has_bus)), feeder.order)  # the slack's voltage is given
         falls = (least >= 0) & (feeder.ratio_before * feeder.ratio_after == 1) & has_bus
         for j in feeder.order:
             if has_bus[feeder.parent[j]]:
@@ -149,7 +153,12 @@ class DistFlow(FeederModel):
         return too_low & has_bus, too_high & has_bus
 
     def _add_node(self, group: Intervals, k: int, too_low: np.ndarray, too_high: np.ndarray) -> None:
-        n, feeder, block, grid = group.nodes[k], group.feeder, self.block, self.window.model.grid
+        n, feeder, block, grid = (
+            group.nodes[k],
+            group.feeder,
+            self.block,
+            self.window.balances[group.parts[k]],
+        )
         reach_kva2 = np.maximum(group.low[k].real ** 2, group.high[k].real ** 2)
         reach_kva2 += np.maximum(group.low[k].imag ** 2, group.high[k].imag ** 2)
         hot = (
@@ -176,17 +185,19 @@ class DistFlow(FeederModel):
                 _require(flow, (n, j), own[part] - pyo.quicksum(terms[n][j] + onward), fixed[j])
             if n in loss:
                 lost = pyo.quicksum(share[j] * own[2] for j, own in branches.items())
-                total[n] = loss[n] - lost == max(float(take(shunts)), -np.inf if part else 0.0)
+                total[n, group.parts[k]] = loss[n] - lost == max(
+                    float(take(shunts)), -np.inf if part else 0.0
+                )
         for j in np.flatnonzero(hot).tolist():
             self.limit_current(group, k, j, branches[j])
-        self._limit_voltages(group, n, branches, too_low, too_high)
+        self._limit_voltages(group, k, branches, too_low, too_high)
 
     def _limit_voltages(
-        self, group: Intervals, n: int, branches: dict[int, Any], too_low: np.ndarray, too_high: np.ndarray
+        self, group: Intervals, k: int, branches: dict[int, Any], too_low: np.ndarray, too_high: np.ndarray
     ) -> None:
         """`voltage_kw` is (V² − 1) / 2 in the unit of the soft limits, which keeps the coefficients near one."""
         feeder, block, unit = group.feeder, self.block, 2 * self.pu_per_kw
-        needed = too_low | too_high
+        n, soft, needed = group.nodes[k], self.soft_limits[group.parts[k]], too_low | too_high
         for j in reversed(feeder.order):
             needed[feeder.parent[j]] |= needed[j]
         voltage = {feeder.slack: (group.slack_vm_pu**2 - 1) / unit}
@@ -200,17 +211,18 @@ class DistFlow(FeederModel):
             )
             if too_low[j]:
                 limit = self.v_min_pu
-                block.lowest_voltage[n, j] = own + limit * block.too_low_kw[n] >= (limit**2 - 1) / unit
+                block.lowest_voltage[n, j] = own + limit * soft.too_low_kw[n] >= (limit**2 - 1) / unit
             if too_high[j]:
                 limit = self.v_max_pu
-                block.highest_voltage[n, j] = own - limit * block.too_high_kw[n] <= (limit**2 - 1) / unit
+                block.highest_voltage[n, j] = own - limit * soft.too_high_kw[n] <= (limit**2 - 1) / unit
 
     def _spare_reactive_power(self) -> None:
         """Where reactive power costs no loss, any value would do. It stays zero until a limit needs it."""
         window = self.window
         for number, source in enumerate(window.reactive):
             self.block.add_component(f"reactive_use_{number}", part := pyo.Block())
-            nodes = [n for n in source.var if not (window.islanded[n] and source.owner == window.leader)]
+            leads = set(self.live[self.sources == source.owner].tolist())
+            nodes = [n for n in source.var if n not in leads]
             part.size_kvar, part.at_least = window.variable(nodes=nodes), pyo.Constraint(pyo.Any)
             for n in nodes:
                 for sign in (1, -1):
@@ -232,7 +244,10 @@ class DistFlow(FeederModel):
         squared = np.zeros(self.powers.fixed.shape)
         for group in self.groups:
             drops = group.feeder.drops(*self._solved(group, x))
-            squared[group.nodes] = group.feeder.squared_voltages(group.slack_vm_pu, drops)
+            own = [group.feeder.slack, *group.feeder.order]
+            squared[np.ix_(group.nodes, own)] = group.feeder.squared_voltages(group.slack_vm_pu, drops)[
+                :, own
+            ]
         return np.sqrt(squared.clip(min=0.0))[:, self.feeder.admittance.node_of_bus]
 
     def invented_kw(self, x: np.ndarray) -> np.ndarray:

@@ -1,41 +1,33 @@
 """The voltage and current rows of the `adaptive` model, added only where a limit is broken."""
 
 import numpy as np
-from scipy import sparse
 
 from ems.model.compiled import Compiled
 from ems.model.networks.base import FeederModel
 from ems.model.networks.sweep import Sweep
 from ems.model.networks.tangents import tangents
-from ems.solving.components import Var
 
 _VOLTAGE_TOLERANCE_PU = 2e-5
-_CURRENT_TOLERANCE = 3e-4  # of the rating
 _BREACH_TOLERANCE = 2e-3  # of a violation that the plan already pays for
 
 
 class Limits:
     def __init__(self, network: FeederModel, compiled: Compiled) -> None:
         self.network, self.compiled, self.model = network, compiled, network.feeder.admittance
-        model = self.model
-        limit_kva = np.append(model.limit_from_pu, model.limit_to_pu) * model.base_kva
-        rated = np.flatnonzero(np.isfinite(limit_kva))
-        self.ends = sparse.vstack([model.yf, model.yt], format="csr")[rated] * model.base_kva
-        self.limit_kva = limit_kva[rated]
-        # The slack's own voltage is given, whatever the limits say.
-        self.steerable = model.node_of_bus != model.node_of_bus[network.slack_bus[network.live], None]
+        self.too_low, self.too_high, self.overload = (
+            network.columns(network.soft_limits, name)
+            for name in ("too_low_kw", "too_high_kw", "overload_kva")
+        )
         self.ceilings: dict[tuple[int, int], tuple[int, np.ndarray, float]] = {}  # by case and bus
 
     def _worst(self, sweep: Sweep) -> list[tuple[np.ndarray, np.ndarray]]:
         """For low voltage, high voltage and current: where each case is worst, and how far past its tolerance."""
         network, vm_pu = self.network, sweep.vm_pu
         excesses = [
-            np.where(self.steerable, beyond - _VOLTAGE_TOLERANCE_PU, -np.inf) / network.pu_per_kw
+            np.where(network.circuits.steerable, beyond - _VOLTAGE_TOLERANCE_PU, -np.inf) / network.pu_per_kw
             for beyond in (network.v_min_pu - vm_pu, vm_pu - network.v_max_pu)
         ]
-        current_kva = np.abs(self.ends @ sweep.v.T).T - self.limit_kva * (1 + _CURRENT_TOLERANCE)
-        excesses.append(current_kva if len(self.limit_kva) else np.full((len(vm_pu), 1), -np.inf))
-        return [(excess.argmax(axis=1), excess.max(axis=1)) for excess in excesses]
+        return [*((excess.argmax(axis=1), excess.max(axis=1)) for excess in excesses), sweep.overload_kva]
 
     def kept(self, sweep: Sweep) -> np.ndarray:
         """The cases that keep every limit, and that no earlier upper limit holds back."""
@@ -48,18 +40,16 @@ class Limits:
 
     def hold(self, sweep: Sweep, x: np.ndarray | None) -> int:
         """Add a row for each worst violation that the solution's slack does not admit; returns how many."""
-        network, block = self.network, self.network.block
-        slacks = block.too_low_kw, block.too_high_kw, block.overload_kva
-        broken = []
+        network, slacks, broken = self.network, (self.too_low, self.too_high, self.overload), []
         for (places, excess), slack in zip(self._worst(sweep), slacks, strict=True):
-            admitted = 0.0 if x is None else self.compiled.values(slack, x)[network.live]
+            admitted = 0.0 if x is None else x[slack]
             cases = np.flatnonzero(excess > (1 + _BREACH_TOLERANCE) * admitted)
             broken.append((cases, places[cases]))
-        (low, low_buses), high, (hot, ends) = broken
+        (low, low_buses), high, (hot, _) = broken
         self._add(
-            sweep, low, self._voltages(low_buses), network.v_min_pu / network.pu_per_kw, block.too_low_kw, -1
+            sweep, low, self._voltages(low_buses), network.v_min_pu / network.pu_per_kw, self.too_low, -1
         )
-        self._add(sweep, hot, self.ends[ends].toarray(), self.limit_kva[ends], block.overload_kva, 1)
+        self._add(sweep, hot, *sweep.worst_ends(hot), self.overload, 1)
         return (
             len(low)
             + len(hot)
@@ -79,9 +69,7 @@ class Limits:
             self.compiled.program.drop_rows([self.ceilings[key][0] for key in keys if key in self.ceilings])
             cases, buses = np.array(keys).T
             limit = network.v_max_pu / network.pu_per_kw
-            rows, gradient = self._add(
-                sweep, cases, self._voltages(buses), limit, network.block.too_high_kw, 1
-            )
+            rows, gradient = self._add(sweep, cases, self._voltages(buses), limit, self.too_high, 1)
             constant = vm_pu[cases, buses] / network.pu_per_kw - (gradient * sweep.powers[cases]).sum(axis=1)
             self.ceilings.update(zip(keys, zip(rows, gradient, constant, strict=True), strict=True))
         return len(keys)
@@ -97,7 +85,7 @@ class Limits:
         cases: np.ndarray,
         rows: np.ndarray,
         limit: float | np.ndarray,
-        slack: Var,
+        slack: np.ndarray,
         sign: int,
     ) -> tuple[np.ndarray, np.ndarray]:
         """sign × (|rows · v| − limit) ≤ slack, to first order. Returns the program's rows, and the gradients."""
@@ -106,5 +94,5 @@ class Limits:
         program, nodes = self.compiled.program, self.network.live[cases]
         value, gradient = np.abs((rows * sweep.v[cases]).sum(axis=1)), sweep.magnitude_gradient(cases, rows)
         matrix, constant = tangents(self.compiled, nodes, sweep.powers[cases], value, gradient)
-        slacks = program.rows_of((program.locate(slack)[1][nodes], 1.0))
+        slacks = program.rows_of((slack[cases], 1.0))
         return program.add_rows(sign * matrix - slacks, -np.inf, sign * (limit - constant)), gradient

@@ -68,4 +68,4 @@ class Piecewise(DistFlow):
     def limit_current(self, group: Intervals, k: int, j: int, branch: tuple[Expression, ...]) -> None:
         n, limit_kva = group.nodes[k], float(group.feeder.limit_kva[j])
         scale = 2 * limit_kva * float(abs(group.feeder.impedance[j]))  # to kVA, by the tangent at the rating
-        self.block.rating[n, j] = branch[2] / scale - self.block.overload_kva[n] <= limit_kva / 2
+        self.block.rating[n, j] = branch[2] / scale - self.overload_kva(group, k) <= limit_kva / 2

@@ -70,6 +70,8 @@ class Quadratic(DistFlow):
     def selection(self, x: np.ndarray) -> np.ndarray:
         flows_kw = np.zeros(self.powers.fixed.shape)
         for group in self.groups:
-            flows_kw[group.nodes] = self._solved(group, x)[0].real
+            flows_kw[np.ix_(group.nodes, group.feeder.order)] = self._solved(group, x)[0].real[
+                :, group.feeder.order
+            ]
         nodes, branches, edges_kw = np.array(self._edges_kw).T
         return flows_kw[nodes.astype(int), branches.astype(int)] > edges_kw

@@ -1,6 +1,7 @@
 """A radial feeder as seen from its slack, and the DistFlow recursion on it, in numpy.
 
-A junction is an electrical node of the feeder. Each but the slack is fed by one branch, which shares its number.
+A junction is an electrical node of the feeder. Each but the slack is fed by one branch, which shares its number;
+those of other parts of the feeder are in no `order`.
 Flows are taken where a branch ends, in kW + j kvar. Arrays over cases are [case, junction].
 """
 
@@ -50,7 +51,7 @@ class Radial:
         return squared
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def radial(model: Admittance, slack: int) -> Radial:
     count, branches = len(model.shunt_pu), np.arange(len(model.from_node))
     graph = sparse.csr_array((np.ones(len(branches)), (model.from_node, model.to_node)), (count, count))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ems.model.compiled import Compiled
 from ems.model.networks.base import FeederModel
-from ems.model.networks.sweep import Sweep, reference
+from ems.model.networks.sweep import Sweep
 
 _LEADER_USE = 0.98  # of the slack's reactive range; the rest absorbs what later rounds change
 _REGULARISATION, _STIFFNESS = 1e-6, 1e4  # of the Hessian: to make it regular, and to hold a sum
@@ -16,7 +16,7 @@ _ACTIVE_SET_STEPS = 8
 
 
 class ReactiveGuide:
-    """Arrays are [live node, reactive source]."""
+    """Arrays are [case, reactive source]."""
 
     def __init__(self, network: FeederModel, compiled: Compiled) -> None:
         window, model, live = network.window, network.feeder.admittance, network.live
@@ -25,34 +25,35 @@ class ReactiveGuide:
         self.buses = np.array([window.setting.positions[source.owner][0] for source in self.sources])
         self.places = len(network.feeder.buses) + self.buses
         owners = np.array([source.owner for source in self.sources])
-        self.leads = window.islanded[live, None] & (owners == window.leader)
+        self.leads = network.sources[:, None] == owners
+        self.free = network.circuits.has_bus[:, self.buses] & ~self.leads
         self.kvar = np.zeros(self.columns.shape)
         self.whole = np.zeros(len(live), bool)
         """Where every source is either on or off, so that rounding will not move its limits."""
-        nodes, slack_nodes = model.node_of_bus[self.buses], model.node_of_bus[network.slack_bus[live]]
+        nodes = model.node_of_bus[self.buses]
         self.resistance = np.zeros((len(live), len(nodes), len(nodes)))
-        for slack in np.unique(slack_nodes):
-            seen = reference(model, int(slack))
+        for circuit, cases in network.circuits.among():
+            seen = circuit.seen
             turn = seen.no_load[nodes] / np.abs(seen.no_load[nodes])  # undoes transformers' phase shifts
             units = np.zeros((len(nodes), model.ybus.shape[0]), complex)
             units[np.arange(len(nodes)), nodes] = turn
-            self.resistance[slack_nodes == slack] = (seen.apply(units)[:, nodes] / turn).real / model.base_kva
+            self.resistance[cases] = (seen.apply(units)[:, nodes] / turn).real / model.base_kva
 
     def begin(self, x: np.ndarray, powers: np.ndarray) -> np.ndarray:
-        """Take the limits from a solution; returns its bus powers with the last best dispatch put in."""
+        """Take the limits from a solution; returns its cases' bus powers with the last best dispatch put in."""
         program = self.compiled.program
         running = np.column_stack(
             [
-                np.broadcast_to(s.running(lambda var: self.compiled.values(var, x)), len(powers))
+                np.broadcast_to(
+                    s.running(lambda var: self.compiled.values(var, x)), len(self.compiled.window.nodes)
+                )
                 for s in self.sources
             ]
         )[self.live].clip(0, 1)
         self.whole = (running % 1 == 0).all(axis=1)
         self.low, self.high = program.low[self.columns] * running, program.high[self.columns] * running
         self.kvar, last = x[self.columns], self.kvar
-        return self._moved(
-            powers[self.live], np.where(self.leads, self.kvar, np.clip(last, self.low, self.high))
-        )
+        return self._moved(powers, np.where(self.free, np.clip(last, self.low, self.high), self.kvar))
 
     def step(self, sweep: Sweep) -> np.ndarray:
         """The bus powers after one Newton step, with the Hessian 2 R / V²."""
@@ -62,7 +63,7 @@ class ReactiveGuide:
         size = np.maximum(np.abs(hessian).max(axis=(1, 2), keepdims=True), 1e-15)
         # Sources at one bus are interchangeable.
         hessian = hessian + _REGULARISATION * size * np.eye(len(self.buses))
-        low, high = ((limit - self.kvar) * ~self.leads for limit in (self.low, self.high))
+        low, high = ((limit - self.kvar) * self.free for limit in (self.low, self.high))
         change = _box_minimum(hessian, gradient, low, high)
         total_low, total_high = self._room_of_leader(sweep, _LEADER_USE)
         total = np.clip(change.sum(axis=1), total_low, total_high)
@@ -91,7 +92,7 @@ class ReactiveGuide:
 
     def pins(self, where: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Columns and values that fix the best dispatch at these nodes."""
-        chosen = where[:, None] & ~self.leads
+        chosen = where[:, None] & self.free
         return self.columns[chosen], self.kvar[chosen]
 
 

@@ -5,7 +5,6 @@ from scipy import sparse
 
 from ems.model.compiled import Compiled
 from ems.model.networks.sweep import Sweep
-from ems.solving.components import Var
 
 _REACTIVE_LEEWAY = 5  # times the tolerance, as reactive loss only enters a limit
 _INVENTED_SHARE, _INVENTED_KW = 1e-4, 1e-5  # above the rounding of the sweep and of the solver
@@ -25,13 +24,11 @@ def tangents(
 
 
 class LossCuts:
-    """The cuts under one loss variable, active or reactive. Arrays follow `nodes`."""
+    """The cuts under one loss variable, active or reactive. Arrays follow `cases`, those that have it."""
 
-    def __init__(self, compiled: Compiled, live: np.ndarray, var: Var, reactive: bool) -> None:
-        self.compiled, self.reactive = compiled, reactive
-        nodes, columns = compiled.program.locate(var)
-        self.nodes, self.columns = nodes[np.isin(nodes, live)], columns[np.isin(nodes, live)]
-        self.cases = np.searchsorted(live, self.nodes)
+    def __init__(self, compiled: Compiled, nodes: np.ndarray, columns: np.ndarray, reactive: bool) -> None:
+        self.compiled, self.reactive, self.cases = compiled, reactive, np.flatnonzero(columns >= 0)
+        self.nodes, self.columns = nodes[self.cases], columns[self.cases]
         self.coming = np.isin(self.nodes, compiled.window.tree.coming)
         self.surcharge = np.zeros(len(self.nodes))  # per kWh, in multiples of the case's price scale
         self._cuts: list[tuple[np.ndarray, sparse.csr_array, np.ndarray]] = []

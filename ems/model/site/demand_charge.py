@@ -25,7 +25,7 @@ def add_demand_charges(window: Window, imports: Flexible) -> None:
     if not tariff.charges:
         return
     month_start = tariff.months.searchsorted(tariff.months[tree.starts])
-    readings = _readings(window, imports.var.nodes, month_start)
+    readings = _readings(window, imports.var.nodes[~window.hypothetical[imports.var.nodes]], month_start)
     states = zip(tariff.charges, tariff.peaks_kw(meter), tariff.earlier_peaks_kw(meter), strict=True)
     for number, (charge, peak_kw, earlier_kw) in enumerate(states):
         if (counts := charge.active[tree.starts] & ~window.hypothetical).any():

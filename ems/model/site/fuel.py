@@ -87,7 +87,8 @@ class FuelTank:
 
     def _keep_for_later(self, block: Any) -> None:
         window, tree = self.window, self.window.tree
-        end, leaves = max(tree.end), [n for n in tree.leaves if tree.islanded[n]]
+        off_grid = np.any([window.off_grid(name) for name in self.tank.units], axis=0)
+        end, leaves = max(tree.end), [n for n in tree.leaves if off_grid[n]]
         delivered = end + np.flatnonzero(self.tank.offered_l[end - 1 :])
         steps = min(
             tree.island_goes_on_s / tree.step_s, min([window.setting.clock.steps, *delivered[:1]]) - end

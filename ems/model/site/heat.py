@@ -1,12 +1,13 @@
 """The site's heat balance."""
 
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ems.model.window import Window
+from ems.model.window.abilities import NumberedPart
 from ems.model.window.soft_prices import JUST_BELOW
 from ems.solving.components import Var
 from ems.solving.symbols import Expression, Param
@@ -26,7 +27,7 @@ class HeatBalance:
         self.window = window
         self.demand_kw = np.zeros(len(window.nodes))
         self.given: list[tuple[Var, Param]] = []
-        self.recovered: list[Var] = []
+        self.recovered: dict[str, Var] = {}
 
     @classmethod
     def of(cls, window: Window) -> "HeatBalance":
@@ -69,11 +70,16 @@ class HeatBalance:
         block.heat_balance = window.equations(
             lambda n: sum(factor[n] * var[n] for var, factor in self.given) == demand_kw[n]
         )
-        shares = [share for share in window.forming.values() if share is not None]
+        for part in window.parts if self.recovered else ():
+            self._require_forming(block, part)
+
+    def _require_forming(self, block: Any, part: NumberedPart) -> None:
+        window, (nodes, formed) = self.window, self.window.formed_by_units(part)
+        inside = {name: window.part_of(name) == part.number for name in self.recovered}
 
         def needs_a_grid(n: int) -> Expression:
-            most_kw = sum(var[n].ub for var in self.recovered)
-            return sum(var[n] for var in self.recovered) <= most_kw * sum(share(n) for share in shares)
+            own = [var[n] for name, var in self.recovered.items() if inside[name][n]]
+            return sum(own) <= sum(var.ub for var in own) * formed(n)
 
-        if self.recovered and len(shares) == len(window.forming):  # a battery can always form the grid
-            block.needs_a_grid = window.constraint(needs_a_grid, window.where(window.islanded))
+        nodes = [n for n in nodes if any(there[n] for there in inside.values())]
+        block.add_component(f"needs_a_grid_{part.number}", window.constraint(needs_a_grid, nodes))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ems.model.recourse import Recourse
 from ems.model.window import Window
+from ems.model.window.abilities import NumberedPart
 from ems.solving.components import Equations, entry_or_zero
 from ems.solving.symbols import Expression, Node, Param
 from scenarios.devices.battery import BatterySpec
@@ -35,25 +36,34 @@ def add_joint_limits(window: Window) -> None:
     for name, inverter in setting.case.inverters.items():
         add_inverter(name, inverter.devices, inverter.ac_kw)
     if stores := [name for name in setting.not_from_grid if name in window.working]:
-        block, (charge_kw, change_kw) = window.block("not_from_grid"), _sums(window, stores, consuming=True)
-        sun_kw, _ = _sums(window, setting.sun_and_wind)
-        block.from_sun_and_wind = window.equations(lambda n: charge_kw(n) + sun_kw(n) <= 0)
-        more_kw = Param(
-            (recourse.demand_errors_kw[recourse.levels, recourse.at] - recourse.errors_kw).clip(min=0.0)
-        )
-        block.from_sun_and_wind_in_error = Equations(
-            lambda e: charge_kw(recourse.node[e]) + change_kw(e) + sun_kw(recourse.node[e]) <= more_kw[e],
-            surplus,
-        )
+        for part in window.parts:
+            _charge_from_sun_and_wind(window, stores, part)
+
+
+def _charge_from_sun_and_wind(window: Window, stores: list[str], part: NumberedPart) -> None:
+    recourse, block = (
+        Recourse.of(window),
+        window.block("not_from_grid" + f"[{part.number}]" * bool(part.number)),
+    )
+    charge_kw, change_kw = _sums(window, stores, consuming=True, part=part.number)
+    sun_kw, _ = _sums(window, window.setting.sun_and_wind, part=part.number)
+    block.from_sun_and_wind = window.equations(lambda n: charge_kw(n) + sun_kw(n) <= 0, part.exists)
+    demand_kw = recourse.demand_errors_kw[recourse.levels, recourse.parts, recourse.at]
+    more_kw = Param((demand_kw - recourse.errors_kw).clip(min=0.0))
+    block.from_sun_and_wind_in_error = Equations(
+        lambda e: charge_kw(recourse.node[e]) + change_kw(e) + sun_kw(recourse.node[e]) <= more_kw[e],
+        np.flatnonzero((recourse.errors_kw < 0) & (recourse.parts == part.number)),
+    )
 
 
 def _sums(
-    window: Window, owners: Collection[str], consuming: bool = False
+    window: Window, owners: Collection[str], consuming: bool = False, part: int | None = None
 ) -> tuple[Callable[[Node], Expression], Callable[[Node], Expression]]:
-    """Their power at a node, and its change in an error."""
+    """Their power at a node, in one part of the feeder or in all; and its change in an error."""
     draws = [d for d in window.draws if d.owner in owners and (d.p > 0 if consuming else d.p).any()]
-    terms, zero = [(draw.var, window.param(draw.p)) for draw in draws], window.param(0.0)
+    terms = [(d.var, window.param(d.p if part is None else d.p * window.share_in(d, part))) for d in draws]
     moving = [own for own in Recourse.of(window).flexibles if any(own.var is var for var, _ in terms)]
+    zero = window.param(0.0)
     return (
         lambda n: sum((p[n] * entry_or_zero(var, n) for var, p in terms), zero[n]),
         lambda e: sum(own.p * own.changes.get(e) for own in moving),

@@ -21,7 +21,7 @@ def add_promise(window: Window) -> None:
     if not window.ems.promise or not critical:
         return
     step_h, end = window.setting.clock.step_h, window.tree.ends
-    promise_h, nodes = window.ems.promise / 3600, window.where(~window.islanded)
+    promise_h, nodes = window.ems.promise / 3600, window.where(~window.islanded & ~window.hypothetical)
     demand_kw = np.maximum(sum(critical[1:], critical[0]), 0.0) * (
         LOSS_ALLOWANCE if window.setting.feeder else 1.0
     )

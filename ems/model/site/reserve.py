@@ -43,7 +43,8 @@ class Reserve:
     def __init__(self, window: Window, spec: ReserveSpec) -> None:
         self.window, self.spec = window, spec
         self.required_kw, self.of_loads_kw = (
-            window.average(kw[None]) * ~window.islanded for kw in required_kw(window.situation, spec)
+            window.average(kw[None]) * ~(window.islanded | window.hypothetical)
+            for kw in required_kw(window.situation, spec)
         )
         self.nodes = window.where(self.required_kw > 1e-9)
         self.held: list[Var] = []
@@ -53,10 +54,14 @@ class Reserve:
     def of(window: Window) -> "Reserve | None":
         return cast(Reserve | None, window.shared.get("reserve"))
 
-    def hold(self, block: Any, offer: ReserveOffer, most_kw: ArrayLike, by_load: bool = False) -> None:
+    def hold(
+        self, owner: str, block: Any, offer: ReserveOffer, most_kw: ArrayLike, by_load: bool = False
+    ) -> None:
         """Gives a device's block the variable `reserve_kw`, at `nodes`."""
         window = self.window
-        block.reserve_kw = window.variable(0.0, np.minimum(most_kw, offer.limit_kw), self.nodes)
+        block.reserve_kw = window.variable(
+            0.0, np.where(window.off_grid(owner), 0.0, np.minimum(most_kw, offer.limit_kw)), self.nodes
+        )
         window.cost("reserve", block.reserve_kw, offer.price_per_kw_h * window.hours)
         self.held.append(block.reserve_kw)
         if by_load:

@@ -15,18 +15,28 @@ from scenarios.site import GRID
 def add_shedding(window: Window, by_load: bool) -> None:
     """0 ≤ shed ≤ demand, at the value of lost load.
 
-    Loads of equal value share one variable and are cut in proportion, as the plant does. That keeps the model
-    small, but cannot relieve one line or one voltage: `by_load` gives each load its own. Shiftable loads are
-    pooled apart, or shedding the others in full would shed the part that can wait too.
+    Loads of equal value that stay connected to each other share one variable and are cut in proportion, as the plant
+    does. That keeps the model small, but cannot relieve one line or one voltage: `by_load` gives each load its own.
+    Shiftable loads are pooled apart, or shedding the others in full would shed the part that can wait too.
     """
     pools: dict[object, list[Demand]] = {}
+    dark, nodes = np.array([part.dark for part in window.parts]), np.arange(len(window.nodes))
     for demand in window.demands:
-        if (cut_off := window.dark & (demand.p_kw < 0)).any():  # a net meter cannot feed a dark island
+        part = window.part_of(demand.owner)
+        if (cut_off := dark[part, nodes] & (demand.p_kw < 0)).any():  # a net meter cannot feed a dark island
             window.draw(demand.owner, None, -demand.p_kw * cut_off, -demand.q_kvar * cut_off)
         shift = getattr(window.setting.devices.get(demand.owner), "shift", None)
-        alike = demand.voll_per_kwh, demand.critical, shift and shift.down, _is_stated(window, demand)
+        alike = (
+            demand.voll_per_kwh,
+            demand.critical,
+            shift and shift.down,
+            _is_stated(window, demand),
+            part.tobytes(),
+        )
         pools.setdefault(demand.owner if by_load or demand.alone else alike, []).append(demand)
-    dearest = max(pools.values(), key=lambda pool: pool[0].voll_per_kwh, default=None)
+    dearest = np.full(dark.shape, -1)  # of the pools in each part
+    for number, pool in sorted(enumerate(pools.values()), key=lambda own: (own[1][0].voll_per_kwh, -own[0])):
+        dearest[window.part_of(pool[0].owner), nodes] = number
     for number, pool in enumerate(pools.values()):
         block = window.block(f"shedding[{number}]")
         pool_kw = sum((np.maximum(demand.p_kw, 0.0) for demand in pool), np.zeros(len(window.nodes)))
@@ -39,25 +49,31 @@ def add_shedding(window: Window, by_load: bool) -> None:
         window.service("unserved", block.shed_kw, value, planned, window.hours)
         window.nudge(block.shed_kw, STRONG * (1 - window.lateness))  # load that is served now is safe
         # An error can add to the demand, so the last pool has no bound.
-        high = np.inf if pool is dearest else None
-        Recourse.of(window).vary(GRID, block.shed_kw, -1.0, high=high, last_resort=True)
-        if (
-            pool[0].critical
-            and window.ems.promise
-            and window.situation.islanded
-            and not window.setting.off_grid
-        ):
-            since_onset_s = (window.tree.starts - window.situation.step) * window.tree.step_s
-            promised = since_onset_s + window.situation.islanded_for_s < window.ems.promise
-            rate = planned * window.hours
-            window.penalty("promise", block.shed_kw, rate * (promised & window.islanded), certain=True)
+        part = window.part_of(pool[0].owner)
+        high = np.where(dearest[part, nodes] == number, np.inf, pool_kw)
+        Recourse.of(window).vary(GRID, block.shed_kw, -1.0, high=high, last_resort=True, part=part)
+        if pool[0].critical and window.ems.promise and (onsets_s := _elapsed_s(window)):
+            since_onset_s = (window.tree.starts - window.situation.step) * window.tree.step_s + min(onsets_s)
+            promised = (
+                (since_onset_s < window.ems.promise) & window.off_grid(pool[0].owner) & ~window.hypothetical
+            )
+            window.penalty("promise", block.shed_kw, planned * window.hours * promised, certain=True)
+
+
+def _elapsed_s(window: Window) -> list[float]:
+    """Of the outage and the faults that have begun."""
+    situation = window.situation
+    return [
+        *situation.faults.values(),
+        *[situation.islanded_for_s] * (situation.islanded and not window.setting.off_grid),
+    ]
 
 
 def lost_per_kwh(window: Window, demand: Demand) -> np.ndarray:
     """By node, as the plant books it."""
     spec = window.setting.devices.get(demand.owner)
     if isinstance(spec, LoadSpec):
-        return window.setting.lost_per_kwh(spec, window.islanded)
+        return window.setting.lost_per_kwh(spec, window.off_grid(demand.owner))
     return np.full(len(window.nodes), demand.voll_per_kwh)
 
 

@@ -38,6 +38,18 @@ class ReactiveSource:
         return self.var[node] - self.var[node].lb * self.running_at(node)
 
 
+@dataclass(frozen=True)
+class NumberedPart:
+    """The connected part of the feeder that has one number, which may be another at each node. Arrays are by node."""
+
+    number: int
+    exists: np.ndarray
+    islanded: np.ndarray
+    leaders: np.ndarray  # an island's slack, or None
+    dark: np.ndarray
+    lacks_kvar: np.ndarray  # its leader has reactive limits
+
+
 class Abilities(Horizon):
     def __init__(self, situation: Situation, beliefs: Beliefs) -> None:
         super().__init__(situation, beliefs)
@@ -56,18 +68,48 @@ class Abilities(Horizon):
         """Devices whose reactive power has no limit while they are the slack."""
 
     @cached_property
-    def leader(self) -> str | None:
-        """The slack that island intervals are planned with; read it once all blocks are built."""
+    def parts(self) -> list[NumberedPart]:
+        """Read it once all blocks are built."""
+        parts = []
+        for number in range(self.part_count):
+            exists = self.part_of_bus.max(axis=1) >= number if number else np.ones(len(self.nodes), bool)
+            islanded, leaders = exists if number else self.islanded, np.full(len(self.nodes), None)
+            dark, lacks_kvar = islanded.copy(), np.zeros(len(self.nodes), bool)
+            for name in self._formers if islanded.any() else ():
+                leads = dark & (self.part_of(name) == number)
+                leaders[leads], dark[leads], lacks_kvar[leads] = name, False, name not in self.unlimited_kvar
+            parts.append(NumberedPart(number, exists, islanded, leaders, dark, lacks_kvar))
+        return parts
 
+    @cached_property
+    def _formers(self) -> list[str]:
         def rank(name: str) -> tuple[Any, ...]:
             kind, size = self.setting.devices[name].forming_rank() or (2, 0.0)
             return kind, self.situation.measurements[name].get("status") == "off", size, name
 
-        return min(self.forming, key=rank, default=None)
+        return sorted(self.forming, key=rank)
+
+    @property
+    def leader(self) -> str | None:
+        """The slack of an island that is the whole feeder."""
+        return next(iter(self._formers), None)
 
     @property
     def dark(self) -> np.ndarray:
-        return self.islanded & (self.leader is None)
+        """Where no part has a source."""
+        return np.all([part.dark | ~part.exists for part in self.parts], axis=0)
+
+    def formed_by_units(self, part: NumberedPart) -> tuple[list[int], Callable[[int], Expression]]:
+        """The nodes at which it is an island with no store to form it, and the share of one in which units do."""
+        inside, nodes = (
+            {name: self.part_of(name) == part.number for name in self.forming},
+            part.islanded.copy(),
+        )
+        for name, share in self.forming.items():
+            nodes[inside[name]] &= share is not None
+        return self.where(nodes), lambda n: sum(
+            share(n) for name, share in self.forming.items() if share and inside[name][n]
+        )
 
     @property
     def reactive_nodes(self) -> list[int]:

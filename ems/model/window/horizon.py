@@ -1,5 +1,6 @@
 """A window's nodes, and the forecasts as means over them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,37 @@ class Horizon:
         self.ems, self.tree = self.setting.case.ems, build_tree(situation, beliefs)
         self.nodes, self.hours = self.tree.nodes, self.tree.hours
         self.islanded, self.hypothetical = np.array(self.tree.islanded), np.array(self.tree.hypothetical)
+        """`islanded` is where the grid is lost to the whole feeder; `off_grid` tells it for a device."""
+        self.part_count = (
+            max(len(own.parts) for own in self.tree.topology) if self.setting.wiring.branches else 1
+        )
+
+    @cached_property
+    def part_of_bus(self) -> np.ndarray:
+        """[node, bus position]. Each node numbers the connected parts of its topology, from 0 at the grid's bus."""
+        return np.array([topology.part_of_bus for topology in self.tree.topology])
+
+    @property
+    def any_off_grid(self) -> np.ndarray:
+        return self.islanded | (self.part_count > 1 and self.part_of_bus.any(axis=1))
+
+    @property
+    def switched(self) -> np.ndarray:
+        """Where a switch is out of its normal position."""
+        return np.array([topology.is_switched for topology in self.tree.topology])
+
+    def part_of(self, owner: str, units: Sequence[int] | None = None) -> np.ndarray:
+        """By node; −1 where its units are in several."""
+        if self.part_count == 1:
+            return np.zeros(len(self.nodes), int)
+        parts = self.part_of_bus[
+            :, self.setting.positions[owner][slice(None) if units is None else list(units)]
+        ]
+        return np.where(np.ptp(parts, axis=1), -1, parts[:, 0])
+
+    def off_grid(self, owner: str, units: Sequence[int] | None = None) -> np.ndarray:
+        """By node, whether a device, or any of these units of it, has no path to the grid."""
+        return self.islanded if self.part_count == 1 else self.islanded | (self.part_of(owner, units) != 0)
 
     @cached_property
     def whole(self) -> np.ndarray:

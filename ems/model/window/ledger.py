@@ -1,7 +1,7 @@
 """What a window's variables draw, cost and emit."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +60,8 @@ class Ledger(Horizon):
         """The energies that plans.csv adds up."""
         self.peaks: list[tuple[Var, np.ndarray]] = []
         """For each demand charge: its planned peak, and by node whether it counts."""
+        self.balances: list[Any] = []
+        """For each numbered part of the feeder, the block of its power balance. The first is `model.grid`."""
         self.shared: dict[str, SharedPart] = {}
         """Parts that span several devices, such as another carrier's balance. The first device to need one adds it."""
 
@@ -77,6 +79,10 @@ class Ledger(Horizon):
         counts = np.bincount(own)
         buses = counts.nonzero()[0]
         self.draws.append(Draw(owner, var, self.by_node(p), self.by_node(q), buses, counts[buses] / len(own)))
+
+    def share_in(self, draw: Draw, part: int) -> np.ndarray | float:
+        """By node, how much of it falls in a part of the feeder."""
+        return 1.0 if self.part_count == 1 else (self.part_of_bus[:, draw.buses] == part) @ draw.shares
 
     def cost(self, account: str, var: Var, rate: ArrayLike, hedge: bool = False) -> None:
         """Money, under the name of the plant's cost term. For a power, `rate` includes `hours`."""

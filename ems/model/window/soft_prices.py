@@ -51,7 +51,7 @@ class SoftPrices(Horizon):
     def limited(self) -> np.ndarray:
         """Where supply can run short."""
         grid = self.setting.case.grid
-        return self.islanded | (grid.import_max_kw is not None or grid.exchange_share is not None)
+        return self.any_off_grid | (grid.import_max_kw is not None or grid.exchange_share is not None)
 
     def firm(self, per_kwh: float, where: ArrayLike = True) -> np.ndarray:
         """By node, the price of going without as the plan takes it: so high that no bill is a reason to."""
@@ -74,7 +74,7 @@ class SoftPrices(Horizon):
 
     @cached_property
     def forced_per_kwh(self) -> np.ndarray:
-        """By node, for what chargers and thermostats take unasked while the grid is there.
+        """By node, for what chargers and thermostats take unasked while they have the grid.
 
         It is above any bill; and where supply is limited it is below any load, as the plant cuts these first.
         """

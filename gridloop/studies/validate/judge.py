@@ -47,23 +47,22 @@ def judge(plan: Plan) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
     if not isinstance(network, FeederModel):
         raise ValueError("only a plan on a feeder can be judged")
     ac, vm_pu, invented_kw = replay(plan, network), network.voltages_pu(x), network.invented_kw(x)
-    rows, nodes = scenario_rows(plan)
+    (rows, nodes), ac_loss_kw = scenario_rows(plan), ac.loss_kw.sum(axis=0)
+    error_kw = np.abs([plan.values(own.loss_kw) for own in network.window.balances] - ac.loss_kw).sum(axis=0)
     losses = rows.assign(
-        planned_loss_kw=plan.loss_kw[nodes], ac_loss_kw=ac.loss_kw[nodes], invented_loss_kw=invented_kw[nodes]
+        planned_loss_kw=plan.loss_kw[nodes], ac_loss_kw=ac_loss_kw[nodes], invented_loss_kw=invented_kw[nodes]
     )
     names, (p_kw, q_kvar) = list(network.feeder.buses), plan.bus_powers
     by_bus = {"p_kw": p_kw, "q_kvar": q_kvar, "planned_vm_pu": vm_pu, "ac_vm_pu": ac.vm_pu}
     buses = rows.loc[rows.index.repeat(len(names))].assign(
         bus=names * len(nodes), **{column: values[nodes].ravel() for column, values in by_bus.items()}
     )
-    total_kw, failures = ac.loss_kw[nodes].sum(), int(np.isnan(ac.loss_kw[nodes]).sum())
+    total_kw, failures = ac_loss_kw[nodes].sum(), int(np.isnan(ac_loss_kw[nodes]).sum())
     row = {
         "status": plan.outcome.status,
         "planned_loss_kwh": expected_kwh(plan, plan.loss_kw),
-        "ac_loss_kwh": expected_kwh(plan, ac.loss_kw),
-        "loss_error_pct": 100 * np.abs(plan.loss_kw - ac.loss_kw)[nodes].sum() / total_kw
-        if total_kw > 1e-9
-        else np.nan,
+        "ac_loss_kwh": expected_kwh(plan, ac_loss_kw),
+        "loss_error_pct": 100 * error_kw[nodes].sum() / total_kw if total_kw > 1e-9 else np.nan,
         "invented_loss_kwh": expected_kwh(plan, invented_kw),
         "max_voltage_error_pu": np.abs(vm_pu - ac.vm_pu).max(),
         "planned_cost": sum(plan.accounts().values()),
@@ -85,7 +84,9 @@ def judge(plan: Plan) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
 
 def _under_ac(plan: Plan, ac: Replay) -> dict[str, Any]:
     window = plan.problem.window
-    grid_kw = (plan.bus_powers[0].sum(axis=1) + ac.loss_kw) * ~window.islanded
+    grid_kw = (
+        (plan.bus_powers[0] * (window.part_of_bus == 0)).sum(axis=1) + ac.loss_kw[0]
+    ) * ~window.islanded
     over_kw, under_kw = (
         (sign * grid_kw - window.limit_kw(key)).clip(min=0.0)
         for sign, key in zip((1, -1), LIMITS, strict=True)

@@ -14,7 +14,7 @@ RATING_TOLERANCE = 1e-3
 
 @dataclass(frozen=True)
 class Replay:
-    """By node. All is zero in a dark island, and NaN where the feeder cannot carry the plan at all."""
+    """By [part, node]. All is zero in a dark part, and NaN where the feeder cannot carry the plan at all."""
 
     vm_pu: np.ndarray  # [node, bus position]
     loss_kw: np.ndarray
@@ -26,20 +26,22 @@ class Replay:
 
 
 def replay(plan: Plan, network: FeederModel) -> Replay:
-    power_flow, model, spec = PowerFlow(network.feeder), network.feeder.admittance, network.spec
-    p_kw, q_kvar = plan.bus_powers
-    vm_pu, figures = np.zeros(p_kw.shape), np.zeros((len(p_kw), 6))
-    limit_kva = np.minimum(model.limit_from_pu, model.limit_to_pu) * model.base_kva
-    rated = np.isfinite(limit_kva)
-    for n in network.live:
+    window, power_flow, spec = network.window, PowerFlow(network.feeder), network.spec
+    p_kw, q_kvar = np.hsplit(network.by_case(np.hstack(plan.bus_powers)), 2)
+    vm_pu, figures = np.zeros(p_kw.shape), np.zeros((6, window.part_count, len(window.nodes)))
+    for case, (number, n) in enumerate(zip(network.part, network.live, strict=True)):
+        part = window.tree.topology[n].parts[number]
         try:
-            flow = power_flow.solve(p_kw[n], q_kvar[n], network.slack_bus[n], network.slack_vm_pu[n])
+            flow = power_flow.solve(
+                p_kw[case], q_kvar[case], *window.setting.slack_of(network.sources[case]), part
+            )
         except NotConverged:
-            vm_pu[n] = figures[n] = np.nan
+            vm_pu[case] = figures[:, number, n] = np.nan
             continue
-        others = flow.vm_pu[model.node_of_bus != model.node_of_bus[network.slack_bus[n]]]
+        limit_kva = np.minimum(part.model.limit_from_pu, part.model.limit_to_pu) * part.model.base_kva
+        others, rated = flow.vm_pu[network.circuits.steerable[case]], np.isfinite(limit_kva)
         overload_kva = (flow.loading_pct[rated] / 100 - 1 - RATING_TOLERANCE) * limit_kva[rated]
         worst = spec.v_min_pu - others, others - spec.v_max_pu, flow.loading_pct[rated], overload_kva
-        vm_pu[n] = flow.vm_pu
-        figures[n] = flow.loss_kw, flow.slack_kvar - q_kvar[n].sum(), *(own.max(initial=0.0) for own in worst)
-    return Replay(vm_pu, *figures.T)
+        vm_pu[case], loss_kvar = flow.vm_pu * part.has_bus, flow.slack_kvar - q_kvar[case].sum()
+        figures[:, number, n] = flow.loss_kw, loss_kvar, *(own.max(initial=0.0) for own in worst)
+    return Replay(network.by_node(vm_pu), *figures)

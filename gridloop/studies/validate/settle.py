@@ -46,34 +46,36 @@ def settle(plan: Plan, ac: Replay) -> Plan:
     for var, same in zip(_variables(problem.window), _variables(planned), strict=True):
         x[program.locate(var)[1]] = plan.outcome.x[plan.problem.compiled.program.locate(same)[1]]
     low, high = (np.where(program.integer, x.round(), bound) for bound in (program.low, program.high))
-    extra_kw = ac.loss_kw - plan.loss_kw
-    extra_kvar = ac.loss_kvar - plan.values(planned.model.grid.loss_kvar)
+    extra_kw = ac.loss_kw - [plan.values(own.loss_kw) for own in planned.balances]
+    extra_kvar = ac.loss_kvar - [plan.values(own.loss_kvar) for own in planned.balances]
     for var, direction in _freedom(problem.window, extra_kw, extra_kvar):
         nodes, columns = program.locate(var)
         floor, ceiling = x[columns] - _LEEWAY, x[columns] + _LEEWAY
         low[columns] = np.where(direction[nodes] < 0, low[columns], np.maximum(low[columns], floor))
         high[columns] = np.where(direction[nodes] > 0, high[columns], np.minimum(high[columns], ceiling))
-    nodes, columns = program.locate(grid.loss_kvar)
-    low[columns] = ac.loss_kvar[nodes]  # a floor only, as shedding also frees reactive power
+    for balance, loss_kvar in zip(problem.window.balances, ac.loss_kvar, strict=True):
+        nodes, columns = program.locate(balance.loss_kvar)
+        low[columns] = loss_kvar[nodes]  # a floor only, as shedding also frees reactive power
     for var in (
         grid.deficit_kw,
         grid.surplus_kw,
     ):  # the grid takes it all; what passes its limits is reported apart
         nodes, columns = program.locate(var)
         low[columns[~planned.islanded[nodes]]] = 0.0
-    grid_kw = plan.grid_kw + extra_kw + plan.values(planned.model.grid.deficit_kw)
+    grid_kw = plan.grid_kw + extra_kw[0] + plan.values(planned.model.grid.deficit_kw)
     grid_kw -= plan.values(planned.model.grid.surplus_kw)
     fixed = [
-        (grid.loss_kw, ac.loss_kw),
+        *zip((own.loss_kw for own in problem.window.balances), ac.loss_kw, strict=True),
         (grid.import_kw, grid_kw.clip(0)),
         (grid.export_kw, (-grid_kw).clip(0)),
     ]
     if isinstance(network := problem.network, FeederModel):
-        fixed += [
-            (network.block.too_low_kw, (ac.too_low_pu - VOLTAGE_TOLERANCE_PU).clip(0) / network.pu_per_kw),
-            (network.block.too_high_kw, (ac.too_high_pu - VOLTAGE_TOLERANCE_PU).clip(0) / network.pu_per_kw),
-            (network.block.overload_kva, ac.overload_kva),
-        ]
+        for k, soft in enumerate(network.soft_limits):
+            fixed += [
+                (soft.too_low_kw, (ac.too_low_pu[k] - VOLTAGE_TOLERANCE_PU).clip(0) / network.pu_per_kw),
+                (soft.too_high_kw, (ac.too_high_pu[k] - VOLTAGE_TOLERANCE_PU).clip(0) / network.pu_per_kw),
+                (soft.overload_kva, ac.overload_kva[k]),
+            ]
     for var, values in fixed:
         nodes, columns = program.locate(var)
         low[columns] = high[columns] = values[nodes]
@@ -106,11 +108,14 @@ def _freedom(
 ) -> Iterator[tuple[Var, np.ndarray]]:
     """Each variable that draws power, and by node whether it may rise (1), fall (−1) or neither."""
     shedding = {id(var) for var, _ in window.shed_by.values()}
-    more_kw, more_kvar = (-np.sign(extra) * window.islanded for extra in (extra_kw, extra_kvar))
-    yield window.model.grid.deficit_kw, -more_kw
-    yield window.model.grid.surplus_kw, more_kw
+    islanded = np.array([part.islanded for part in window.parts])
+    signs = -np.sign([extra_kw, extra_kvar]) * islanded
+    for balance, own in zip(window.balances, signs[0], strict=True):
+        yield balance.deficit_kw, -own
+        yield balance.surplus_kw, own
     for draw in window.draws:
         if draw.var is not None:
+            more_kw, more_kvar = signs[:, window.part_of_bus[:, draw.buses[0]], window.nodes]
             curtails = isinstance(window.setting.devices.get(draw.owner), RenewableSpec)
             yields = curtails or draw.owner in window.forming or id(draw.var) in shedding
             if draw.p.any():

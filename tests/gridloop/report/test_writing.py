@@ -62,7 +62,11 @@ def test_no_input_file_plug_in_or_site_table_is_needed(copy):
         ("system.csv", lambda text: text.replace(",", ";"), "has no column time"),
         ("system.csv", lambda text: text[: text.rindex("\n2024")], "one row for each step"),
         ("devices.csv", lambda text: text[: text.rindex("\n2024")], "more rows for some steps"),
-        ("buses.csv", lambda text: re.sub(r",1\.0\n", ",high\n", text), "vm_pu that is not a number"),
+        (
+            "buses.csv",
+            lambda text: re.sub(r",1\.0,grid\n", ",high,grid\n", text),
+            "vm_pu that is not a number",
+        ),
         ("stays.csv", lambda text: text.replace("2024-10-27T", "Sunday "), "arrive that is not a time"),
     ],
 )

@@ -11,7 +11,7 @@ HEAD = "from,to,r_ohm,x_ohm,p_kw,vn_kv\n"
 @pytest.mark.parametrize("seed", range(5))
 def test_baran_and_wu_in_random_dialects(tmp_path, own_flow, seed):
     rng, source = np.random.default_rng(seed), load_feeder("ieee33")
-    line = source.net.line
+    line = source.net.line[source.net.line.in_service]
     km = rng.choice([0.5, 2.0], 32)
     table = pd.DataFrame(
         {

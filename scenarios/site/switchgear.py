@@ -1,0 +1,72 @@
+"""How the feeder's switches answer faults, repairs and orders. The plant and a controller both know it.
+
+A faulted line is isolated at once. A repaired one goes back into service, and an ordered switch moves after
+`feeder.switching_time`. On a radial feeder neither may close a loop: the repaired line waits, and the order is refused.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Self, TypedDict
+
+from scenarios.feeders.topology import Topology
+from scenarios.site.setting import Setting
+
+
+class SwitchState(TypedDict, total=False):
+    """Empty for a feeder on which nothing can move."""
+
+    set_open: list[str]
+    open: list[str]
+    faulted: list[str]
+    due: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Switchgear:
+    topology: Topology
+    set_open: frozenset[str]
+    """The switches and ties whose own position is open."""
+    due: Mapping[str, int] = field(default_factory=dict)
+    """The switches that are ordered to move, and the step at which each will."""
+    refused: tuple[str, ...] = ()
+    """Those that were to close just now, and would have closed a loop."""
+
+    @classmethod
+    def of(cls, setting: Setting, state: SwitchState | None = None) -> Self:
+        if not state:
+            return cls(setting.wiring.normal, setting.wiring.normal.open)
+        topology = Topology(setting.wiring, frozenset(state["open"]), frozenset(state["faulted"]))
+        return cls(topology, frozenset(state["set_open"]), state["due"])
+
+    def state(self) -> SwitchState:
+        if not self.topology.wiring.branches:
+            return {}
+        return {
+            "set_open": sorted(self.set_open),
+            "open": sorted(self.topology.open),
+            "faulted": sorted(self.topology.faulted),
+            "due": dict(self.due),
+        }
+
+    def ordered(self, closed: Mapping[str, bool], due_step: int) -> "Switchgear":
+        """An order that is repeated keeps its time, and one for the present position cancels another."""
+        moves = {
+            line: self.due.get(line, due_step) for line, to in closed.items() if to == (line in self.set_open)
+        }
+        others = {line: step for line, step in self.due.items() if line not in closed}
+        return Switchgear(self.topology, self.set_open, others | moves) if closed else self
+
+    def at(self, step: int, faulted: Iterable[str], islanded: bool) -> "Switchgear":
+        before, faulted = self.topology, frozenset(faulted)
+        if not (self.due or self.refused) and (faulted, islanded) == (before.faulted, before.islanded):
+            return self
+        moving = {line for line, due_step in self.due.items() if due_step <= step}
+        set_open, refused = set(self.set_open ^ moving), []
+        topology = Topology(before.wiring, before.open | set_open | faulted, faulted, islanded)
+        for line in sorted(before.open - set_open - faulted, key=lambda line: (line in moving, line)):
+            if not before.wiring.radial or len(set(topology.parts_at(line))) > 1:
+                topology = topology.switched(closed=[line])
+            elif line in moving:
+                refused.append(line)
+        due = {line: due_step for line, due_step in self.due.items() if line not in moving}
+        return Switchgear(topology, frozenset(set_open.union(refused)), due, tuple(refused))
