@@ -309,7 +309,10 @@ def assert_within_site_limits(result, tolerance):
 
     for key, sign in (("import_max_kw", 1), ("export_max_kw", -1)):
         if case.grid.connected and (limit_kw := system.get(key, getattr(case.grid, key))) is not None:
-            assert (sign * system.grid_kw <= limit_kw + tolerance).all(), key
+            # Cables and transformers lose power even with all load shed.
+            assert (sign * system.grid_kw <= np.maximum(limit_kw, sign * system.loss_kw) + tolerance).all(), (
+                key
+            )
     for inverter in case.inverters.values():
         assert np.abs(total_kw(inverter.devices)).max() <= inverter.ac_kw + tolerance
     green = [name for name, spec in case.devices.items() if spec.kind in ("pv", "wind")]

@@ -44,8 +44,8 @@ def build_tree(situation: Situation, beliefs: Beliefs) -> Tree:
         _grow_island(tree, situation, edges, hedge, Ending.of_faults(situation), lines, normal)
     else:
         _grow_scenarios(tree, situation, edges, _repaired(tree, situation, edges, lines))
-    if hedge and edges[-1] > tree.period_end:
-        add_outage_branches(tree, situation, beliefs.switching.contingencies)
+        if hedge and edges[-1] > tree.period_end:
+            add_outage_branches(tree, situation, beliefs.switching.contingencies)
     if setting.off_grid:
         tree.island_goes_on_s = np.inf
     return tree
@@ -95,7 +95,10 @@ def _grow_island(
     during: list[Topology],
     after: list[Topology],
 ) -> None:
-    """The island is one chain, as nobody knows when it ends; each possible reconnection leaves it."""
+    """The island is one chain, as nobody knows when it ends; each possible reconnection leaves it.
+
+    It has no branches for further outages, which would take ten times as long to solve.
+    """
     if hedge:
         ended = ending.probability(np.arange(edges[-1] - edges[0]) * float(tree.step_s))
         levels = np.array(_RECONNECTION_STRATA)

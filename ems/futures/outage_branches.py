@@ -51,9 +51,7 @@ def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequenc
     )
 
     def by_path(series: np.ndarray) -> np.ndarray:
-        if len(series) == 1:
-            return series[[0] * len(scenarios)]
-        return np.vstack([series, situation.forecast.probabilities @ series])[scenarios]  # MEAN is the last
+        return series[scenarios if len(series) > 1 else [0] * len(scenarios)]
 
     net_kw, per_step = (
         by_path(situation.demand_kw - situation.renewable_kw),
@@ -81,20 +79,17 @@ def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequenc
                 masses = probabilities[pool] * counts[pool, number]
                 if masses.sum() <= _NEGLIGIBLE:
                     continue
-                shares, origins = masses / masses.sum(), dict[int, float]()
-                for member, share in zip(pool, shares.tolist(), strict=True):
-                    origins[tree.paths[member][place]] = origins.get(tree.paths[member][place], 0.0) + share
-                parent, instead = tree.paths[
-                    pool[_in_turn(net_kw[pool, span] * lasts, shares, len(branches))]
-                ][place : place + 2]
+                shares, parents = masses / masses.sum(), [tree.paths[path][place] for path in pool]
+                parent = parents[_in_turn(net_kw[pool, span] * lasts, shares, len(branches))]
+                topology = strike(tree.topology[tree.paths[0][place + 1]])
                 nodes = tree.grow(
                     parent,
                     edges,
                     tree.scenario[parent] if number else MEAN,
-                    strike(tree.topology[instead]),
+                    topology,
                     True,
                 )
-                tree.add_branch(nodes, masses.sum() * reach, origins)
+                tree.add_branch(nodes, masses.sum() * reach, dict(zip(parents, shares.tolist(), strict=True)))
                 branches.append(_Branch(nodes, kind, number, pool, reach))
     tree.weigh_paths(1 - down.clip(max=1.0))
     if situation.setting.case.ems.risk:

@@ -1,6 +1,7 @@
 """`gridloop check`."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -60,9 +61,27 @@ def _show_setting(site: "Site") -> None:
             ("Grid", "none")
             if site.setting.off_grid
             else ("Outages", f"{_listed(outages, 3) or 'none'} (seed {site.seed})"),
+            *_line_rows(site, at),
             *_tariff_rows(site),
         ]
     )
+
+
+def _line_rows(site: "Site", at: Callable[[int], str]) -> list[tuple[str, str]]:
+    from scenarios.fields import format_duration as span
+
+    wiring, step_s = site.setting.wiring, site.setting.clock.step_s
+    faults = sorted((first, end, line) for line, spans in site.faults.items() for first, end in spans)
+    shown = [f"{line} at {at(first)} for {span((end - first) * step_s)}" for first, end, line in faults]
+    ties = [line for line in wiring.names if line in wiring.normal.open]
+    rows = [
+        ("Faults", f"{_listed(shown, 3) or 'none'} (seed {site.seed})"),
+        (
+            "Switches",
+            f"{_listed(list(wiring.switches), 6) or 'none'}; normally open: {_listed(ties, 6) or 'none'}",
+        ),
+    ]
+    return rows if wiring.branches else []
 
 
 def _tariff_rows(site: "Site") -> list[tuple[str, str]]:

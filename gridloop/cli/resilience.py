@@ -13,11 +13,15 @@ if TYPE_CHECKING:
     from gridloop.results import Result
 
 _CONTROLLERS = "Built-in names, or your own as package.module:Class. Each is compared with those after it."
+_LINES_SHOWN = 10
 _LABELS = {
     "unserved_kwh": "Unserved load, kWh",
     "critical_unserved_kwh": "Unserved critical load, kWh",
     "loss_probability": "Probability of a loss",
     "unserved_cvar_kwh": "CVaR {cvar_confidence:g} of unserved load, kWh",
+    "saidi_hours": "SAIDI, h",
+    "saifi": "SAIFI",
+    "switch_operations": "Switch operations",
     "ev_shortfall_kwh": "EV shortfall, kWh",
     "discomfort_degree_hours": "Discomfort, K h",
     "fuel_l": "Fuel, l",
@@ -42,6 +46,14 @@ def resilience(
         str | None,
         typer.Option(metavar="DURATION", help="Start an outage this long at each hour of one day."),
     ] = None,
+    every_line: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Take each line out in turn for this long, and rank them."),
+    ] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="When those faults begin. Default: at the highest demand."),
+    ] = None,
     workers: Workers = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -52,11 +64,11 @@ def resilience(
     resume: Resume = False,
     quiet: Quiet = False,
 ) -> None:
-    """Find what random outages lose, and what readiness costs."""
+    """Find what random outages and line faults lose, and what readiness costs."""
     from gridloop.studies.resilience import resilience as study
     from scenarios.loading import load_case
 
-    name = "resilience" if every_hour is None else "resilience-hourly"
+    name = "resilience-lines" if every_line else "resilience-hourly" if every_hour else "resilience"
     out = out or default_out(load_case(case, sets or ()).name, name)
     result = study(
         case,
@@ -65,6 +77,8 @@ def resilience(
         outage_days=outage_days,
         draws_per_day=draws_per_day,
         every_hour=every_hour,
+        every_line=every_line,
+        at=at,
         workers=workers,
         scheduler=scheduler,
         seed=seed,
@@ -76,6 +90,7 @@ def resilience(
     summary = result.summary
     warn(summary["warnings"])
     _show(result)
+    _show_lines(result)
     say(f"Results are in {out}")
     if any(summary["failed"].values()) or any(summary["failed_days"].values()):
         raise typer.Exit(1)
@@ -87,6 +102,8 @@ def _show(result: "Result") -> None:
     about = f"{summary['runs_with_outage']} with an outage; means, with {summary['confidence']:.0%} intervals"
     if summary["mode"] == "every_hour":
         about = f"each with an outage of {summary['outage_hours']:g} h; means over the onsets"
+    elif summary["mode"] == "every_line":
+        about = f"each line out in turn for {summary['outage_hours']:g} h from {summary['onset']}; means"
     say(f"{summary['case']}, seed {summary['seed']}: {summary['runs']} runs, {about}")
     found = {(row["metric"], row["controller"]): row for row in result.statistics.to_dict("records")}
     names = summary["controllers"]
@@ -110,6 +127,19 @@ def _show(result: "Result") -> None:
             [(label, _interval(own[m]), own[m]["relative_pct"]) for m, label in labels.items() if m in own],
             ("", "Difference", "%"),
         )
+
+
+def _show_lines(result: "Result") -> None:
+    columns = {
+        "line": "Line",
+        "added_cost": f"Added cost, {result.summary['currency']}",
+        "unserved_kwh": "Unserved, kWh",
+    }
+    columns |= {"critical_unserved_kwh": "Critical, kWh", "switch_operations": "Operations"}
+    for name, own in result.lines.groupby("controller", sort=False) if "lines" in result.tables else ():
+        say()
+        say(f"The most harmful lines under {name}")
+        show_table(own[list(columns)].head(_LINES_SHOWN).to_numpy().tolist(), list(columns.values()))
 
 
 def _interval(row: dict[Any, Any]) -> str:

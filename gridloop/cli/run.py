@@ -21,6 +21,10 @@ _ALWAYS = (
 _UNLESS_ZERO = (
     ("critical_unserved_kwh", "Unserved critical load", "kWh"),
     ("islanded_hours", "Islanded", "h"),
+    ("faults", "Line faults", ""),
+    ("switch_operations", "Switch operations", ""),
+    ("saidi_hours", "SAIDI", "h"),
+    ("saifi", "SAIFI", ""),
     ("fuel_l", "Fuel", "l"),
     ("renewable_share", "Renewable share", ""),
     ("running_failures", "Failures while running", ""),

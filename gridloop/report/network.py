@@ -2,14 +2,16 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
 from gridloop.report import plots
 from gridloop.report.colours import ALARM, BLUE, GREY, GRID, INK, MUTED, ORANGE, faded
-from gridloop.report.feeder_layout import Places, place
+from gridloop.report.feeder_layout import Places
+from gridloop.report.one_line import OneLine
 from gridloop.report.page import Chart, Json, amount, counted
-from gridloop.report.reading import figure_of, table
+from gridloop.report.reading import figure_of
 from gridloop.report.run_data import RunData, Voltages
 from gridloop.report.timeline import in_buckets, span_in_words
 
@@ -30,18 +32,19 @@ def _colour_axis(run: RunData, voltages: Voltages, title: str) -> Json:
 
 
 def feeder(run: RunData) -> Chart | None:
-    branches, voltages = table(run.result, "branches", ["line", "from_bus", "to_bus"]), run.voltages
-    if voltages is None or branches.empty:
+    if (voltages := run.voltages) is None or (drawing := OneLine(run.result, voltages.buses)).branches.empty:
         return None
-    buses, grid_bus = voltages.buses, str(run.result.summary.get("grid_bus"))
-    branches = branches[branches["from_bus"].isin(buses) & branches["to_bus"].isin(buses)]
-    links = list(zip(branches["from_bus"], branches["to_bus"], strict=True))
-    places, parents = place([grid_bus, *buses] if grid_bus in buses else buses, links)
-    x, y = ([places[bus][n] for bus in buses] for n in (0, 1))
-    rows = max(y) - min(y) + 1
+    buses, grid_bus, places, x, y, rows = (
+        voltages.buses,
+        drawing.grid_bus,
+        drawing.places,
+        drawing.x,
+        drawing.y,
+        drawing.rows,
+    )
     row_px = min(64, 900 / rows)
     size = float(np.clip(min(0.55 * 900 / (max(x) + 1), 0.4 * row_px), 4, 22))
-    data = _wires(places, parents, links, [run.lines[0].get(line, 0.0) for line in branches["line"]])
+    data = _wires(drawing, run.lines[0])
     lowest, highest = np.fmin.reduce(voltages.low), np.fmax.reduce(voltages.high)
     at_bus = defaultdict(list)
     for (bus, kind), count in run.devices.units.items():
@@ -53,10 +56,7 @@ def feeder(run: RunData) -> Chart | None:
     nodes = plots.dots("Buses", x, y, INK, showlegend=False, hovertext=hovers, hoverinfo="text")
     nodes["marker"] = {"size": 0.75 * size, "color": np.nan_to_num(lowest, nan=1).round(5).tolist()}
     nodes["marker"] |= {"coloraxis": "coloraxis", "line": {"color": MUTED, "width": 1}}
-    if size >= 11:
-        names = [plots.literal(bus if len(bus) <= 7 else f"…{bus[-6:]}") for bus in buses]
-        nodes |= {"mode": "markers+text", "text": names, "textposition": "top right"}
-        nodes["textfont"] = {"size": 11 if size > 15 else 9, "color": MUTED}
+    nodes |= drawing.labels(size) if size >= 11 else {}
     data += [nodes, *_device_marks(run, places, size, row_px)]
     if grid_bus in places:
         data.insert(0, plots.line("", [-0.7, 0], [0, 0], GREY, width=5, showlegend=False, hoverinfo="skip"))
@@ -72,29 +72,21 @@ def feeder(run: RunData) -> Chart | None:
     layout["coloraxis"]["colorbar"] |= {"lenmode": "pixels", "len": min(layout["height"] - 60, 300)}
     caption = f"{counted(len(buses), 'bus')}, not to scale, each in the colour of its lowest voltage. "
     caption += "The thicker a line, the higher its peak flow. Devices other than loads stand below their bus."
-    caption += " A dotted line closes a loop." * any(
-        trace.get("line", {}).get("dash") == "dot" for trace in data
-    )
+    caption += (
+        " A dotted line is a tie, or closes a loop." if drawing.ties else " A dotted line closes a loop."
+    ) * any(trace.get("line", {}).get("dash") == "dot" for trace in data)
     return Chart("Feeder", caption, data, layout)
 
 
-def _wires(
-    places: Places, parents: dict[str, str], links: list[tuple[str, str]], peaks_kw: list[float]
-) -> list[Json]:
-    """One trace for each width. A line that closes a loop is dotted."""
-    paths: dict[tuple[int, str], list[tuple[float | None, float | None]]] = defaultdict(list)
-    top_kw = max([*peaks_kw, 1e-9])
-    for (one, other), kw in zip(links, peaks_kw, strict=True):
-        one, other = (other, one) if parents.get(one) == other else (one, other)
-        (x0, y0), (x1, y1) = places[one], places[other]
-        radial = parents.get(other) == one
-        bend = (x0, y1) if radial else ((x0 + x1) / 2, (y0 + y1) / 2 + 0.35)
-        style = 1 + round(4 * math.sqrt(kw / top_kw)), "solid" if radial else "dot"
-        paths[style] += [(x0, y0), bend, (x1, y1), (None, None)]
-    quiet: Json = {"showlegend": False, "hoverinfo": "skip"}
+def _wires(drawing: OneLine, peaks_kw: Mapping[str, float]) -> list[Json]:
+    """One trace for each width. A tie, or a line that closes a loop, is dotted."""
+    styles, top_kw = defaultdict(list), max([*peaks_kw.values(), 1e-9])
+    for branch in drawing.branches.itertuples():
+        width = 1 + round(4 * math.sqrt(peaks_kw.get(branch.line, 0.0) / top_kw))
+        styles[width, "solid" if drawing.is_radial(branch) else "dot"].append(branch)
     return [
-        plots.line("Lines", [x for x, _ in path], [y for _, y in path], GREY, width=width, dash=dash, **quiet)
-        for (width, dash), path in sorted(paths.items())
+        drawing.wires("Lines", styles[width, dash], GREY, width=width, dash=dash)
+        for width, dash in sorted(styles)
     ]
 
 

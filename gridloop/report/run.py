@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gridloop.report import control, energy, network, reserve, supply
+from gridloop.report import control, energy, network, reserve, supply, topology
 from gridloop.report.costs import costs
 from gridloop.report.page import Contents, Parts, Tile, amount, counted
 from gridloop.report.reading import currency_of, figure_of
@@ -11,6 +11,9 @@ from gridloop.results import Result
 
 _NOISE = 1e-6
 _EXTRAS = (
+    ("faults", "Line faults", "", False),
+    ("switch_operations", "Switch operations", "", False),
+    ("saidi_hours", "SAIDI", "h", False),
     ("fuel_l", "Fuel", "l", False),
     ("running_failures", "Failures while running", "", True),
     ("emissions_kg", "Emissions", "kg", False),
@@ -29,6 +32,7 @@ def contents(result: Result) -> Contents:
     run = RunData(result)
     parts: Parts = {
         "dispatch": partial(energy.dispatch, run),
+        "topology": partial(topology.changes, run),
         "heat": partial(energy.heat, run),
         "reserve": partial(reserve.reserve, run),
         "costs": partial(costs, result),
@@ -82,6 +86,14 @@ def _answer(result: Result) -> str:
     elif _some(result, "islanded_hours"):
         text += f" It was without the grid for {amount(summary['islanded_hours'])} h"
         text += f", and dark for {amount(summary['dark_hours'])} h." if _some(result, "dark_hours") else "."
+    if _some(result, "faults"):
+        text += f" It had {counted(int(summary['faults']), 'line fault')}"
+        dark = _some(result, "partly_dark_hours")
+        text += (
+            f", and a part of the feeder was dark for {amount(summary['partly_dark_hours'])} h."
+            if dark
+            else "."
+        )
     return text
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -174,6 +175,18 @@ class RunData:
             for line, kw in piece["p_kw"].abs().fillna(0).groupby(piece["line"]).max().items():
                 peaks_kw[line] = max(peaks_kw.get(line, 0.0), kw)
         return peaks_kw, loading_pct
+
+    @cached_property
+    def sources(self) -> dict[int, dict[str, str]]:
+        """Who feeds each bus, at the first step and at each in which that changes."""
+        changes: dict[int, dict[str, str]] = defaultdict(dict)
+        last: dict[str, str] = {}
+        for piece in self._by_step("buses", ["bus", "source"], []):
+            before = piece.groupby("bus")["source"].shift().fillna(piece["bus"].map(last))
+            for row in piece[piece["source"] != before].itertuples():
+                changes[row.step][row.bus] = last[row.bus] = row.source
+        states = accumulate(changes.values(), lambda before, changed: before | changed)
+        return dict(zip(changes, states, strict=True))
 
     def _by_step(self, name: str, labels: Sequence[str], values: Sequence[str]) -> Iterator[pd.DataFrame]:
         starts, rows = self.timeline.edges[:-1], np.zeros(self.timeline.steps, int)

@@ -10,8 +10,9 @@ import pandas as pd
 from gridloop.folder import claim
 from gridloop.progress import Report, reporting
 from gridloop.results import Result
+from gridloop.studies.resilience.draws import Draw
 from gridloop.studies.resilience.entrants import Choices, Entrant, enter, labelled
-from gridloop.studies.resilience.tasks import FIGURES, OF_FUEL, Outcome, whole_day
+from gridloop.studies.resilience.tasks import FIGURES, OF_CUSTOMERS, OF_FUEL, OF_LINES, Outcome, whole_day
 from gridloop.studies.resilience.workers import Pool, open_pool
 from gridloop.summary import versions
 from scenarios.case.settings import CONTROLLERS, ISLAND_RULES
@@ -78,7 +79,10 @@ def _run_all(pool: Pool, site: Site, entrants: Sequence[Entrant]) -> Iterator[tu
         if running == pool.size:
             yield pool.next_done()
             running -= 1
-        pool.start(entrant.label, partial(whole_day, entrant, site.seed, site.outages, (), True))
+        pool.start(
+            entrant.label,
+            partial(whole_day, entrant, Draw(0, 0, site.seed, site.outages, site.faults), (), True),
+        )
         running += 1
     for _ in range(running):
         yield pool.next_done()
@@ -86,7 +90,9 @@ def _run_all(pool: Pool, site: Site, entrants: Sequence[Entrant]) -> Iterator[tu
 
 def _table(outcomes: dict[str, Outcome]) -> pd.DataFrame:
     rows = [{"controller": label, **outcome.row} for label, outcome in outcomes.items()]
-    table = pd.DataFrame(rows, columns=["controller", "status", "error", *FIGURES, *OF_FUEL])
+    table = pd.DataFrame(
+        rows, columns=["controller", "status", "error", *FIGURES, *OF_FUEL, *OF_CUSTOMERS, *OF_LINES]
+    )
     best = table.adjusted_cost.min()
     excess_pct = 100 * (table.adjusted_cost - best) / abs(best) if abs(best) > 1e-6 else float("nan")
     return table.assign(above_best_pct=excess_pct)

@@ -122,16 +122,14 @@ def scripted_faults(setting: Setting) -> dict[str, Spans]:
     }
 
 
-def drawn_faults(site: Site, seed: int, among: range | None = None, surely: int = -1) -> dict[str, Spans]:
-    """Each line fails by itself, and only while it is sound. The one at the position `surely` fails at least once."""
+def drawn_faults(site: Site, seed: int, first: int = -1) -> dict[str, Spans]:
+    """Each line fails by itself, while it is sound. The one at the position `first` does, and none before it."""
     setting, random = site.setting, site.setting.case.outages.random_faults
-    if random is None:
-        return {}
     faults, clock, hazards = {}, setting.clock, site.fault_hazards_per_h()
-    for place in range(len(setting.wiring.branches)) if among is None else among:
-        name, hazard = setting.wiring.names[place], setting.fault_shares[:, place] @ hazards
-        if spans := draw_outages(
-            random, hazard, clock.step_s, clock.steps, seed, at_least_one=place == surely, of=f"line {name}"
-        ):
-            faults[name] = tuple(spans)
-    return faults
+    for place, line in enumerate(setting.wiring.names):
+        if random and place >= first:
+            hazard, surely = setting.fault_shares[:, place] @ hazards, place == first
+            faults[line] = draw_outages(
+                random, hazard, clock.step_s, clock.steps, seed, at_least_one=surely, of=f"line {line}"
+            )
+    return {line: tuple(spans) for line, spans in faults.items() if spans}

@@ -232,13 +232,18 @@ def scripted_outages(
             spans.append((max(math.floor(start_s / clock.step_s), 0), end))
     if faults:
         raise InputError(faults)
-    merged: list[tuple[int, int]] = []
+    return merged(spans)
+
+
+def merged(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    """In order, with those that touch as one."""
+    joined: list[tuple[int, int]] = []
     for first, end in sorted(spans):
-        if merged and first <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(merged[-1][1], end))
+        if joined and first <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
         else:
-            merged.append((first, end))
-    return merged
+            joined.append((first, end))
+    return joined
 
 
 def _exposure(hazard_per_h: np.ndarray, step_s: int, steps: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from gridloop.report.colours import MUTED, colours_of
 from gridloop.report.listing import money
 from gridloop.report.page import Chart, Contents, Json, Parts, Table, Tile, amount, counted, listed
 from gridloop.report.reading import currency_of, figure_of, needed, table
+from gridloop.report.studies import places
 from gridloop.results import Result
 
 _READINESS = "adjusted_cost_without_outage"
@@ -23,6 +24,8 @@ _ESTIMATE = ["mean", "low", "high"]
 def contents(result: Result) -> Contents:
     study = _Study(result)
     parts: Parts = {
+        "lines": partial(places.lines_by_harm, result),
+        "lost_load": partial(places.lost_load, result),
         "survival": study.survival,
         "distributions": study.distributions,
         "by_onset": study.by_onset,
@@ -66,6 +69,11 @@ class _Study:
         runs = counted(int(figure_of(self.result, "runs") or 0), "run")
         if self.hourly:
             text = f"Over {runs} with an outage of {amount(get('outage_hours'))} h, mean unserved energy is "
+        elif get("mode") == "every_line":
+            text = (
+                f"With each of {amount(get('runs'))} lines out in turn for {amount(get('outage_hours'))} h, "
+            )
+            text += "mean unserved energy is "
         else:
             text = f"From {runs}, {amount(get('runs_with_outage'))} with an outage, "
             text += f"expected unserved energy in {amount(get('hours'))} h is "
@@ -161,7 +169,7 @@ class _Study:
         return Chart("Distributions", caption, data, plots.side_by_side(xs, y_axis, 380))
 
     def by_onset(self) -> Chart | None:
-        if self.runs.empty:
+        if self.runs.empty or self.result.summary.get("mode") == "every_line":
             return None
         data = []
         for number, (name, own) in enumerate(self.runs.groupby("controller", sort=False)):
@@ -197,7 +205,9 @@ class _Study:
                 ]
                 body.append([label, *cells])
         caption = "Means for one run" + (
-            "." if self.hourly else f", with {self.level} intervals in brackets."
+            "."
+            if self.result.summary.get("mode") in ("every_hour", "every_line")
+            else f", with {self.level} intervals in brackets."
         )
         if differences:
             caption += " Paired: both controllers met the same outages."
@@ -215,6 +225,9 @@ class _Study:
             ("loss_probability", "Probability of any loss, %", _percent, True),
             ("critical_unserved_kwh", "Unserved critical energy, kWh", amount, self.has_critical),
             ("critical_loss_probability", "Probability of a critical loss, %", _percent, self.has_critical),
+            ("saidi_hours", "SAIDI, h", amount, False),
+            ("saifi", "SAIFI", amount, False),
+            ("switch_operations", "Switch operations", amount, False),
             ("ev_shortfall_kwh", "EV shortfall, kWh", amount, False),
             ("discomfort_degree_hours", "Discomfort, K·h", amount, False),
             ("fuel_l", "Fuel, l", amount, False),

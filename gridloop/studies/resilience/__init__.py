@@ -1,11 +1,13 @@
-"""What is lost if the grid fails at a moment that nobody chose, and what it costs to be ready."""
+"""What is lost if the grid or a line fails at a moment that nobody chose, and what it costs to be ready."""
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
@@ -14,9 +16,10 @@ from gridloop.progress import Report, reporting
 from gridloop.results import Result
 from gridloop.studies.resilience import journal
 from gridloop.studies.resilience.dispatch import Key, all_keys, work
-from gridloop.studies.resilience.draws import Draw, hourly_draws, random_draws
+from gridloop.studies.resilience.draws import Draw, chances, hourly_draws, line_draws, random_draws
 from gridloop.studies.resilience.entrants import Choices, enter, labelled
 from gridloop.studies.resilience.intervals import LEVEL
+from gridloop.studies.resilience.places import by_place
 from gridloop.studies.resilience.statistics import Design, fuel_lasts, statistics
 from gridloop.studies.resilience.workers import check_count, open_pool
 from gridloop.summary import versions
@@ -24,10 +27,11 @@ from scenarios.errors import Fault, InputError
 from scenarios.fields import Duration
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
-from scenarios.uncertainty.outages import probability_of_outage
+from scenarios.site.faults import fault_shares, full_wiring
 
 _RUNS = 100
 _FEW_DAYS = 10
+_SURE = 1 - 1e-16
 
 
 def resilience(
@@ -38,6 +42,8 @@ def resilience(
     outage_days: bool = False,
     draws_per_day: int = 1,
     every_hour: str | None = None,
+    every_line: str | None = None,
+    at: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     seed: int | None = None,
@@ -46,14 +52,16 @@ def resilience(
     resume: bool = False,
     progress: bool | Report = False,
 ) -> Result:
-    """Run every controller in closed loop through the same random outages.
+    """Run every controller in closed loop through the same random outages and line faults.
 
     Args:
         runs: How many days to draw; 100 by default.
         controllers: Names, classes or objects, or a dict of them by label. Each is compared with those after it.
-        outage_days: Draw only days that have an outage, and weight them by its probability.
+        outage_days: Draw only days that have an outage or a fault, and weight them by its probability.
         draws_per_day: How many runs share one outage-free day, and so its forecast errors and arrivals.
         every_hour: In place of random draws, start an outage this long, such as "3h", at each hour of one day.
+        every_line: In place of random draws, take each line out in turn for this long, and rank them by harm.
+        at: When those faults begin; by default so that they cover the run's highest demand.
         workers: Local processes; one for each core by default. With 1, all runs in this process.
         scheduler: The address of a Dask scheduler, in place of local processes.
         resume: Keep what `out` has finished, try its failures again, and add what is missing.
@@ -62,25 +70,34 @@ def resilience(
     """
     began = time.perf_counter()
     site, choices = load_site(case, overrides, seed=seed), labelled(controllers)
-    if site.setting.off_grid:
+    if site.setting.off_grid and (every_hour or not (every_line or site.setting.case.outages.random_faults)):
         advice = "is false, so there is no grid to lose; `run` and `compare` give unserved load and fuel"
         raise InputError([Fault("grid.connected", advice)])
-    if every_hour is None:
+    if every_hour and every_line:
+        raise InputError("--every-hour and --every-line are two studies; give one of them")
+    if at is not None and every_line is None:
+        raise InputError("--at is the moment of the faults of --every-line; give that too, or leave it out")
+    mode, flag = ("every_hour", "--every-hour") if every_line is None else ("every_line", "--every-line")
+    if (duration := every_hour if every_line is None else every_line) is None:
         check_count("runs", runs := _RUNS if runs is None else runs)
         check_count("draws per day", draws_per_day)
+        mode, length_s = "outage_days" if outage_days else "random", None
         draws = random_draws(site, runs, draws_per_day, outage_days)
     elif runs is not None or outage_days or draws_per_day != 1:
-        raise InputError("--every-hour draws nothing; leave out --runs, --outage-days and --draws-per-day")
+        raise InputError(f"{flag} draws nothing; leave out --runs, --outage-days and --draws-per-day")
     else:
-        draws = hourly_draws(site, _seconds(every_hour))
-    design = _design(site, "every_hour" if every_hour else "outage_days" if outage_days else "random")
+        site, length_s = _with_lines(site) if every_line else site, _seconds(flag, duration)
+        draws = line_draws(site, length_s, at) if every_line else hourly_draws(site, length_s)
+    design = _design(site, mode)
     entrants = enter(site, choices, with_code=scheduler is not None)
     settings = {
         "mode": design.mode,
         "controllers": list(choices),
         "draws_per_day": int(draws_per_day),
-        "outage_hours": _seconds(every_hour) / 3600 if every_hour else None,
+        "outage_hours": length_s and length_s / 3600,
     }
+    if every_line:
+        settings["onset"] = site.setting.clock.iso(draws[0].spans[0][0] * site.setting.clock.step_s)
     claimed = partial(claim, out, "resilience", site.setting.case, settings=settings, source=case)
     keys = all_keys(entrants, draws)
 
@@ -89,13 +106,12 @@ def resilience(
         with reporting(progress, "Simulations") as report:
             report(0, len(wanted))
             for done, (key, outcome) in enumerate(work(pool, site, entrants, draws, wanted), 1):
-                folder.append(
-                    {"journal": journal.entry(site, key, outcome.row), **journal.notes(key, outcome.notes)}
-                )
+                folder.append(journal.entries(site, key, outcome))
                 folder.checkpoint(earlier_s + time.perf_counter() - began)
                 report(done, len(wanted))
         table, days = journal.tables(site, list(choices), draws, journal.latest(folder.table("journal")))
         folder.append({"runs": table, "days": days, **(estimates := statistics(table, days, design))})
+        folder.append(by_place(site.setting, table, days, folder.table("journal_buses"), design))
         about = _summary(site, design, draws, table, days)
         about["fuel_lasts_hours"] = fuel_lasts(table, estimates["survival"])
         about["warnings"] += _on_notes(folder.table("notes"))
@@ -107,7 +123,11 @@ def resilience(
             if not folder.finished:
                 return complete(folder)
             earlier = folder.result()
-            kept = {name: earlier.tables[name] for name in ("journal", "notes") if name in earlier.tables}
+            kept = {
+                name: earlier.tables[name]
+                for name in ("journal", *journal.SIDE_TABLES)
+                if name in earlier.tables
+            }
             if earlier.summary["runs"] == len(draws) and keys <= _finished(earlier.journal):
                 return earlier
         with claimed() as folder:  # a finished folder cannot grow, so start a new one from its journal
@@ -117,22 +137,35 @@ def resilience(
             return complete(folder)
 
 
+def _with_lines(site: Site) -> Site:
+    """Able to have faults, though its case names none."""
+    setting = site.setting
+    if setting.feeder is None or not any(
+        own.length_km and not own.is_tie for own in full_wiring(setting.feeder).branches
+    ):
+        raise InputError("--every-line needs a feeder with lines; use --every-hour for a loss of the grid")
+    wiring = setting.wiring if setting.wiring.branches else full_wiring(setting.feeder)
+    return replace(
+        site, setting=replace(setting, wiring=wiring, fault_shares=fault_shares(setting.case, wiring))
+    )
+
+
 def _finished(entries: pd.DataFrame) -> set[Key]:
     return {key for key, row in journal.latest(entries).items() if row["status"] == "ok"}
 
 
-def _seconds(duration: str) -> float:
+def _seconds(flag: str, duration: str) -> float:
     try:
         if (seconds := float(TypeAdapter(Duration).validate_python(duration))) > 0:
             return seconds
     except ValidationError:
         pass
-    raise InputError(f"--every-hour is {duration!r}; give the outage's length, such as 3h or 90min")
+    raise InputError(f"{flag} is {duration!r}; give the outage's length, such as 3h or 90min")
 
 
 def _design(site: Site, mode: str) -> Design:
     clock, risk = site.setting.clock, site.setting.case.ems.risk
-    probability = probability_of_outage(site.hazard_per_h(), clock.step_s, clock.steps)
+    probability = -float(np.expm1(np.log1p(-chances(site).clip(max=_SURE)).sum()))
     return Design(mode, probability, risk.confidence if risk else 0.95, clock.step_h)
 
 
@@ -153,7 +186,8 @@ def _summary(
         "hours": clock.steps * clock.step_h,
         "runs": len(draws),
         "days": draws[-1].day + 1,
-        "runs_with_outage": sum(bool(draw.outages) for draw in draws),
+        "runs_with_outage": sum(bool(draw.spans) for draw in draws),
+        "grid_bus": site.setting.feeder and site.setting.buses[site.setting.feeder.slack],
         "outage_probability": design.outage_probability,
         "confidence": LEVEL,
         "cvar_confidence": design.cvar_confidence,
@@ -166,14 +200,15 @@ def _summary(
 
 def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
     notes, days = [], draws[-1].day + 1
-    if site.setting.case.outages.events:
-        notes.append("the study sets its own outages; those of outages.events do not happen")
-    if design.mode == "every_hour":
-        if cut := sum(draw.outages[0][1] > site.setting.clock.steps for draw in draws):
+    for key in ("events", "faults"):
+        if getattr(site.setting.case.outages, key):
+            notes.append(f"the study sets its own outages; those of outages.{key} do not happen")
+    if not design.is_drawn:
+        if cut := sum(draw.spans[0][1] > site.setting.clock.steps for draw in draws):
             notes.append(
                 f"the run's end cuts {cut} of the outages short; a longer time.duration shows them whole"
             )
-    elif not any(draw.outages for draw in draws):
+    elif not any(draw.spans for draw in draws):
         notes.append("no run had an outage; use more runs, or --outage-days")
     elif days < min(_FEW_DAYS, len(draws)):
         notes.append(f"the runs share only {days} of the {_FEW_DAYS} days that a sound interval needs")

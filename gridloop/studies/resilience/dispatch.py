@@ -3,6 +3,7 @@
 import heapq
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple
@@ -24,7 +25,7 @@ class Key(NamedTuple):
 
 def all_keys(entrants: Sequence[Entrant], draws: Sequence[Draw]) -> set[Key]:
     """A run without an outage is its outage-free day, and needs no work of its own."""
-    parts = {("day", draw.day) for draw in draws} | {("run", draw.run) for draw in draws if draw.outages}
+    parts = {("day", draw.day) for draw in draws} | {("run", draw.run) for draw in draws if draw.spans}
     return {Key(entrant.label, *part) for entrant in entrants for part in parts}
 
 
@@ -56,7 +57,9 @@ def work(
             if key not in wanted:
                 return False
         waiting[key] = entrant, runs if save_at else []
-        pool.start(key, partial(whole_day, entrant, own[0].seed, (), save_at, key in wanted))
+        pool.start(
+            key, partial(whole_day, entrant, replace(own[0], outages=(), faults={}), save_at, key in wanted)
+        )
         return True
 
     while days or ready or running:

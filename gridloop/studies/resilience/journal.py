@@ -8,24 +8,49 @@ import pandas as pd
 
 from gridloop.studies.resilience.dispatch import Key
 from gridloop.studies.resilience.draws import Draw
-from gridloop.studies.resilience.tasks import EMPTY_TANK, FIGURES, FIRST_LOSS, OF_FUEL
+from gridloop.studies.resilience.tasks import (
+    EMPTY_TANK,
+    FIGURES,
+    FIRST_LOSS,
+    OF_CUSTOMERS,
+    OF_FUEL,
+    OF_LINES,
+    Outcome,
+)
 from scenarios.devices.load import LoadSpec
 from scenarios.site import Site
 
 
 def _columns(site: Site) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Of a day, and of a run."""
-    of_day = ("status", "error", *FIGURES, *OF_FUEL * bool(site.setting.case.fuels))
+    of_day = (
+        "status",
+        "error",
+        *FIGURES,
+        *OF_FUEL * bool(site.setting.case.fuels),
+        *OF_CUSTOMERS,
+        *OF_LINES * bool(site.setting.wiring.branches),
+    )
     return of_day, (*of_day, *FIRST_LOSS.values(), *[EMPTY_TANK] * bool(site.setting.tanks))
 
 
-def entry(site: Site, key: Key, row: Mapping[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame([{**key._asdict(), **{name: row.get(name) for name in _columns(site)[1]}}])
+SIDE_TABLES = ("notes", "journal_buses")
+"""What a controller did wrong, and where load was lost. Only a study that has such rows has these."""
 
 
-def notes(key: Key, texts: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """Rows of notes.csv, which only a study has whose controllers did something wrong."""
-    return {"notes": pd.DataFrame({**key._asdict(), "note": texts})} if texts else {}
+def entries(site: Site, key: Key, outcome: Outcome) -> dict[str, pd.DataFrame]:
+    tables = {
+        "journal": pd.DataFrame(
+            [{**key._asdict(), **{name: outcome.row.get(name) for name in _columns(site)[1]}}]
+        )
+    }
+    if outcome.notes:
+        tables["notes"] = pd.DataFrame({**key._asdict(), "note": outcome.notes})
+    if site.setting.feeder and (kwh := outcome.by_bus_kwh):
+        tables["journal_buses"] = pd.DataFrame(
+            {**key._asdict(), "bus": list(kwh), "unserved_kwh": list(kwh.values())}
+        )
+    return tables
 
 
 def latest(journal: pd.DataFrame) -> dict[Key, dict[str, Any]]:
@@ -42,10 +67,10 @@ def tables(
     for label in labels:
         for day, seed in {draw.day: draw.seed for draw in draws}.items():
             row = rows[Key(label, "day", day)]
-            days.append({"controller": label, "day": day, "seed": seed, **{n: row[n] for n in of_day}})
+            days.append({"controller": label, "day": day, "seed": seed, **{n: row.get(n) for n in of_day}})
         for draw, about in zip(draws, described, strict=True):
-            row = rows[Key(label, "run", draw.run) if draw.outages else Key(label, "day", draw.day)]
-            figures = {name: row[name] for name in of_run} | ({} if draw.outages else {"seconds": 0.0})
+            row = rows[Key(label, "run", draw.run) if draw.spans else Key(label, "day", draw.day)]
+            figures = {name: row.get(name) for name in of_run} | ({} if draw.spans else {"seconds": 0.0})
             runs.append({"controller": label, **about, **figures})
     return pd.DataFrame(runs), pd.DataFrame(days)
 
@@ -64,15 +89,17 @@ def _described(site: Site, draws: Sequence[Draw]) -> list[dict[str, Any]]:
             "run": draw.run,
             "day": draw.day,
             "seed": draw.seed,
-            "outages": len(draw.outages),
+            "outages": len(draw.outages) + sum(map(len, draw.faults.values())),
         }
+        if site.setting.wiring.branches:
+            row["faulted_lines"] = ", ".join(draw.faults)
         row |= dict.fromkeys(("onset", "onset_hours", "first_outage_hours"))
-        if draw.outages:
+        if draw.spans:
             onset, until = (step * clock.step_s for step in draw.first_outage(clock.steps))
             row.update(
                 onset=clock.iso(onset), onset_hours=onset / 3600, first_outage_hours=(until - onset) / 3600
             )
-        kwh = sum((demand_kw[:, a:b].sum(axis=1) * clock.step_h for a, b in draw.outages), np.zeros(2))
-        row["cut_short"] = int(any(end > clock.steps for _, end in draw.outages))
+        kwh = sum((demand_kw[:, a:b].sum(axis=1) * clock.step_h for a, b in draw.spans), np.zeros(2))
+        row["cut_short"] = int(any(end > clock.steps for _, end in draw.spans))
         rows.append(row | {"islanded_demand_kwh": kwh[0], "islanded_critical_demand_kwh": kwh[1]})
     return rows

@@ -17,10 +17,20 @@ _LEAST_IN_TAIL = 5  # runs beyond the value at risk; fewer say nothing of how fa
 
 @dataclass(frozen=True)
 class Design:
-    mode: str  # random, outage_days or every_hour
+    mode: str  # random, outage_days, every_hour or every_line
     outage_probability: float  # of at least one in a run
     cvar_confidence: float
     step_h: float
+
+    @property
+    def is_drawn(self) -> bool:
+        """If not, its means have no intervals."""
+        return self.mode in ("random", "outage_days")
+
+    @property
+    def weight(self) -> float:
+        """Of a run, against its outage-free day."""
+        return self.outage_probability if self.mode == "outage_days" else 1.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,9 @@ _METRICS = (
     _Metric("loss_probability", "unserved_kwh", "probability"),
     _Metric("critical_loss_probability", "critical_unserved_kwh", "probability"),
     _Metric("unserved_cvar_kwh", "unserved_kwh", "cvar", "islanded_demand_kwh"),
+    _Metric("saidi_hours", "saidi_hours", "amount"),
+    _Metric("saifi", "saifi", "amount"),
+    _Metric("switch_operations", "switch_operations", "amount"),
     _Metric("ev_shortfall_kwh", "ev_shortfall_kwh", "amount"),
     _Metric("discomfort_degree_hours", "discomfort_degree_hours", "amount"),
     _Metric("fuel_l", "fuel_l", "amount"),
@@ -108,14 +121,18 @@ def _samples(
             if weight < 1:
                 calm = days[days.controller == label].set_index("day")[metric.column][own.day].to_numpy(float)
             largest = own[metric.at_stake][own.outages > 0].max() if metric.at_stake else math.nan
-            values, bounded = own[metric.column].to_numpy(float), design.mode != "every_hour"
+            values, bounded = own[metric.column].to_numpy(float), design.is_drawn
             found[label] = _Sample(values, calm, weight, own.day.to_numpy(), largest, bounded)
         return found
 
-    metrics = [metric for metric in _METRICS if metric.column in runs]
+    metrics = [
+        metric
+        for metric in _METRICS
+        if metric.column in runs and runs[metric.column][runs.status == "ok"].notna().all()
+    ]
     for metric in metrics:
-        yield metric, of(metric, runs, design.outage_probability if design.mode == "outage_days" else 1.0)
-    for metric in metrics if design.mode != "every_hour" else ():
+        yield metric, of(metric, runs, design.weight)
+    for metric in metrics if design.is_drawn else ():
         yield replace(metric, name=f"{metric.name}_given_outage"), of(metric, runs[runs.outages > 0], 1.0)
     readiness = _Metric(READINESS, "adjusted_cost", "money")
     yield readiness, of(readiness, days, 1.0)
@@ -205,6 +222,6 @@ def _survival(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
             hours = np.where(lost, own[column].to_numpy(float) + design.step_h, own.first_outage_hours)
             curve = survival(np.rint(hours / design.step_h), lost, own.day.to_numpy())
             for step, (estimate, at_risk) in enumerate(curve):
-                shown = Estimate(estimate.mean) if design.mode == "every_hour" else estimate
+                shown = estimate if design.is_drawn else Estimate(estimate.mean)
                 rows.append((label, load, round(step * design.step_h, 9), *shown, at_risk))
     return pd.DataFrame(rows, columns=["controller", "load", "hours", "survival", "low", "high", "at_risk"])

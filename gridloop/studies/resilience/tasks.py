@@ -21,7 +21,7 @@ from gridloop.studies.resilience.entrants import Entrant
 from gridloop.summary import failure_of, summarise
 from scenarios.cosim.messages import Snapshot
 from scenarios.devices.load import LoadSpec
-from scenarios.site import Site, Spans
+from scenarios.site import Site
 from sims.recording.tables import Tables
 
 LOSS_KWH = 1e-3
@@ -45,6 +45,8 @@ FIGURES = (
     "solves_at_time_limit",
     "seconds",
 )
+OF_CUSTOMERS = ("saidi_hours", "saifi")
+OF_LINES = ("faults", "faulted_hours", "switch_operations", "partly_dark_hours")
 FIRST_LOSS = {"all": "hours_to_loss", "critical": "hours_to_critical_loss"}
 OF_FUEL = ("fuel_l", "renewable_share", "running_failures")
 EMPTY_TANK = "hours_to_empty_tank"
@@ -57,6 +59,7 @@ class Outcome:
     saved: dict[int, bytes] = field(default_factory=dict)  # by step: the snapshot and the controller
     warnings: list[str] = field(default_factory=list)  # those of its summary, without the site's
     notes: list[str] = field(default_factory=list)  # what the controller did wrong, in words that runs share
+    by_bus_kwh: dict[str, float] = field(default_factory=dict)  # unserved
 
 
 def failure(error: str) -> dict[str, Any]:
@@ -79,16 +82,14 @@ def fork_step(site: Site, draw: Draw) -> int:
 
     Stopping a day within a period would issue a new forecast there, and so let one run's onset change the others.
     """
-    onset = draw.outages[0][0]
+    onset = draw.spans[0][0]
     return onset - onset % site.setting.period_steps
 
 
-def whole_day(
-    entrant: Entrant, seed: int, outages: Spans, save_at: Collection[int], to_end: bool, outcome: Outcome
-) -> None:
+def whole_day(entrant: Entrant, draw: Draw, save_at: Collection[int], to_end: bool, outcome: Outcome) -> None:
     """Without `to_end` it stops at the last state to save, and has no figures."""
     began = time.perf_counter()
-    site, choice = _unpack(entrant, seed, outages)
+    site, choice = _unpack(entrant, draw)
     controller = _Copying(build_controller(choice, site), save_at)
     snapshots = {}
 
@@ -108,7 +109,7 @@ def whole_day(
 
 def outage_run(entrant: Entrant, draw: Draw, saved: bytes | None, outcome: Outcome) -> None:
     began = time.perf_counter()
-    site, choice = _unpack(entrant, draw.seed, draw.outages)
+    site, choice = _unpack(entrant, draw)
     start, controller = map(pickle.loads, pickle.loads(saved)) if saved else (None, None)
     if controller is None:
         controller = build_controller(choice, site)
@@ -154,10 +155,11 @@ class _Copying:
         return self.controller.decide(situation)
 
 
-def _unpack(entrant: Entrant, seed: int, outages: Spans) -> tuple[Site, Any]:
+def _unpack(entrant: Entrant, draw: Draw) -> tuple[Site, Any]:
     site, choice = pickle.loads(entrant.packed)
     adopt_kinds(site.setting)
-    return replace(site, seed=seed, outages=outages), choice
+    outages = site.outages if site.setting.off_grid else draw.outages
+    return replace(site, seed=draw.seed, outages=outages, faults=draw.faults), choice
 
 
 def _book(outcome: Outcome, site: Site, entrant: Entrant, end: Snapshot, seconds: float) -> None:
@@ -167,9 +169,10 @@ def _book(outcome: Outcome, site: Site, entrant: Entrant, end: Snapshot, seconds
     outcome.row = {
         "status": "ok",
         "error": None,
-        **{name: summary.get(name, 0.0) for name in FIGURES + OF_FUEL},
+        **{name: summary.get(name, 0.0) for name in FIGURES + OF_FUEL + OF_CUSTOMERS + OF_LINES},
     }
     outcome.row["cost_terms"] = summary["cost_terms"]
+    outcome.by_bus_kwh = summary["unserved_by_bus_kwh"]
     outcome.warnings = [warning for warning in summary["warnings"] if warning not in site.warnings]
     outcome.notes = [f"a decision fell back ({cause})" for cause in books.get("fallback_causes", ())]
     outcome.notes += books.get("setpoint_mistakes", ())

@@ -1,0 +1,83 @@
+"""Where on the feeder the load is lost, and which lines do the most harm."""
+
+import pandas as pd
+
+from gridloop.folder.site_tables import fixed_tables
+from gridloop.studies.resilience.statistics import Design
+from scenarios.site import Setting
+
+_OF_A_LINE = (
+    *(
+        "unserved_kwh",
+        "critical_unserved_kwh",
+        "saidi_hours",
+        "saifi",
+        "switch_operations",
+        "partly_dark_hours",
+    ),
+    *("v_min_pu", "status"),
+)
+
+
+def by_place(
+    setting: Setting, runs: pd.DataFrame, days: pd.DataFrame, entries: pd.DataFrame, design: Design
+) -> dict[str, pd.DataFrame]:
+    """`entries` are those of journal_buses.csv. The runs of a journal of release 1 have none, and no SAIDI."""
+    if setting.feeder is None or runs.saidi_hours[runs.status == "ok"].isna().any():
+        return {}
+    tables = {"branches": fixed_tables(setting)["branches"], "buses": _buses(setting, runs, entries, design)}
+    return tables | {"lines": _lines(runs, days)} if design.mode == "every_line" else tables
+
+
+def _buses(setting: Setting, runs: pd.DataFrame, entries: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """Means over the runs, weighted as in statistics.csv."""
+    lost: dict[tuple[str, str, int], pd.Series] = {}
+    if len(entries):
+        lost = {
+            key: own.set_index(own.bus.astype(str)).unserved_kwh
+            for key, own in entries.groupby(["controller", "kind", "number"])
+        }
+    names, tables = list(map(str, setting.buses)), []
+    for label, own in runs[runs.status == "ok"].groupby("controller", sort=False):
+
+        def of(keys: list[tuple[str, int]], label: str = label) -> pd.DataFrame:
+            return pd.DataFrame(
+                [dict(lost.get((label, *key), {})) for key in keys], columns=names, dtype=float
+            ).fillna(0.0)
+
+        struck = of([("run", row.run) if row.outages else ("day", row.day) for row in own.itertuples()])
+        calm = of([("day", day) for day in own.day])
+        kwh, probability = (
+            design.weight * f(struck).mean() + (1 - design.weight) * f(calm).mean()
+            for f in (abs, lambda kwh: kwh > 0)
+        )
+        tables.append(
+            pd.DataFrame(
+                {
+                    "controller": label,
+                    "bus": setting.buses,
+                    "unserved_kwh": kwh,
+                    "loss_probability": probability,
+                }
+            )
+        )
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _lines(runs: pd.DataFrame, days: pd.DataFrame) -> pd.DataFrame:
+    """Harm is what the fault adds to the adjusted cost, in which lost load counts at its value."""
+    added = runs.adjusted_cost - runs.controller.map(days.set_index("controller").adjusted_cost)
+    rank = (
+        added.astype(float)
+        .round(6)
+        .groupby(runs.controller)
+        .rank(method="min", ascending=False)
+        .astype("Int64")
+    )
+    table = pd.DataFrame(
+        {"controller": runs.controller, "rank": rank, "line": runs.faulted_lines, "added_cost": added}
+    )
+    table = table.join(runs[list(_OF_A_LINE)])
+    return pd.concat(
+        [own.sort_values("rank", kind="stable") for _, own in table.groupby("controller", sort=False)]
+    )
