@@ -37,9 +37,7 @@ def storm() -> None:
     }
     keys = ("unserved_kwh", "critical_unserved_kwh", "saidi_hours", "adjusted_cost", "switch_operations")
     for name, overrides in variants.items():
-        table = gridloop.compare(
-            "storm33", controllers=["stochastic", "rules"], overrides=overrides
-        ).comparison
+        table = gridloop.compare("storm33", controllers=["stochastic", "rules"], overrides=overrides).compare
         print(
             name,
             table[["controller", *keys, "v_min_pu", "fallbacks", "solves_at_time_limit", "seconds"]]
@@ -87,10 +85,8 @@ def choice(*files: str) -> None:
                 peak, began = _peak(source, faults, switches), time.perf_counter()
                 best_switching(peak)
                 seconds.append(time.perf_counter() - began)
-            print(
-                f"{len(lines) + 1} buses, {switches}: {len(seconds)} faults, median {np.median(seconds):.2f} s, most {max(seconds):.2f} s",
-                flush=True,
-            )
+            times = f"median {np.median(seconds):.2f} s, most {max(seconds):.2f} s"
+            print(f"{len(lines) + 1} buses, {switches}: {len(seconds)} faults, {times}", flush=True)
 
 
 def enumeration(*faults: str) -> None:

@@ -17,7 +17,7 @@ def main(cases: int = 400, days: int = 30) -> None:
     failed = []
     for seed in range(cases):
         try:
-            check_seed(seed)
+            check_seed(seed, faults=seed % 5 == 4)
         except Exception as error:  # go on, to show them all
             failed.append(seed)
             print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)

@@ -88,5 +88,9 @@ def assert_as_runpp(result, source):
         left_kw = np.where(net.ext_grid.name == "grid", system.grid_kw[time], 0.0)
         np.testing.assert_allclose(1e3 * net.res_ext_grid.p_mw, left_kw, atol=1e-3)
         names = [name for name in flows.index if not name.startswith("trafo")]
-        expected_kw = 1e3 * net.res_line.p_from_mw[[line_of(net, name) for name in names]].fillna(0.0)
+        rows = [line_of(net, name) for name in names]
+        forward = [
+            name.startswith(f"{bus}-") for name, bus in zip(names, net.line.from_bus[rows], strict=True)
+        ]
+        expected_kw = 1e3 * net.res_line.p_from_mw[rows].where(forward, net.res_line.p_to_mw).fillna(0.0)
         np.testing.assert_allclose(flows.p_kw[names], expected_kw, atol=1e-3)

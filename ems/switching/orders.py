@@ -16,9 +16,11 @@ Course = list[tuple[int, Switchgear]]
 
 
 def switching_by_rule(situation: Situation) -> Switching:
-    if not situation.setting.wiring.branches:
+    """It looks again at each decision, so a tie need only be safe until it could be opened after the next."""
+    if not (setting := situation.setting).wiring.branches:
         return Switching()
-    return _switching(situation, lambda: by_rule(Peak(situation), frozenset(situation.faults)))[0]
+    ahead_s = setting.switching_steps * setting.clock.step_s
+    return _switching(situation, lambda: by_rule(Peak(situation, ahead_s), frozenset(situation.faults)))[0]
 
 
 def with_switching(situation: Situation, beliefs: Beliefs) -> Beliefs:

@@ -35,7 +35,8 @@ class Block(NamedTuple):
 
 
 class Peak:
-    def __init__(self, situation: Situation) -> None:
+    def __init__(self, situation: Situation, ahead_s: float | None = None) -> None:
+        """With `ahead_s`, it looks that far past the next decision instead."""
         setting, feeder, spec = situation.setting, situation.setting.feeder, situation.setting.case.feeder
         assert feeder is not None and spec is not None
         self.situation, self.setting, self.feeder = situation, setting, feeder
@@ -45,7 +46,10 @@ class Peak:
             )
         )[0]
         net_kw = net_kw[situation.step - situation.forecast.start :]
-        span_s = max(Ending.of_faults(situation).expected_s(), situation.until_s - situation.time_s)
+        left_s = situation.until_s - situation.time_s
+        span_s = (
+            max(Ending.of_faults(situation).expected_s(), left_s) if ahead_s is None else left_s + ahead_s
+        )
         self.steps = math.ceil(min(span_s / setting.clock.step_s, len(net_kw)))
         self.step = int(net_kw[: self.steps].argmax())
         self.limits_kw = [float(kw[: self.steps].min()) for kw in situation.limits_kw]
