@@ -23,9 +23,10 @@ class Ending:
         return cls(situation.setting.case.outages.random or _assumed(situation), [situation.islanded_for_s])
 
     @classmethod
-    def of_faults(cls, situation: Situation) -> Self:
+    def of_faults(cls, situation: Situation, lines: Collection[str] = ()) -> Self:
+        """Of these, or else of all."""
         law = situation.setting.case.outages.random_faults or _assumed(situation)
-        return cls(law, list(situation.faults.values()))
+        return cls(law, [situation.faults[line] for line in lines or situation.faults])
 
     def probability(self, seconds: np.ndarray) -> np.ndarray:
         """That it has come within so long."""

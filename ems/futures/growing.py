@@ -11,7 +11,7 @@ from ems.futures.outage_branches import add_outage_branches
 from ems.futures.tree import MEAN, ROOT, Tree
 from ems.protocol import Beliefs, Situation
 from scenarios.feeders.topology import Topology
-from scenarios.site import covers
+from scenarios.site import Setting, covers
 
 _RECONNECTION_STRATA = (0.0, 0.35, 0.6, 0.8, 0.93, 1.0)
 
@@ -39,9 +39,14 @@ def build_tree(situation: Situation, beliefs: Beliefs) -> Tree:
             lines,
             [own.with_grid(True) for own in lines],
         )
-    elif situation.faults and any(setting.formers_in(part) for part in lines[-1].parts[1:]):
+    elif situation.faults and (formers := _cut_off(setting, lines[-1])):
+        # An island lasts for as long as the faults between it and the grid do.
+        alone = {
+            line: _cut_off(setting, setting.wiring.normal.with_faults([line])) for line in situation.faults
+        }
+        ending = Ending.of_faults(situation, [line for line, own in alone.items() if own & formers])
         normal = [setting.wiring.normal.with_grid(not setting.off_grid)] * len(lines)
-        _grow_island(tree, situation, edges, hedge, Ending.of_faults(situation), lines, normal)
+        _grow_island(tree, situation, edges, hedge, ending, lines, normal)
     else:
         _grow_scenarios(tree, situation, edges, _repaired(tree, situation, edges, lines))
         if hedge and edges[-1] > tree.period_end:
@@ -49,6 +54,11 @@ def build_tree(situation: Situation, beliefs: Beliefs) -> Tree:
     if setting.off_grid:
         tree.island_goes_on_s = np.inf
     return tree
+
+
+def _cut_off(setting: Setting, topology: Topology) -> set[str]:
+    """The grid-forming devices that open lines part from the grid's bus."""
+    return {name for part in topology.parts[1:] for name in setting.formers_in(part)}
 
 
 def _grow_known(tree: Tree, beliefs: Beliefs, edges: list[int], lines: list[Topology]) -> None:
