@@ -93,10 +93,8 @@ def enumeration(*faults: str) -> None:
     for lines in faults:
         peak = _peak("ieee33", lines.split(","), "all")
         start = peak.situation.topology
-        sound, ours_kw = (
-            sorted(set(start.wiring.names) - start.faulted),
-            served_worth(peak, best_switching(peak)),
-        )
+        sound = sorted(set(start.wiring.names) - start.faulted)
+        ours_kw = served_worth(peak, best_switching(peak))
         trials = (
             start.switched(closed=sound).switched(opened) for opened in combinations(sound, len(sound) - 32)
         )

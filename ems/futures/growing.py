@@ -18,10 +18,8 @@ _RECONNECTION_STRATA = (0.0, 0.35, 0.6, 0.8, 0.93, 1.0)
 
 def build_tree(situation: Situation, beliefs: Beliefs) -> Tree:
     setting, edges = situation.setting, interval_edges(situation, beliefs)
-    tree, hedge = (
-        Tree(setting.clock.step_s, min(situation.until_s // setting.clock.step_s, edges[-1])),
-        beliefs.outages == "hazard",
-    )
+    tree = Tree(setting.clock.step_s, min(situation.until_s // setting.clock.step_s, edges[-1]))
+    hedge = beliefs.outages == "hazard"
     lines = [situation.topology] * (len(edges) - 1)  # in each interval, as long as nothing ends
     for step, topology in beliefs.switching.course:
         place = bisect_left(edges, step)

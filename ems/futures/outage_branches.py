@@ -45,33 +45,21 @@ def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequenc
     if not (hazards := list(_hazards(situation, contingencies))):
         return
     periods, now = period_edges(situation), situation.step
-    scenarios, probabilities = (
-        [tree.scenario[path[-1]] for path in tree.paths],
-        np.array(tree.path_probabilities),
-    )
-
-    def by_path(series: np.ndarray) -> np.ndarray:
-        return series[scenarios if len(series) > 1 else [0] * len(scenarios)]
-
-    net_kw, per_step = (
-        by_path(situation.demand_kw - situation.renewable_kw),
-        [by_path(own.per_step) for own in hazards],
-    )
+    scenarios = [tree.scenario[path[-1]] for path in tree.paths]
+    probabilities = np.array(tree.path_probabilities)
+    net_kw = _of(situation.demand_kw - situation.renewable_kw, scenarios)
+    per_step = np.array([_of(own.per_step, scenarios) for own in hazards])
+    onsets = _all_onsets(per_step, np.array([own.lasts for own in hazards]))
     pool_count = min(max(situation.setting.case.ems.outage_onsets // (len(periods) - 2), 1), len(scenarios))
     tree.pools = [pool.tolist() for pool in np.array_split(np.argsort(net_kw.sum(axis=1)), pool_count)]
     down, branches = np.zeros(net_kw.shape), list[_Branch]()
     for kind, hazard in enumerate(hazards):
-        offsets, counts = (
-            _branch_offsets(situation, hazard.lasts),
-            _at_onsets(_all_onsets(per_step[kind], hazard.lasts), periods),
-        )
+        offsets, counts = _branch_offsets(situation, hazard.lasts), _at_onsets(onsets[kind], periods)
         strike = cache(hazard.strike)
         for number, onset in enumerate(periods[1:-1]):
             edges = sorted({min(onset + offset, periods[-1]) for offset in offsets})
-            span, place = (
-                slice(onset - now, edges[-1] - now),
-                [tree.end[n] for n in tree.paths[0]].index(onset),
-            )
+            span = slice(onset - now, edges[-1] - now)
+            place = [tree.end[n] for n in tree.paths[0]].index(onset)
             lasts = hazard.lasts[: edges[-1] - onset]
             down[:, span] += counts[:, [number]] * lasts
             reach = np.add.reduceat(lasts, np.array(edges[:-1]) - onset) / np.diff(edges)
@@ -82,22 +70,20 @@ def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequenc
                 shares, parents = masses / masses.sum(), [tree.paths[path][place] for path in pool]
                 parent = parents[_in_turn(net_kw[pool, span] * lasts, shares, len(branches))]
                 topology = strike(tree.topology[tree.paths[0][place + 1]])
-                nodes = tree.grow(
-                    parent,
-                    edges,
-                    tree.scenario[parent] if number else MEAN,
-                    topology,
-                    True,
-                )
+                nodes = tree.grow(parent, edges, tree.scenario[parent] if number else MEAN, topology, True)
                 tree.add_branch(nodes, masses.sum() * reach, dict(zip(parents, shares.tolist(), strict=True)))
                 branches.append(_Branch(nodes, kind, number, pool, reach))
     tree.weigh_paths(1 - down.clip(max=1.0))
     if situation.setting.case.ems.risk:
-        total = np.sum(per_step, axis=0)
+        total = per_step.sum(axis=0)
         first = -np.diff(np.exp(-np.cumsum(total, axis=1)), prepend=1.0)
         _list_outcomes(
             tree, branches, [_at_onsets(first * (own / total.clip(min=1e-300)), periods) for own in per_step]
         )
+
+
+def _of(series: np.ndarray, scenarios: list[int]) -> np.ndarray:
+    return series[scenarios if len(series) > 1 else [0] * len(scenarios)]
 
 
 def _hazards(situation: Situation, contingencies: Sequence[Contingency]) -> Iterator[_Hazard]:
@@ -126,12 +112,16 @@ def _hazards(situation: Situation, contingencies: Sequence[Contingency]) -> Iter
 
 
 def _all_onsets(hazard: np.ndarray, lasts: np.ndarray) -> np.ndarray:
-    """Expected onsets in each step, by the renewal equation: an outage begins only while the grid is up."""
-    onsets, still_down = np.zeros(hazard.shape), ((lasts + np.append(lasts[1:], lasts[-1])) / 2)[::-1]
-    for step in range(hazard.shape[1]):
-        up = 1 - onsets[:, :step] @ still_down[len(lasts) - step :]
-        # Those of this step are themselves down for half of it.
-        onsets[:, step] = hazard[:, step] * up.clip(min=0.0) / (1 + hazard[:, step] * lasts[0] / 2)
+    """Expected onsets by [kind, path, step], from the renewal equation: an outage begins only while no other lasts."""
+    onsets, steps = np.zeros(hazard.shape), hazard.shape[2]
+    still_down = ((lasts + np.column_stack([lasts[:, 1:], lasts[:, -1]])) / 2)[:, ::-1]
+    # Those of a step are themselves down for half of it.
+    held_back = 1 + (hazard * lasts[:, :1, None] / 2).sum(axis=0)
+    for step in range(steps):
+        up = 1 - sum(
+            own[:, :step] @ down[steps - step :] for own, down in zip(onsets, still_down, strict=True)
+        )
+        onsets[:, :, step] = hazard[:, :, step] * np.maximum(up, 0.0) / held_back[:, step]
     return onsets
 
 

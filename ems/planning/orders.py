@@ -26,11 +26,9 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
 
     by_device = {name: block.setpoints(values, nodes) for name, block in plan.problem.blocks.items()}
     loss_kw, dark = plan.loss_kw.tolist(), window.dark.tolist()
-    reserve, grid_kw, sheds = (
-        Reserve.of(window),
-        read(plan.grid_kw),
-        (read(plan.shed_by_part_kw[0]) > 0).tolist(),
-    )
+    reserve = Reserve.of(window)
+    grid_kw = read(plan.grid_kw)
+    sheds = (read(plan.shed_by_part_kw[0]) > 0).tolist()
     policies: Sequence[Policy | None] = [None] * len(nodes)
     sheds_for = np.where(plan.grid_has_room, "price", "forecast")
     if plan.outcome.duals is not None:

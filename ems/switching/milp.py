@@ -35,29 +35,18 @@ class Forest:
         """`costs` are of closing each line that may move; the others stay as in `start`."""
         self.peak, self.start, feeder = peak, start, peak.feeder.admittance
         self.base_kva = float(np.abs(peak.kva[peak.is_demand].sum())) or 1.0
-        node_of = dict(
-            zip(
-                [GRID, *peak.formers],
-                (feeder.node_of_bus.item(peak.setting.slack_of(n)[0]) for n in [GRID, *peak.formers]),
-                strict=True,
-            )
-        )
-        self.sources = {name: node for name, node in node_of.items() if name != GRID or not start.islanded}
+        names = [GRID] * (not start.islanded) + peak.formers
+        self.sources = {name: feeder.node_of_bus.item(peak.setting.slack_of(name)[0]) for name in names}
         usable = [b for b in start.wiring.branches if b.name in costs or b.name not in start.open]
         reach = components(len(feeder.shunt_pu), (own.nodes for own in usable))
         self.nodes = np.flatnonzero(np.isin(reach, reach[list(self.sources.values())])).tolist()
         self.zone = components(len(reach), (own.nodes for own in usable if own.name not in costs)).tolist()
-        self.branches = [
-            own
-            for own in usable
-            if own.nodes[0] in self.nodes
-            and (own.name not in costs or self.zone[own.nodes[0]] != self.zone[own.nodes[1]])
-        ]
+        reached = [own for own in usable if own.nodes[0] in self.nodes]
+        inside_zones = (own.name for own in reached if self.zone[own.nodes[0]] == self.zone[own.nodes[1]])
+        self.held_open = costs.keys() & inside_zones
+        self.branches = [own for own in reached if own.name not in self.held_open]
         self.switches = [e for e, own in enumerate(self.branches) if own.name in costs]
         self.lines = [self.branches[e].name for e in self.switches]
-        self.held_open = costs.keys() - set(self.lines) & {
-            own.name for own in usable if own.nodes[0] in self.nodes
-        }
         self.model = model = pyo.ConcreteModel()
         self._add_forest()
         self._add_flows()
@@ -85,10 +74,8 @@ class Forest:
         model, zones = self.model, sorted({self.zone[node] for node in self.nodes})
         model.forward, model.backward = (pyo.Var(self.switches, within=pyo.Binary) for _ in range(2))
         model.leads = pyo.Var(range(len(self.sources)), within=pyo.Binary)
-        model.commodity, model.supplied = (
-            pyo.Var(self.switches),
-            pyo.Var(range(len(self.sources)), bounds=(0, None)),
-        )
+        model.commodity = pyo.Var(self.switches)
+        model.supplied = pyo.Var(range(len(self.sources)), bounds=(0, None))
         model.one_parent, model.no_loose_loop = pyo.ConstraintList(), pyo.ConstraintList()
         parents, arriving, most = defaultdict(list), defaultdict(list), len(zones)
         for e in self.switches:
@@ -112,12 +99,10 @@ class Forest:
         return complex(branch.r_pu, branch.x_pu) * self.base_kva / self.peak.feeder.admittance.base_kva
 
     def _add_flows(self) -> None:
-        model, peak, feeder, edges = (
-            self.model,
-            self.peak,
-            self.peak.feeder.admittance,
-            range(len(self.branches)),
-        )
+        model = self.model
+        peak = self.peak
+        feeder = self.peak.feeder.admittance
+        edges = range(len(self.branches))
         at, kva = feeder.node_of_bus[peak.buses], peak.kva / self.base_kva
         there = np.isin(at, self.nodes)
         model.share = pyo.Var(range(len(kva)), bounds=lambda _, b: (0.0, float(there[b])))
@@ -206,10 +191,8 @@ class Forest:
         found = make_solver(self.peak.setting.case.ems.solver, program, deadline).mixed(None, gap)
         x = found.x
         closed = (x[self._columns(model.forward)] + x[self._columns(model.backward)]).round().astype(bool)
-        flows, squared = (
-            x[self._columns(model.p)] + 1j * x[self._columns(model.q)],
-            x[self._columns(model.far)],
-        )
+        flows = x[self._columns(model.p)] + 1j * x[self._columns(model.q)]
+        squared = x[self._columns(model.far)]
         self._add_tangents(flows / squared.clip(min=0.1), np.abs(flows) > 1e-3)
         row = np.zeros(program.size)
         row[self._columns(model.forward)] = row[self._columns(model.backward)] = np.where(closed, -1.0, 1.0)

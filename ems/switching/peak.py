@@ -19,9 +19,7 @@ from scenarios.feeders.topology import Part, Topology
 from scenarios.site import GRID
 from scenarios.site.tanks import DROP_L
 
-_OUTPUT_COST = (
-    1e-5  # of the cheapest load's value: of two equal choices, the one that needs less of the devices
-)
+_OUTPUT_COST = 1e-5  # of the cheapest load's value: it settles ties for the choice that needs less
 
 
 class Block(NamedTuple):
@@ -40,12 +38,9 @@ class Peak:
         setting, feeder, spec = situation.setting, situation.setting.feeder, situation.setting.case.feeder
         assert feeder is not None and spec is not None
         self.situation, self.setting, self.feeder = situation, setting, feeder
-        net_kw = np.subtract(
-            *setting.demand_and_renewables_kw(
-                {k: v[None] for k, v in situation.forecast.point.items()}, situation.failed
-            )
-        )[0]
-        net_kw = net_kw[situation.step - situation.forecast.start :]
+        ahead = slice(situation.step - situation.forecast.start, None)
+        mean = {key: values[None, ahead] for key, values in situation.forecast.point.items()}
+        net_kw = np.subtract(*setting.demand_and_renewables_kw(mean, situation.failed))[0]
         left_s = situation.until_s - situation.time_s
         span_s = (
             max(Ending.of_faults(situation).expected_s(), left_s) if ahead_s is None else left_s + ahead_s
@@ -59,21 +54,17 @@ class Peak:
         self.blocks = [
             own for name, device in working.items() for own in self._blocks(name, device) if own.kva
         ]
-        self.buses, self.kva = (
-            np.array([own.bus for own in self.blocks], int),
-            np.array([own.kva for own in self.blocks], complex),
-        )
+        self.buses = np.array([own.bus for own in self.blocks], int)
+        self.kva = np.array([own.kva for own in self.blocks], complex)
         self.is_demand = np.array([own.is_demand for own in self.blocks], bool)
         self.worth = np.array([own.worth for own in self.blocks])
         supplying = {own.owner for own in self.blocks if own.kva.real < 0}
         self.formers = [name for name in setting.formers if name in supplying]
 
     def _blocks(self, name: str, spec: DeviceSpec) -> Iterator[Block]:
-        setting, measured, buses = (
-            self.setting,
-            self.situation.measurements[name],
-            self.setting.positions[name].tolist(),
-        )
+        setting = self.setting
+        measured = self.situation.measurements[name]
+        buses = self.setting.positions[name].tolist()
         inputs = {key: self.situation.expected(name, key)[self.step :][:1] for key in setting.inputs[name]}
         output_kw, kvars = 0.0, (0.0, 0.0)
         if isinstance(spec, LoadSpec):
@@ -81,13 +72,8 @@ class Peak:
             kva = complex(
                 p_kw, inputs["q_kvar"].item() if "q_kvar" in inputs else p_kw * kvar_per_kw(spec.power_factor)
             )
-            yield Block(
-                name,
-                buses[0],
-                kva,
-                max(p_kw, 0.0) * setting.voll_per_kwh(spec) / self._least_per_kwh,
-                p_kw >= 0,
-            )
+            worth = max(p_kw, 0.0) * setting.voll_per_kwh(spec) / self._least_per_kwh
+            yield Block(name, buses[0], kva, worth, p_kw >= 0)
         elif isinstance(spec, RenewableSpec):
             yield Block(
                 name, buses[0], -spec.output_kw(inputs).item() * complex(1, spec.kvar_per_kw), 0.0, False
@@ -102,10 +88,8 @@ class Peak:
         elif isinstance(spec, GeneratorSpec) and measured.get("tank_l", np.inf) > DROP_L:
             output_kw, kvars = spec.p_max_kw, spec.reactive_range_kvar or kvars
         elif measured["p_kw"] > 0:  # cars, houses and the like, as last measured
-            p_kw, worth = (
-                measured["p_kw"] / len(buses),
-                min(setting.inconvenience(None) / self._least_per_kwh, 1.0),
-            )
+            p_kw = measured["p_kw"] / len(buses)
+            worth = min(setting.inconvenience(None) / self._least_per_kwh, 1.0)
             for bus, count in zip(*np.unique(buses, return_counts=True), strict=True):
                 yield Block(name, int(bus), complex(count * p_kw), count * p_kw * worth, True)
         for kva in (complex(-output_kw), 1j * kvars[0], 1j * kvars[1]):

@@ -25,10 +25,8 @@ def contingencies(peak: Peak, topology: Topology) -> tuple[Contingency, ...]:
     terms = fault_hazards_per_h(
         law, expected(GRID, "faults_per_day"), expected(GRID, "wind_m_s") if law.storm else None
     )
-    rates, demand_kw = (
-        terms.mean(axis=1) @ setting.fault_shares,
-        peak.bus_powers(peak.is_demand)[: len(setting.buses)],
-    )
+    rates = terms.mean(axis=1) @ setting.fault_shares
+    demand_kw = peak.bus_powers(peak.is_demand)[: len(setting.buses)]
     alike: dict[tuple[tuple[str, ...], bool], list[tuple[float, int]]] = defaultdict(list)
     for place, line in enumerate(setting.wiring.names):
         if (

@@ -40,10 +40,8 @@ def first_situation(site: Site) -> Situation:
     """What a controller sees at the run's start, for studies that plan without the plant."""
     start, breaker = first_snapshot(site), breaker_state(site, 0)
     forecast = forecast_at(site, 0, site.setting.case.ems.scenarios)
-    failed, gear = (
-        tuple(breaker["failed"]),
-        Switchgear.of(site.setting).at(0, breaker["faults"], breaker["islanded"]),
-    )
+    failed = tuple(breaker["failed"])
+    gear = Switchgear.of(site.setting).at(0, breaker["faults"], breaker["islanded"])
     return Situation(
         site.setting,
         0,

@@ -34,14 +34,12 @@ def _colour_axis(run: RunData, voltages: Voltages, title: str) -> Json:
 def feeder(run: RunData) -> Chart | None:
     if (voltages := run.voltages) is None or (drawing := OneLine(run.result, voltages.buses)).branches.empty:
         return None
-    buses, grid_bus, places, x, y, rows = (
-        voltages.buses,
-        drawing.grid_bus,
-        drawing.places,
-        drawing.x,
-        drawing.y,
-        drawing.rows,
-    )
+    buses = voltages.buses
+    grid_bus = drawing.grid_bus
+    places = drawing.places
+    x = drawing.x
+    y = drawing.y
+    rows = drawing.rows
     row_px = min(64, 900 / rows)
     size = float(np.clip(min(0.55 * 900 / (max(x) + 1), 0.4 * row_px), 4, 22))
     data = _wires(drawing, run.lines[0])

@@ -47,10 +47,8 @@ class OneLine:
         if self.is_radial(branch):
             return [(x0, y0), (x0, y1), (x1, y1)]
         bow = 4 * _ARC * (1 - _ARC) * (0.55 if y0 == y1 else 0.15)
-        xs, ys = (
-            x0 + (x1 - x0) * _ARC + bow * (x0 == x1),
-            y0 + (y1 - y0) * _ARC + bow * (1 if y0 + y1 >= 0 else -1),
-        )
+        xs = x0 + (x1 - x0) * _ARC + bow * (x0 == x1)
+        ys = y0 + (y1 - y0) * _ARC + bow * (1 if y0 + y1 >= 0 else -1)
         return list(zip(xs.round(3).tolist(), ys.round(3).tolist(), strict=True))
 
     def middle(self, branch: Any) -> Point:
@@ -68,16 +66,12 @@ class OneLine:
     def panels(self, titles: Sequence[str], columns: int, **more: Any) -> Json:
         """The layout for one drawing under each title; `on_panel` puts a trace on one."""
         columns = min(columns, len(titles))
-        down, panel_px = (
-            -(-len(titles) // columns),
-            min(60 // columns + 6, 700 / columns / self.rows) * (self.rows + 0.6),
-        )
+        down = -(-len(titles) // columns)
+        panel_px = min(60 // columns + 6, 700 / columns / self.rows) * (self.rows + 0.6)
         height_px, axes, notes = down * (panel_px + _TITLE_PX), Json(), []
         for number, title in enumerate(titles):
-            left, top = (
-                number % columns / columns,
-                1 - (number // columns + _TITLE_PX / (panel_px + _TITLE_PX)) / down,
-            )
+            left = number % columns / columns
+            top = 1 - (number // columns + _TITLE_PX / (panel_px + _TITLE_PX)) / down
             x = {
                 "range": [-1.0, max(self.x) + 0.8],
                 "domain": [left, left + 0.98 / columns],

@@ -40,10 +40,8 @@ def changes(run: RunData) -> Chart | None:
     leaders = sorted({source for n in shown for source in states[n].sources.values()} - {"grid", ""})
     colours = {"grid": GRID.colour, **dict(zip(leaders, cycle(_ISLANDS), strict=False))}
     units = table(run.result, "units", ["device", "bus"])
-    homes, columns = (
-        {**dict(zip(units["device"], units["bus"], strict=True)), "grid": drawing.grid_bus},
-        1 + (max(drawing.x) < 25),
-    )
+    homes = {**dict(zip(units["device"], units["bus"], strict=True)), "grid": drawing.grid_bus}
+    columns = 1 + (max(drawing.x) < 25)
     data, titles, named = [], [], set()
     for panel, n in enumerate(shown):
         traces = _drawn(
@@ -108,10 +106,8 @@ def _drawn(
     out = [own for own in branches if own.line in state.open]
     traces.append(drawing.wires("", out, GREY, width=1, dash="dot"))
     for source in dict.fromkeys(state.sources.values()):
-        colour, buses = (
-            colours.get(source, GREY),
-            [bus for bus, own in state.sources.items() if own == source],
-        )
+        colour = colours.get(source, GREY)
+        buses = [bus for bus, own in state.sources.items() if own == source]
         name = {"grid": "Grid", "": "Dark"}.get(source, f"Island of {source}")
         closed = [
             own for own in branches if own.line not in state.open and state.sources[own.from_bus] == source

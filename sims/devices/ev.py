@@ -168,10 +168,8 @@ class Cars(Physics[EvSpec]):
 
     def _owed_kwh(self, step: Step) -> Any:
         """Of the fleet, or by car under `pools`."""
-        owed_kwh, same = (
-            np.array(self.state["owed_kwh"]),
-            step.setpoint.get("until_s") == self.state["until_s"],
-        )
+        owed_kwh = np.array(self.state["owed_kwh"])
+        same = step.setpoint.get("until_s") == self.state["until_s"]
         return owed_kwh if same and owed_kwh.ndim == np.ndim(step.setpoint["p_kw"]) else 0.0
 
     def _totals_kw(self, step: Step) -> list[tuple[np.ndarray, float]]:

@@ -84,10 +84,8 @@ class Network:
             units, spans = everyone, self.spans
             if len(topology.parts) > 1:
                 inside = part.has_bus[self.unit_bus]
-                units, spans = (
-                    units.only(inside),
-                    {n: span for n, span in spans.items() if inside[span].all()},
-                )
+                units = units.only(inside)
+                spans = {n: span for n, span in spans.items() if inside[span].all()}
             units, own = units.within_joints(), steering(number)
             if own:
                 own.start(offers, units, spans)

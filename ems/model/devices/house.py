@@ -172,10 +172,8 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         beyond_k = np.where(
             heats, by_group(lambda p: values(p.too_cold_k)), by_group(lambda p: values(p.too_warm_k))
         )
-        duty, end_c = (
-            running / [len(units) for units in self.houses],
-            by_group(lambda part: self._end_c(values, part)),
-        )
+        duty = running / [len(units) for units in self.houses]
+        end_c = by_group(lambda part: self._end_c(values, part))
         # The planned temperature; or, to keep every compressor off or on, a deadband beyond its whole course.
         start_c, switched = (
             np.vstack([self.initial_c, end_c[:-1]]),
@@ -189,10 +187,8 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         aim_c = aim_c.clip(*(window.by_node(c)[nodes, None] for c in (self.band.low_c, self.band.high_c)))
         setpoints = rows(setpoint_c=for_plant(aim_c), until_s=window.tree.ends[nodes] * window.tree.step_s)
         whole = np.diff(np.round(running.cumsum(axis=0)), axis=0, prepend=0).clip(0, spec.count)
-        off_grid, split = (
-            np.column_stack([window.off_grid(self.name, own) for own in self.houses]),
-            self.pooled and len(self.houses) > 1,
-        )
+        off_grid = np.column_stack([window.off_grid(self.name, own) for own in self.houses])
+        split = self.pooled and len(self.houses) > 1
         for k, node in enumerate(nodes):
             if spec.control == "dccm" and node in window.tree.coming:  # later, a duty cycle is a set-point
                 setpoints[k] = {"compressors": for_plant(whole, shared=True)[k].tolist()}

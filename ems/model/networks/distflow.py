@@ -153,12 +153,10 @@ class DistFlow(FeederModel):
         return too_low & has_bus, too_high & has_bus
 
     def _add_node(self, group: Intervals, k: int, too_low: np.ndarray, too_high: np.ndarray) -> None:
-        n, feeder, block, grid = (
-            group.nodes[k],
-            group.feeder,
-            self.block,
-            self.window.balances[group.parts[k]],
-        )
+        n = group.nodes[k]
+        feeder = group.feeder
+        block = self.block
+        grid = self.window.balances[group.parts[k]]
         reach_kva2 = np.maximum(group.low[k].real ** 2, group.high[k].real ** 2)
         reach_kva2 += np.maximum(group.low[k].imag ** 2, group.high[k].imag ** 2)
         hot = (

@@ -41,10 +41,8 @@ def add_joint_limits(window: Window) -> None:
 
 
 def _charge_from_sun_and_wind(window: Window, stores: list[str], part: NumberedPart) -> None:
-    recourse, block = (
-        Recourse.of(window),
-        window.block("not_from_grid" + f"[{part.number}]" * bool(part.number)),
-    )
+    recourse = Recourse.of(window)
+    block = window.block("not_from_grid" + f"[{part.number}]" * bool(part.number))
     charge_kw, change_kw = _sums(window, stores, consuming=True, part=part.number)
     sun_kw, _ = _sums(window, window.setting.sun_and_wind, part=part.number)
     block.from_sun_and_wind = window.equations(lambda n: charge_kw(n) + sun_kw(n) <= 0, part.exists)

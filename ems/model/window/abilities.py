@@ -101,10 +101,8 @@ class Abilities(Horizon):
 
     def formed_by_units(self, part: NumberedPart) -> tuple[list[int], Callable[[int], Expression]]:
         """The nodes at which it is an island with no store to form it, and the share of one in which units do."""
-        inside, nodes = (
-            {name: self.part_of(name) == part.number for name in self.forming},
-            part.islanded.copy(),
-        )
+        inside = {name: self.part_of(name) == part.number for name in self.forming}
+        nodes = part.islanded.copy()
         for name, share in self.forming.items():
             nodes[inside[name]] &= share is not None
         return self.where(nodes), lambda n: sum(

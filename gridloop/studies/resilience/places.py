@@ -1,5 +1,8 @@
 """Where on the feeder the load is lost, and which lines do the most harm."""
 
+from collections import defaultdict
+
+import numpy as np
 import pandas as pd
 
 from gridloop.folder.site_tables import fixed_tables
@@ -31,36 +34,21 @@ def by_place(
 
 def _buses(setting: Setting, runs: pd.DataFrame, entries: pd.DataFrame, design: Design) -> pd.DataFrame:
     """Means over the runs, weighted as in statistics.csv."""
-    lost: dict[tuple[str, str, int], pd.Series] = {}
-    if len(entries):
-        lost = {
-            key: own.set_index(own.bus.astype(str)).unserved_kwh
-            for key, own in entries.groupby(["controller", "kind", "number"])
-        }
-    names, tables = list(map(str, setting.buses)), []
+    lost_kwh: dict[tuple[str, str, int], np.ndarray] = defaultdict(lambda: np.zeros(len(setting.buses)))
+    position = {str(bus): place for place, bus in enumerate(setting.buses)}
+    for row in entries.itertuples():
+        lost_kwh[row.controller, row.kind, row.number][position[str(row.bus)]] = row.unserved_kwh
+    tables = []
     for label, own in runs[runs.status == "ok"].groupby("controller", sort=False):
-
-        def of(keys: list[tuple[str, int]], label: str = label) -> pd.DataFrame:
-            return pd.DataFrame(
-                [dict(lost.get((label, *key), {})) for key in keys], columns=names, dtype=float
-            ).fillna(0.0)
-
-        struck = of([("run", row.run) if row.outages else ("day", row.day) for row in own.itertuples()])
-        calm = of([("day", day) for day in own.day])
-        kwh, probability = (
-            design.weight * f(struck).mean() + (1 - design.weight) * f(calm).mean()
-            for f in (abs, lambda kwh: kwh > 0)
-        )
-        tables.append(
-            pd.DataFrame(
-                {
-                    "controller": label,
-                    "bus": setting.buses,
-                    "unserved_kwh": kwh,
-                    "loss_probability": probability,
-                }
-            )
-        )
+        calm = [lost_kwh[label, "day", day] for day in own.day]
+        struck = [lost_kwh[label, "run", run] for run in own.run]
+        kwh = np.array([np.where(own.outages.to_numpy()[:, None] > 0, struck, calm), calm])
+        weights = [design.weight, 1 - design.weight]
+        means = {
+            "unserved_kwh": weights @ kwh.mean(axis=1),
+            "loss_probability": weights @ (kwh > 0).mean(axis=1),
+        }
+        tables.append(pd.DataFrame({"controller": label, "bus": setting.buses, **means}))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 

@@ -158,7 +158,7 @@ def test_saidi_weighs_customers_and_leaves_out_five_minutes():
     assert (summary["saidi_hours"], summary["saifi"]) == approx(((9 * 30 + 10) / 60 / 10, 1.0))
 
 
-@pytest.mark.parametrize(("net", "seed", "switches"), [(baran_and_wu, 1, "all"), (cigre_mv, 4, "ties")])
+@pytest.mark.parametrize(("net", "seed", "switches"), [(baran_and_wu, 2, "all"), (cigre_mv, 4, "ties")])
 def test_random_faults_agree_with_runpp_and_resume_to_the_same_result(tmp_path, net, seed, switches):
     devices = {"store": battery(900, 600, 1, bus=10, grid_forming=True), "engine": engine(13)}
     case = on_33_buses(
