@@ -5,6 +5,10 @@ from fault_cases import changes, engine, fault, on_5_buses, on_33_buses, sources
 from plain_runpp import assert_as_runpp, baran_and_wu
 from pytest import approx
 
+from ems.control.controllers import Stochastic
+from gridloop.loop.start import first_situation
+from scenarios.loading import load_site
+
 
 @pytest.mark.parametrize("controller", ["stochastic", "rules"])
 def test_one_safe_tie_restores_all(controller):
@@ -93,6 +97,23 @@ def test_readiness_counts_the_faults_that_would_leave_a_store_on_its_own(rates, 
     prices = {"step": "1h", "values": [0.3, 0.1, 0.1]}
     result = run(on_5_buses(devices, outages={"random_faults": law}, buy_per_kwh=prices, hours=3, step="1h"))
     assert column(result, "store", "energy_kwh")[0] == approx(held_kwh, abs=0.01)
+
+
+def test_the_branches_of_a_storm_share_the_time_with_the_sound_feeder():
+    """Outages and faults come at 1 an hour in all and last 1 h, so in the long run half of the time has one."""
+    devices = {
+        name: battery(1, 1, 1, bus=bus, grid_forming=True) for name, bus in (("a", 2), ("b", 4), ("c", 5))
+    }
+    law = {"rate_per_day": 6, "mean_duration": "1h"}
+    outages = {"random": law, "random_faults": law | {"rate_per_day": 18}}
+    tree = (
+        Stochastic()
+        .plan(first_situation(load_site(on_5_buses(devices, outages=outages, hours=24))))
+        .problem.window.tree
+    )
+    sound = [tree.weight[n] for n in tree.paths[0]]
+    assert sound[12] == approx(0.5, abs=0.02)
+    assert tree.weight @ tree.hours == approx(24, rel=0.01)
 
 
 def test_only_perfect_foresight_fills_a_store_for_a_scripted_fault():
