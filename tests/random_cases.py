@@ -402,5 +402,6 @@ def check_seed(seed, faults=False):
     result = gridloop.run(case)
     assert_physical(result)
     if faults:
+        assert not any("made a loop" in text for text in result.summary["warnings"])
         assert_as_runpp(result, case["feeder"]["source"])
     return result

@@ -79,15 +79,17 @@ class Highs(Solver):
 
     def mixed(self, start: np.ndarray | None, gap: float) -> Solution:
         highs = _highs(self.program, integer=True)
-        _configure(highs, {"mip_abs_gap": gap})
+        _configure(
+            highs, {"mip_abs_gap": gap} | ({"mip_max_nodes": self.most_nodes} if self.most_nodes else {})
+        )
         if start is not None:  # HiGHS may refuse it, and does without
             complaint(highs, "setSolution", len(start), np.arange(len(start), dtype=np.int32), start)
         status, info = self._run(highs), highs.getInfo()
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        if not feasible or status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+        if not feasible or status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit):
             raise self._failure(status)
         x = np.array(highs.getSolution().col_value)
-        return Solution(x, info.objective_function_value, info.mip_dual_bound, status == _STATUS.kTimeLimit)
+        return Solution(x, info.objective_function_value, info.mip_dual_bound, status != _STATUS.kOptimal)
 
     def _run(self, highs: Any) -> Any:
         started = time.perf_counter()

@@ -33,6 +33,8 @@ class Solver:
     """`seconds` is the time spent inside the solver; `deadline` is on the clock of time.perf_counter."""
 
     restarts_warm = False
+    most_nodes: int | None = None
+    """Ends `mixed` early, as a time limit would, but always at the same point. Only HiGHS heeds it."""
 
     def __init__(self, program: Program, deadline: float) -> None:
         self.program, self.deadline, self.seconds = program, deadline, 0.0

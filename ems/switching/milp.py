@@ -15,6 +15,7 @@ from scenarios.site import GRID
 
 _FIRST_TANGENTS = (0.03, 0.08, 0.16, 0.3, 0.5, 0.8)  # shares of the demand
 _WITH_LOSSES = 1.3  # times the demand: no branch carries more
+_MOST_NODES = 500  # where supply is short, thousands of choices differ only in their losses
 _LOSS_COST = 1e-3  # of the cheapest load's value: it settles ties
 
 
@@ -26,6 +27,7 @@ class Forest:
     active_flow      Σ P in − Σ (P + r ℓ) out = Σ share × p; likewise reactive_flow
     voltage_drop     w_j = w_i / tap² − 2 (r P + x Q) − |z|² ℓ
     current          ℓ w_j ≥ P² + Q², by tangents
+    standby          a standby unit runs only in a zone that no closed switches join to the grid
 
     It is a relaxation, and so promises at least what AC power flow allows. Line charging and shunts count only where
     they help. Nodes that no source can reach are left out.
@@ -51,6 +53,7 @@ class Forest:
         self._add_forest()
         self._add_flows()
         self._add_voltages()
+        self._hold_standby_units()
         self.program = program = ModelProgram(model)
         self.program.cost[self._columns(model.share)] = -peak.worth
         for var in (model.forward, model.backward):
@@ -172,6 +175,21 @@ class Forest:
                     model.while_closed.add(own >= low * share)
                     model.while_closed.add(own <= high * share)
 
+    def _hold_standby_units(self) -> None:
+        model, peak = self.model, self.peak
+        standby = np.flatnonzero(~peak.can_run(self.start.wiring.normal)).tolist()
+        if not standby or GRID not in self.sources:
+            return
+        model.has_grid, model.standby = pyo.Var(sorted(set(self.zone)), bounds=(0, 1)), pyo.ConstraintList()
+        model.has_grid[self.zone[self.sources[GRID]]].setlb(1)
+        for e in self.switches:
+            first, second = (model.has_grid[self.zone[node]] for node in self.branches[e].nodes)
+            model.standby.add(first - second <= 1 - self._closed(e))
+            model.standby.add(second - first <= 1 - self._closed(e))
+        for b in standby:
+            zone = self.zone[peak.feeder.admittance.node_of_bus[peak.buses[b]]]
+            model.standby.add(model.share[b] + model.has_grid[zone] <= 1)
+
     def _add_tangents(self, at: np.ndarray, where: Any = slice(None)) -> None:
         """ℓ ≥ 2 (a P + b Q) − (a² + b²) w, for the currents a + jb."""
         model = self.model
@@ -186,10 +204,14 @@ class Forest:
         )
 
     def propose(self, gap: float, deadline: float) -> tuple[Topology, float]:
-        """One that it has not proposed before, and the most that any is worth. Raises NoSolution."""
+        """One that it has not proposed before, and the most that another could be worth.
+
+        That is −inf if the search was cut short, as another would be too. Raises NoSolution.
+        """
         model, program = self.model, self.program
-        found = make_solver(self.peak.setting.case.ems.solver, program, deadline).mixed(None, gap)
-        x = found.x
+        solver = make_solver(self.peak.setting.case.ems.solver, program, deadline)
+        solver.most_nodes = _MOST_NODES
+        x = (found := solver.mixed(None, gap)).x
         closed = (x[self._columns(model.forward)] + x[self._columns(model.backward)]).round().astype(bool)
         flows = x[self._columns(model.p)] + 1j * x[self._columns(model.q)]
         squared = x[self._columns(model.far)]
@@ -198,4 +220,6 @@ class Forest:
         row[self._columns(model.forward)] = row[self._columns(model.backward)] = np.where(closed, -1.0, 1.0)
         program.add_rows(row[None], 1 - closed.sum(), np.inf)
         names = np.array(self.lines, object)
-        return self.start.switched([*names[~closed], *self.held_open], names[closed]), -found.bound
+        return self.start.switched(
+            [*names[~closed], *self.held_open], names[closed]
+        ), -np.inf if found.timed_out else -found.bound

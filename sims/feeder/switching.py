@@ -44,11 +44,13 @@ def switch(
     causes |= dict.fromkeys(before.set_open ^ after.set_open, "switch")
     causes |= {line: "fault" if line in new.faulted else "repair" for line in old.faulted ^ new.faulted}
     changes = [Change(line, int(line not in new.open), cause) for line, cause in causes.items()]
+    # An order that a repair or a later order has overtaken was no mistake.
+    refused = {*after.refused, *(() if old.faulted - new.faulted or seen.due else seen.refused)}
     return Switched(
         after,
         tuple(sorted(changes, key=lambda own: (own.closed, own.cause, own.line))),  # break before make
         tuple(
             f"the controller ordered {line} closed, which would have made a loop; open another line with it"
-            for line in {*seen.refused, *after.refused}
+            for line in sorted(refused)
         ),
     )

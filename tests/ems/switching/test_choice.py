@@ -50,6 +50,14 @@ def test_the_grid_comes_before_an_island_that_would_do_too():
     assert sources(result, 17) == ["grid"] * 4
 
 
+def test_a_standby_unit_is_left_on_its_own_where_the_grid_is_too_weak():
+    devices = {"engine": engine(18, 400, standby=True)}
+    case = on_33_buses(fault([24, 25]), switches="all", devices=devices, load_scale=0.2)
+    result = run(case | {"grid": {"buy_per_kwh": 0.1, "import_max_kw": 400}})  # of 743 kW
+    assert sources(result, 18) == ["engine"] * 4
+    assert result.summary["unserved_kwh"] == approx(0, abs=1e-6)
+
+
 def ring(tie_kva, meshed=False):
     """The grid at 0 feeds 1 and 2. Bus 3 hangs on 1 and has a tie to 2."""
     net = pp.create_empty_network()

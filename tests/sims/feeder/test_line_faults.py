@@ -138,6 +138,13 @@ def test_switching_takes_its_time_and_the_return_drops_no_load(controller):
     assert result.summary["unserved_kwh"] == approx(90 * 0.5, abs=1e-4)
 
 
+def test_an_order_that_a_repair_overtakes_is_dropped_without_blame():
+    case = on_33_buses(fault([17, 18], "00:15", "15min"), switches="ties", switching_time="15min")
+    result = run(case, controller="rules")
+    assert [cause for *_, cause in changes(result)] == ["fault", "repair"]
+    assert not any("loop" in text for text in result.summary["warnings"])
+
+
 @pytest.mark.parametrize(
     ("setpoints", "words"),
     [
