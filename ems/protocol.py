@@ -54,7 +54,7 @@ class Situation:
     def within(self, part: int, topology: Topology) -> "Situation":
         """As if one part were the whole site, and the other devices had failed. Of a fleet, its own units count."""
         if len(topology.parts) == 1:
-            return self if topology.islanded == self.islanded else replace(self, islanded=topology.islanded)
+            return self
         measurements, others = dict(self.measurements), []
         for name, positions in self.setting.positions.items():
             if not (inside := topology.part_of_bus[positions] == part).any():

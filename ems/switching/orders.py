@@ -46,11 +46,7 @@ def with_switching(situation: Situation, beliefs: Beliefs) -> Beliefs:
     switching, course = _switching(situation, choose)
     if beliefs.oracle:
         switching = replace(switching, course=_lines(_foreseen(peak, beliefs.oracle, course)))
-    elif (
-        beliefs.outages == "hazard"
-        and beliefs.plans_again
-        and situation.islanded == situation.setting.off_grid
-    ):
+    elif beliefs.outages == "hazard" and situation.islanded == situation.setting.off_grid:
         switching = replace(switching, contingencies=contingencies(peak, course[-1][1].topology))
     if any(topology.is_switched for _, topology in switching.course):
         switching = replace(switching, floor_pu=peak.planned_floor_pu)

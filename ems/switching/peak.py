@@ -35,8 +35,8 @@ class Block(NamedTuple):
 class Peak:
     def __init__(self, situation: Situation, ahead_s: float | None = None) -> None:
         """With `ahead_s`, it looks that far past the next decision instead."""
-        setting, feeder, spec = situation.setting, situation.setting.feeder, situation.setting.case.feeder
-        assert feeder is not None and spec is not None
+        setting, feeder = situation.setting, situation.setting.feeder
+        assert feeder is not None
         self.situation, self.setting, self.feeder = situation, setting, feeder
         ahead = slice(situation.step - situation.forecast.start, None)
         mean = {key: values[None, ahead] for key, values in situation.forecast.point.items()}
@@ -48,8 +48,7 @@ class Peak:
         self.steps = math.ceil(min(span_s / setting.clock.step_s, len(net_kw)))
         self.step = int(net_kw[: self.steps].argmax())
         self.limits_kw = [float(kw[: self.steps].min()) for kw in situation.limits_kw]
-        margin_pu = min(setting.case.ems.voltage_margin_pu, (spec.v_max_pu - spec.v_min_pu) / 2)
-        self.v_min_pu, self.v_max_pu = spec.v_min_pu + margin_pu, spec.v_max_pu - margin_pu
+        self.v_min_pu, self.v_max_pu = setting.planned_band_pu
         working = {name: own for name, own in setting.devices.items() if name not in situation.failed}
         self.blocks = [
             own for name, device in working.items() for own in self._blocks(name, device) if own.kva

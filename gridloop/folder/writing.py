@@ -58,13 +58,15 @@ class Folder:
         self.state: Any = None  # of the last checkpoint, when resuming
         self.finished = False
         self._headers: dict[str, str] = {}
+        self._begun_earlier: set[str] = set()
         self._texts: dict[str, list[bytes]] = {}
         self._summary: dict[str, Any] = {}
 
     def append(self, tables: Tables) -> None:
-        """Add rows to NAME.csv for each table. It keeps its first columns, which an earlier release may have set."""
+        """Add rows to NAME.csv for each table. Its columns must stay the same."""
         for name, frame in tables.items():
-            if name in self._headers and csv_text.header(frame).decode() != self._headers[name]:
+            # A table that an earlier release began has fewer columns, and keeps to them.
+            if name in self._begun_earlier and csv_text.header(frame).decode() != self._headers[name]:
                 frame = frame[[own for own in self._headers[name].strip().split(",") if own in frame]]
             header, text = csv_text.header(frame), csv_text.rows(frame)
             if name not in self._headers:
@@ -75,6 +77,11 @@ class Folder:
                 raise RuntimeError(f"the columns of {name}.csv changed to {header.decode().strip()}")
             if text:
                 self._add(name, text)
+
+    def take_over(self, tables: Tables) -> None:
+        """Begin with the tables of an earlier result."""
+        self.append(tables)
+        self._begun_earlier.update(tables)
 
     def checkpoint(self, state: Any) -> None:
         """A resumed run gets this JSON-able state back, with the tables as they are now."""
@@ -174,6 +181,7 @@ class _DiskFolder(Folder):
                 if f"{name}.csv" not in present or _crc_of_start(file, length) != crc:
                     raise InputError(f"{file} has changed since the run stopped; run again without --resume")
                 self._headers[name], self._written[name] = header, (length, crc)
+            self._begun_earlier.update(saved["tables"])
             self.state = saved["state"]
         for name in present:
             if name.endswith(".csv") and "/" not in name:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
+import pandas as pd
 
 from gridloop.report import plots
 from gridloop.report.colours import ALARM, BLUE, GREEN, GREY, GRID, INK, MUTED, ORANGE, SKY
@@ -28,9 +29,10 @@ class _State:
 
 
 def changes(run: RunData) -> Chart | None:
-    if not (states := _states(run)):
+    if (rows := table(run.result, "switching", ["time", "line", "cause"], ["closed"])).empty:
         return None
-    drawing, shed_kw = OneLine(run.result, list(states[0].sources)), run.series("shed_kw")
+    drawing, shed_kw = OneLine(run.result, list(run.sources[0])), run.series("shed_kw")
+    states = _states(run, rows, drawing.ties)
     ends = [*(state.step for state in states[1:]), run.timeline.steps]
     lost_kwh = [
         shed_kw[own.step : end].sum() * run.timeline.step_s / 3600
@@ -66,14 +68,11 @@ def changes(run: RunData) -> Chart | None:
     return Chart("Faults and switching", caption, data, drawing.panels(titles, columns))
 
 
-def _states(run: RunData) -> list[_State]:
-    rows = table(run.result, "switching", ["time", "line", "cause"], ["closed"])
-    if rows.empty:
-        return []
+def _states(run: RunData, rows: pd.DataFrame, ties: set[str]) -> list[_State]:
     steps = run.timeline.edges.get_indexer(rows["time"])
     if (steps < 0).any():
         raise damaged(run.result, "switching", "has times that system.csv lacks")
-    state, states = _State(0, run.sources[0], OneLine(run.result, list(run.sources[0])).ties, set(), []), []
+    state, states = _State(0, run.sources[0], ties, set(), []), []
     islanded = np.diff(np.asarray(run.timeline.islanded, int), prepend=0)
     for step in sorted({*steps.tolist(), *list(run.sources)[1:], *np.flatnonzero(islanded).tolist()}):
         sources, opened, faulted = run.sources.get(step, state.sources), set(state.open), set(state.faulted)

@@ -154,6 +154,14 @@ class Setting:
         ranks = {name: spec.forming_rank() for name, spec in self.devices.items()}
         return [name for _, name in sorted((rank, name) for name, rank in ranks.items() if rank)]
 
+    @property
+    def planned_band_pu(self) -> tuple[float, float]:
+        """The feeder's voltage limits, less the margin for forecast errors."""
+        spec = self.case.feeder
+        assert spec is not None
+        margin_pu = min(self.case.ems.voltage_margin_pu, (spec.v_max_pu - spec.v_min_pu) / 2)
+        return spec.v_min_pu + margin_pu, spec.v_max_pu - margin_pu
+
     def slack_of(self, source: str) -> tuple[int, float]:
         """The bus position and the voltage that GRID, or a grid-forming device, holds."""
         assert self.feeder is not None and self.case.feeder is not None

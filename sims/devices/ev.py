@@ -13,10 +13,9 @@ import numpy as np
 
 from scenarios.devices.ev import EvSpec
 from sims.devices.base import Offer, Physics, Report, Settled, Step
+from sims.devices.lot import IDLE_KW, ROUNDING_KW, Lot
 from sims.devices.setpoints import NUMBER, Form, pools
 
-_IDLE_KW = 1e-9
-_ROUNDING_KW = 1e-5  # of a solver
 _KW_PER_HOUR_LEFT = 1e5  # so large that the departure decides, and laxity only breaks ties
 _NEVER_S = -1e9
 
@@ -94,11 +93,11 @@ class Cars(Physics[EvSpec]):
         told = step.setpoint.get("p_kw") if spec.smart else None
         if told is not None and step.islanded:  # the controller may need the energy for more valuable load
             low_kw = np.where(step.off_grid, np.minimum(low_kw, 0.0), low_kw)
-        on_kw = np.minimum(np.where(target_kw > _IDLE_KW, target_kw, high_kw), spec.charge_min_kw)
+        on_kw = np.minimum(np.where(target_kw > IDLE_KW, target_kw, high_kw), spec.charge_min_kw)
         if spec.charge_min_kw:
-            low_kw = np.where(low_kw > _ROUNDING_KW, np.maximum(low_kw, on_kw), np.minimum(low_kw, 0.0))
+            low_kw = np.where(low_kw > ROUNDING_KW, np.maximum(low_kw, on_kw), np.minimum(low_kw, 0.0))
 
-        lot = _Lot(spec.count, spec.active_limit)
+        lot = Lot(spec.count, spec.active_limit)
         # Laxity as the power that would change it by as much in this step, so that sharing evens it out.
         lax_in_kw = slack_kwh / (spec.charge_efficiency * self.step_h)
         lax_out_kw = slack_kwh * spec.discharge_efficiency / self.step_h
@@ -106,7 +105,7 @@ class Cars(Physics[EvSpec]):
             lot.raise_to(target_kw, np.inf, lax_in_kw)
         elif not (totals_kw := self._totals_kw(step)):
             wanted_kw = np.clip(told, low_kw, high_kw)
-            wanted_kw = np.where(wanted_kw < on_kw - _ROUNDING_KW, np.minimum(wanted_kw, 0.0), wanted_kw)
+            wanted_kw = np.where(wanted_kw < on_kw - ROUNDING_KW, np.minimum(wanted_kw, 0.0), wanted_kw)
             lot.raise_to(wanted_kw, np.inf, lax_in_kw)
             lot.lower_to(wanted_kw, -np.inf, lax_out_kw)
         else:
@@ -228,55 +227,3 @@ class Cars(Physics[EvSpec]):
         over_kwh = (energy_kwh - self.state["target_kwh"]) * self.state["present"]
         usable = self.spec.discharge_efficiency * (self.spec.discharge_kw > 0)
         return float((over_kwh * np.where(over_kwh < 0, 1 / self.spec.charge_efficiency, usable)).sum())
-
-
-class _Lot:
-    """Shares a total power among cars like water among vessels, with at most `chargers` of them active.
-
-    Power goes to the cars of lowest level, and comes from those of highest, until their levels are even.
-    """
-
-    def __init__(self, cars: int, chargers: int) -> None:
-        self.p_kw, self.chargers = np.zeros(cars), chargers
-
-    def among(self, cars: np.ndarray) -> "_Lot":
-        """These cars as they stand, with the chargers that the others leave them."""
-        lot = _Lot(len(cars), self.chargers - int(np.count_nonzero(self.p_kw[~cars])))
-        lot.p_kw[cars] = self.p_kw[cars]
-        return lot
-
-    def raise_to(self, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
-        self._move(1.0, limit_kw, total_kw, level_kw)
-
-    def lower_to(self, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
-        self._move(-1.0, limit_kw, total_kw, level_kw)
-
-    def concentrate(
-        self, on_kw: np.ndarray, must: np.ndarray, limit_kw: np.ndarray, level_kw: np.ndarray
-    ) -> None:
-        """Give the charging power to as many cars as can have `on_kw` each."""
-        cars = np.flatnonzero(self.p_kw > 0)
-        if (self.p_kw[cars] >= on_kw[cars] - _ROUNDING_KW).all():
-            return
-        cars = cars[np.lexsort((level_kw[cars], ~must[cars]))]
-        fits = must[cars] | (np.cumsum(on_kw[cars]) <= self.p_kw[cars].sum() + _ROUNDING_KW)
-        total_kw, limit_kw = self.p_kw.sum(), np.maximum(limit_kw, self.p_kw)
-        self.p_kw[cars] = on_kw[cars] * fits
-        self.raise_to(np.where(self.p_kw > 0, limit_kw, self.p_kw), total_kw, level_kw)
-
-    def _move(self, sign: float, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
-        wanted_kw = sign * (total_kw - self.p_kw.sum())
-        if wanted_kw <= _IDLE_KW:
-            return
-        room_kw, floor_kw = sign * (limit_kw - self.p_kw), sign * (level_kw + self.p_kw)
-        cars, idle = np.argsort(floor_kw, kind="stable"), self.p_kw == 0
-        cars = cars[room_kw[cars] > _IDLE_KW]
-        cars = cars[~idle[cars] | (np.cumsum(idle[cars]) <= self.chargers - np.count_nonzero(~idle))]
-        room_kw, floor_kw = room_kw[cars], floor_kw[cars]
-        if wanted_kw < room_kw.sum():
-            marks_kw = np.concatenate([floor_kw, floor_kw + room_kw])
-            order = np.argsort(marks_kw, kind="stable")
-            filling = np.cumsum(np.where(order < len(cars), 1, -1))[:-1]  # cars that rise between two marks
-            held_kw = np.append(0.0, np.cumsum(filling * np.diff(marks_kw[order])))
-            room_kw = np.clip(np.interp(wanted_kw, held_kw, marks_kw[order]) - floor_kw, 0.0, room_kw)
-        self.p_kw[cars] += sign * room_kw

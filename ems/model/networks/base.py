@@ -85,7 +85,7 @@ class FeederModel(NetworkModel):
 
     def __init__(self, window: Window) -> None:
         super().__init__(window)
-        feeder, spec, ems = window.setting.feeder, window.setting.case.feeder, window.ems
+        feeder, spec = window.setting.feeder, window.setting.case.feeder
         if feeder is None or spec is None:
             raise ValueError("a feeder model needs a feeder")
         self.feeder, self.spec, self.block = feeder, spec, window.block("network")
@@ -96,8 +96,7 @@ class FeederModel(NetworkModel):
         self.circuits = Circuits.of(
             window.setting, [window.tree.topology[n].parts[k] for k, n in cases], self.sources
         )
-        margin_pu = min(ems.voltage_margin_pu, (spec.v_max_pu - spec.v_min_pu) / 2)
-        self.v_min_pu, self.v_max_pu = spec.v_min_pu + margin_pu, spec.v_max_pu - margin_pu
+        self.v_min_pu, self.v_max_pu = window.setting.planned_band_pu
         self.pu_per_kw = _weakest_pu_per_kw(feeder)
         self.soft_limits = [self._soften(part) for part in window.parts]
 

@@ -131,7 +131,7 @@ def resilience(
             if earlier.summary["runs"] == len(draws) and keys <= _finished(earlier.journal):
                 return earlier
         with claimed() as folder:  # a finished folder cannot grow, so start a new one from its journal
-            folder.append(kept)
+            folder.take_over(kept)
             folder.state = earlier.summary["seconds"]
             folder.checkpoint(folder.state)
             return complete(folder)
@@ -140,11 +140,9 @@ def resilience(
 def _with_lines(site: Site) -> Site:
     """Able to have faults, though its case names none."""
     setting = site.setting
-    if setting.feeder is None or not any(
-        own.length_km and not own.is_tie for own in full_wiring(setting.feeder).branches
-    ):
+    wiring = full_wiring(setting.feeder) if setting.feeder and not setting.wiring.branches else setting.wiring
+    if not any(own.length_km and not own.is_tie for own in wiring.branches):
         raise InputError("--every-line needs a feeder with lines; use --every-hour for a loss of the grid")
-    wiring = setting.wiring if setting.wiring.branches else full_wiring(setting.feeder)
     return replace(
         site, setting=replace(setting, wiring=wiring, fault_shares=fault_shares(setting.case, wiring))
     )

@@ -1,0 +1,58 @@
+"""How a lot shares its power among its cars."""
+
+import numpy as np
+
+IDLE_KW = 1e-9
+ROUNDING_KW = 1e-5  # of a solver
+
+
+class Lot:
+    """Shares a total power among cars like water among vessels, with at most `chargers` of them active.
+
+    Power goes to the cars of lowest level, and comes from those of highest, until their levels are even.
+    """
+
+    def __init__(self, cars: int, chargers: int) -> None:
+        self.p_kw, self.chargers = np.zeros(cars), chargers
+
+    def among(self, cars: np.ndarray) -> "Lot":
+        """These cars as they stand, with the chargers that the others leave them."""
+        lot = Lot(len(cars), self.chargers - int(np.count_nonzero(self.p_kw[~cars])))
+        lot.p_kw[cars] = self.p_kw[cars]
+        return lot
+
+    def raise_to(self, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
+        self._move(1.0, limit_kw, total_kw, level_kw)
+
+    def lower_to(self, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
+        self._move(-1.0, limit_kw, total_kw, level_kw)
+
+    def concentrate(
+        self, on_kw: np.ndarray, must: np.ndarray, limit_kw: np.ndarray, level_kw: np.ndarray
+    ) -> None:
+        """Give the charging power to as many cars as can have `on_kw` each."""
+        cars = np.flatnonzero(self.p_kw > 0)
+        if (self.p_kw[cars] >= on_kw[cars] - ROUNDING_KW).all():
+            return
+        cars = cars[np.lexsort((level_kw[cars], ~must[cars]))]
+        fits = must[cars] | (np.cumsum(on_kw[cars]) <= self.p_kw[cars].sum() + ROUNDING_KW)
+        total_kw, limit_kw = self.p_kw.sum(), np.maximum(limit_kw, self.p_kw)
+        self.p_kw[cars] = on_kw[cars] * fits
+        self.raise_to(np.where(self.p_kw > 0, limit_kw, self.p_kw), total_kw, level_kw)
+
+    def _move(self, sign: float, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
+        wanted_kw = sign * (total_kw - self.p_kw.sum())
+        if wanted_kw <= IDLE_KW:
+            return
+        room_kw, floor_kw = sign * (limit_kw - self.p_kw), sign * (level_kw + self.p_kw)
+        cars, idle = np.argsort(floor_kw, kind="stable"), self.p_kw == 0
+        cars = cars[room_kw[cars] > IDLE_KW]
+        cars = cars[~idle[cars] | (np.cumsum(idle[cars]) <= self.chargers - np.count_nonzero(~idle))]
+        room_kw, floor_kw = room_kw[cars], floor_kw[cars]
+        if wanted_kw < room_kw.sum():
+            marks_kw = np.concatenate([floor_kw, floor_kw + room_kw])
+            order = np.argsort(marks_kw, kind="stable")
+            filling = np.cumsum(np.where(order < len(cars), 1, -1))[:-1]  # cars that rise between two marks
+            held_kw = np.append(0.0, np.cumsum(filling * np.diff(marks_kw[order])))
+            room_kw = np.clip(np.interp(wanted_kw, held_kw, marks_kw[order]) - floor_kw, 0.0, room_kw)
+        self.p_kw[cars] += sign * room_kw
