@@ -6,7 +6,6 @@ makes no more than that. Under cycle charging it makes all that the batteries ca
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,35 +34,42 @@ class _Unit:
 
 
 class _Bank:
-    """The batteries, followed through the period. Arrays have one entry for each."""
+    """The batteries, followed through the period. Lists have one entry for each."""
 
     def __init__(self, view: View) -> None:
-        @cache
-        def each(key: str) -> np.ndarray:
-            return np.array([getattr(spec, key) for spec in view.stores.values()], float)
+        self.specs, self.step_h = list(view.stores.values()), view.situation.setting.clock.step_h
+        self.energy_kwh = [view.situation.measurements[name]["energy_kwh"] for name in view.stores]
+        self.kept = [(1 - spec.self_discharge_per_day) ** (self.step_h / 24) for spec in self.specs]
 
-        self.each, self.step_h = each, view.situation.setting.clock.step_h
-        self.energy_kwh = np.array([view.situation.measurements[name]["energy_kwh"] for name in view.stores])
-        self.kept = (1 - each("self_discharge_per_day")) ** (self.step_h / 24)
+    def give_kw(self, steps: int = 1) -> list[float]:
+        give_kw = []
+        for spec, kwh, kept in zip(self.specs, self.energy_kwh, self.kept, strict=True):
+            usable_kwh = max(kwh * kept**steps - spec.soc_min * spec.capacity_kwh, 0.0)
+            give_kw.append(
+                min(usable_kwh * spec.discharge_efficiency / (steps * self.step_h), spec.discharge_kw)
+            )
+        return give_kw
 
-    def give_kw(self, steps: int = 1) -> np.ndarray:
-        usable_kwh = self.energy_kwh * self.kept**steps - self.each("soc_min") * self.each("capacity_kwh")
-        return (usable_kwh * self.each("discharge_efficiency") / (steps * self.step_h)).clip(
-            0.0, self.each("discharge_kw")
+    def take_kw(self, soc: float = 1.0) -> list[float]:
+        take_kw = []
+        for spec, kwh in zip(self.specs, self.energy_kwh, strict=True):
+            room_kwh = max(min(spec.soc_max, soc) * spec.capacity_kwh - kwh, 0.0)
+            take_kw.append(min(room_kwh / spec.charge_efficiency / self.step_h, spec.charge_kw))
+        return take_kw
+
+    def from_units_kw(self, soc: float = 1.0) -> float:
+        return sum(
+            kw for kw, spec in zip(self.take_kw(soc), self.specs, strict=True) if spec.charge_from_grid
         )
 
-    def take_kw(self, soc: float = 1.0) -> np.ndarray:
-        room_kwh = self.each("soc_max").clip(max=soc) * self.each("capacity_kwh") - self.energy_kwh
-        return (room_kwh / self.each("charge_efficiency") / self.step_h).clip(0.0, self.each("charge_kw"))
-
-    def run(self, wanted_kw: float) -> np.ndarray:
+    def run(self, wanted_kw: float) -> list[float]:
         """Shares a power by what each can do."""
-        most_kw = self.take_kw() if wanted_kw > 0 else -self.give_kw()
-        p_kw = most_kw * min(wanted_kw / (most_kw.sum() or np.inf), 1.0)
-        cells_kw = p_kw * np.where(
-            p_kw > 0, self.each("charge_efficiency"), 1 / self.each("discharge_efficiency")
-        )
-        self.energy_kwh = self.energy_kwh * self.kept + cells_kw * self.step_h
+        most_kw = self.take_kw() if wanted_kw > 0 else [-kw for kw in self.give_kw()]
+        share = min(wanted_kw / (sum(most_kw) or math.inf), 1.0)
+        p_kw = [kw * share for kw in most_kw]
+        for n, (spec, kw) in enumerate(zip(self.specs, p_kw, strict=True)):
+            cells_kw = kw * (spec.charge_efficiency if kw > 0 else 1 / spec.discharge_efficiency)
+            self.energy_kwh[n] = self.energy_kwh[n] * self.kept[n] + cells_kw * self.step_h
         return p_kw
 
 
@@ -79,14 +85,14 @@ class LoadFollowing(Rules):
             situation.setting.clock.step_s,
             Offers(view.situation, view.working),
         )
-        net_kw, need_kw = view.demand_kw - view.renewable_kw, view.island_need_kw(growing=True)
+        net_kw = (view.demand_kw - view.renewable_kw).tolist()
+        need_kw = view.island_need_kw(growing=True).tolist()
         units = {
             name: _as_measured(view, name)
             for name in sorted(view.units, key=lambda n: view.units[n].cost_per_kwh)
         }
         ahead = 1 + max((math.ceil(unit.spec.start_delay / step_s) for unit in units.values()), default=0)
         bank, doubted = _Bank(view), _Bank(view)  # as forecast, and if the error is a bad one
-        from_units = bank.each("charge_from_grid") * self.charges
         costs = [unit.spec.cost_per_kwh for unit in units.values()]
         worth = (
             max(costs, default=0.0) + setting.price_scale
@@ -96,15 +102,15 @@ class LoadFollowing(Rules):
         orders = []
         for step in range(view.steps):
             now_s = situation.time_s + step * step_s
-            lacking_kw = float(need_kw[step : step + ahead].max() - doubted.give_kw(ahead).sum())
-            room_kw = float(bank.take_kw() @ from_units)
-            filling = bank.take_kw(setting.case.ems.cycle_charging_soc) @ from_units > _NOTHING_KW
+            lacking_kw = max(need_kw[step : step + ahead]) - sum(doubted.give_kw(ahead))
+            room_kw = bank.from_units_kw() if self.charges else 0.0
+            filling = self.charges and bank.from_units_kw(setting.case.ems.cycle_charging_soc) > _NOTHING_KW
             _commit(
                 units, now_s, lacking_kw, net_kw[step] + room_kw if filling else 0.0, view.stores_can_form
             )
             setpoints: dict[str, dict[str, Any]] = {name: {"on": unit.on} for name, unit in units.items()}
             running = {name: unit.spec for name, unit in units.items() if unit.on and unit.ready_s <= now_s}
-            wanted_kw = net_kw[step] + (room_kw if self.charges else -bank.give_kw().sum())
+            wanted_kw = net_kw[step] + (room_kw if self.charges else -sum(bank.give_kw()))
             output_kw = _share(running, wanted_kw, setpoints)
             p_kw = bank.run(output_kw - net_kw[step])
             bad_kw = need_kw[step] - net_kw[step]
@@ -112,8 +118,8 @@ class LoadFollowing(Rules):
                 min(output_kw + bad_kw * self.charges, sum(s.p_max_kw for s in running.values()))
                 - need_kw[step]
             )
-            setpoints |= {name: {"p_kw": kw} for name, kw in zip(view.stores, p_kw.tolist(), strict=True)}
-            left_kw = float(net_kw[step] + p_kw.sum() - output_kw)
+            setpoints |= {name: {"p_kw": kw} for name, kw in zip(view.stores, p_kw, strict=True)}
+            left_kw = net_kw[step] + sum(p_kw) - output_kw
             offers.call(step, setpoints, left_kw - offers.accept(step, setpoints, np.inf, left_kw))
             merits = {name: Merit(None, spec.cost_per_kwh) for name, spec in running.items()}
             orders.append(

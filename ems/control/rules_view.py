@@ -63,7 +63,8 @@ class View:
             for name, spec in working.items()
             if isinstance(spec, GeneratorSpec) and _may_run(situation, name, spec)
         }
-        self.units |= _as_generators(situation, working, steps)
+        if any(isinstance(spec, ChpSpec) for spec in working.values()):
+            self.units |= _as_generators(situation, working, steps)
 
     @property
     def stores_can_form(self) -> bool:
@@ -80,14 +81,12 @@ class View:
     def island_need_kw(self, growing: bool) -> np.ndarray:
         """Net demand with the losses and a bad forecast error, which may be `growing` from nothing."""
         setting = self.situation.setting
-        lead_s, errors = (
-            np.arange(len(self.demand_kw)) * setting.clock.step_s,
-            setting.case.uncertainty.random_models,
-        )
+        errors = setting.case.uncertainty.random_models
 
         def error(key: Any) -> Any:
             if not (sd := getattr(errors.get(key), "sd", None)):
                 return 0.0
+            lead_s = np.arange(len(self.demand_kw)) * setting.clock.step_s
             return _ERROR_SD * sd * (growth(errors[key].correlation_time, lead_s) if growing else 1.0)
 
         demand_kw = self.demand_kw * (LOSS_ALLOWANCE if setting.feeder else 1.0) * (1 + error("load"))
@@ -106,9 +105,12 @@ def _may_run(situation: Situation, name: str, spec: GeneratorSpec) -> bool:
 
 def _at_present_tier(situation: Situation) -> Situation:
     tariff, forecast, key = situation.setting.tariff, situation.forecast, series_key(GRID, "buy_per_kwh")
-    if not (
-        reached := tariff.tier_above_kwh[:, situation.step] <= situation.meter.get("month_kwh", 0.0)
-    ).any():
+    if (
+        not len(tariff.tier_above_kwh)
+        or not (
+            reached := tariff.tier_above_kwh[:, situation.step] <= situation.meter.get("month_kwh", 0.0)
+        ).any()
+    ):
         return situation
     added = tariff.tier_rise_per_kwh[reached, forecast.start : forecast.start + len(forecast.point[key])].sum(
         axis=0

@@ -3,6 +3,7 @@ power flow."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Network:
         self.setting = setting
         self.power_flow = PowerFlow(setting.feeder) if setting.feeder else None
         positions = list(setting.positions.values())
-        ends = np.cumsum([0, *map(len, positions)])
+        ends = list(accumulate(map(len, positions), initial=0))
         self.spans = {name: slice(ends[n], ends[n + 1]) for n, name in enumerate(setting.positions)}
         self.unit_bus = np.concatenate([np.zeros(0, int), *positions])
         local = np.array([generates(spec) for spec in setting.devices.values()], bool)
@@ -172,7 +173,7 @@ class Network:
                 if flow.slack_kw > slack.p_range_kw[1] + _OVERLOAD_KW or not within_kvar:
                     return None
                 p_kw[slack.unit], q_kvar[slack.unit] = -flow.slack_kw, -flow.slack_kvar
-                if not np.any(np.abs(p_kw) > _OVERLOAD_KW) and not np.any(units.p_min_kw < -_OVERLOAD_KW):
+                if not ((units.p_min_kw < -_OVERLOAD_KW).any() or (np.abs(p_kw) > _OVERLOAD_KW).any()):
                     return None  # an empty store with nothing to feed it
             added_kw = steering.corrections_kw if steering and not attempt else {}
             return _SettledPart(source, p_kw, q_kvar, flow, added_kw, attempt > 0)
@@ -192,7 +193,9 @@ class Network:
             steered = steering.apply(units, self.spans, loss_kw) if steering else units
             return allocate(steered, slack, loss_kw, loss_kvar, off)
 
-        p_kw, q_kvar = allocated(steering.expected_loss_kw if steering else 0.0, 0.0)
+        p_kw, q_kvar = allocated(expected_kw := steering.expected_loss_kw if steering else 0.0, 0.0)
+        if self.power_flow is None and not expected_kw:  # one bus has no losses
+            return p_kw, q_kvar, flow_of(p_kw, q_kvar)
         for _ in range(_MAX_ROUNDS):
             flow = flow_of(p_kw, q_kvar)
             next_kw, next_kvar = allocated(flow.loss_kw, flow.slack_kvar - q_kvar.sum())
@@ -204,7 +207,7 @@ class Network:
         raise NotConverged("the losses and the dispatch do not settle")
 
     def _by_bus(self, power: np.ndarray) -> np.ndarray:
-        return np.bincount(self.unit_bus, power, len(self.setting.buses)).astype(float)
+        return np.bincount(self.unit_bus, power, len(self.setting.buses)).astype(float, copy=False)
 
 
 def _forming(offer: Offer, span: slice) -> Slack:

@@ -19,6 +19,7 @@ from sims.feeder.joints import TOLERANCE_KW, Joint, reachable_kw
 _ROUNDING_KW = 1e-4  # a demand that lacks no more of its least power stays on
 _JOINT_ROUNDS = 60
 _OFF_SCHEDULE_KW = 1e-6  # a solver's rounding deploys nothing
+_DEMAND, _RENEWABLE, _DISPATCHABLE = map(float, Role)  # numpy is slow to compare with an enum
 Stage = tuple[np.ndarray, np.ndarray]  # which units move, and how far they can
 
 
@@ -48,7 +49,7 @@ class Units:
             row = (offer.p_kw, offer.p_min_kw, offer.p_max_kw, offer.role, offer.value_per_kwh)
             rest = (offer.reserve_kw, offer.call_per_kwh, offer.least_kw)
             entries = (*row, offer.q_kvar, offer.kvar_per_kw, *q_range, *rest)
-            if any(isinstance(entry, np.ndarray) for entry in entries):
+            if np.ndarray in map(type, entries):
                 for column, entry in enumerate(entries):
                     table[span, column] = entry
             else:
@@ -59,7 +60,7 @@ class Units:
         """Too much output: batteries take it, or else it is cut. Too much demand is cut."""
         if not self.joints:
             return self
-        p_kw, renewable = self.p_kw.copy(), self.role == Role.RENEWABLE
+        p_kw, renewable = self.p_kw.copy(), self.role == _RENEWABLE
         for _ in range(_JOINT_ROUNDS):  # a cut for one joint may break another
             broken = next((joint for joint in self.joints if joint.excess_kw(p_kw) > TOLERANCE_KW), None)
             if broken is None:
@@ -69,7 +70,7 @@ class Units:
                 _share(
                     p_kw,
                     self.p_max_kw,
-                    own & (self.role == Role.DISPATCHABLE),
+                    own & (self.role == _DISPATCHABLE),
                     broken.excess_kw(p_kw),
                     self.joints,
                 )
@@ -94,7 +95,7 @@ class Units:
         """Every power scaled down, for a state that the network cannot carry."""
         low, high = np.minimum(self.p_kw, 0.0) * share, np.maximum(self.p_kw, 0.0) * share
         q_kvar = self.q_kvar * share
-        backing = self.role == Role.DISPATCHABLE  # these keep their range, or an island would have no supply
+        backing = self.role == _DISPATCHABLE  # these keep their range, or an island would have no supply
         return replace(
             self,
             p_kw=self.p_kw * share,
@@ -154,7 +155,7 @@ def _allocate(units: Units, slack: Slack, loss_kw: float, loss_kvar: float) -> t
             drawn_kvar = float((units.kvar_per_kw * p_kw)[group].sum())
             p_kw[group] *= 1 - min(max(lacking_kvar, 0.0) / drawn_kvar, 1.0)
             lacking_kvar -= drawn_kvar
-        p_max_kw = np.where((units.role == Role.DEMAND) & (units.kvar_per_kw > 0), p_kw, p_max_kw)
+        p_max_kw = np.where((units.role == _DEMAND) & (units.kvar_per_kw > 0), p_kw, p_max_kw)
         _balance(units, others, p_kw, p_max_kw, slack, loss_kw)
     p_kw[slack.unit] = 0.0
     needed_kvar = (q_kvar + units.kvar_per_kw * p_kw).sum() + loss_kvar
@@ -200,22 +201,38 @@ def _balance(
         )
     if abs(change_kw) <= TOLERANCE_KW and over_kw <= _OFF_SCHEDULE_KW:
         return
-    renewable, dispatchable = (others & (units.role == role) for role in (Role.RENEWABLE, Role.DISPATCHABLE))
-    demand = list(_by_value(units, others))
     held, called = _reserves(units, others, p_kw)
-    if change_kw <= 0:
-        stages = [(renewable, units.p_min_kw), *held, (dispatchable, units.p_min_kw), *called]
-        stay_on_kw = np.where(units.least_kw > 0, np.minimum(units.least_kw, p_kw), units.p_min_kw)
-        stages += [(group, limit_kw) for group in demand for limit_kw in (stay_on_kw, units.p_min_kw)]
-    else:
-        stages = [(group, p_max_kw) for group in (dispatchable, *demand[::-1], renewable)]
-        stages.append((dispatchable, np.maximum(p_max_kw, 0.0)))
-    for group, limit_kw in stages:
-        change_kw -= _share(p_kw, limit_kw, group, change_kw, units.joints)
+    for group, limit_kw in (
+        _in_shortfall(units, others, p_kw.copy(), held, called)
+        if change_kw <= 0
+        else _in_surplus(units, others, p_max_kw)
+    ):
+        if not (change_kw := change_kw - _share(p_kw, limit_kw, group, change_kw, units.joints)):
+            break
     if over_kw > _OFF_SCHEDULE_KW:
         over_kw += p_kw.sum() + loss_kw - needed_kw
         for group, limit_kw in (*held, *called):
             over_kw += _share(p_kw, np.minimum(limit_kw, p_kw), group, -max(over_kw, 0.0))
+
+
+def _in_shortfall(
+    units: Units, among: np.ndarray, p_kw: np.ndarray, held: list[Stage], called: list[Stage]
+) -> Iterator[Stage]:
+    yield among & (units.role == _RENEWABLE), units.p_min_kw
+    yield from held
+    yield among & (units.role == _DISPATCHABLE), units.p_min_kw
+    yield from called
+    stay_on_kw = np.where(units.least_kw > 0, np.minimum(units.least_kw, p_kw), units.p_min_kw)
+    for group in _by_value(units, among):
+        yield from ((group, stay_on_kw), (group, units.p_min_kw))
+
+
+def _in_surplus(units: Units, among: np.ndarray, p_max_kw: np.ndarray) -> Iterator[Stage]:
+    yield (dispatchable := among & (units.role == _DISPATCHABLE)), p_max_kw
+    for group in list(_by_value(units, among))[::-1]:
+        yield group, p_max_kw
+    yield among & (units.role == _RENEWABLE), p_max_kw
+    yield dispatchable, np.maximum(p_max_kw, 0.0)
 
 
 def _reserves(units: Units, among: np.ndarray, p_kw: np.ndarray) -> tuple[list[Stage], list[Stage]]:
@@ -224,14 +241,14 @@ def _reserves(units: Units, among: np.ndarray, p_kw: np.ndarray) -> tuple[list[S
     if not holding.any():
         return [], []
     limit_kw = np.minimum(np.maximum(units.p_kw - units.reserve_kw, units.p_min_kw), p_kw)
-    loads = holding & (units.role == Role.DEMAND)
+    loads = holding & (units.role == _DEMAND)
     by_price = [loads & (units.call_per_kwh == price) for price in np.unique(units.call_per_kwh[loads])]
     return [(holding & ~loads, limit_kw)], [(group, limit_kw) for group in by_price]
 
 
 def _by_value(units: Units, among: np.ndarray) -> Iterator[np.ndarray]:
-    demand = among & (units.role == Role.DEMAND)
-    for value in np.unique(units.value_per_kwh[demand]):
+    demand = among & (units.role == _DEMAND)
+    for value in sorted(set(units.value_per_kwh[demand].tolist())):
         yield demand & (units.value_per_kwh == value)
 
 
