@@ -15,7 +15,7 @@ os.environ.update(ONE_THREAD)
 import numpy as np
 
 import gridloop
-from gridloop.studies.resilience.intervals import mean_of
+from gridloop.studies.runner.intervals import mean_of
 
 WITHOUT_LAYER = {"ems.fast_control": False}
 CASES: dict[str, tuple[str, dict[str, Any]]] = {

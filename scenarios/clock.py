@@ -28,6 +28,9 @@ class Clock:
     zone: str
     step_s: int
     steps: int  # of the run itself; series reach further, as far as the last window looks
+    skipped_s: float = (
+        0.0  # for a day from a longer span: since that began, as series without dates count from there
+    )
 
     @property
     def step_h(self) -> float:

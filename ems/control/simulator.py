@@ -52,28 +52,36 @@ class EmsSimulator(StepSimulator):
         self.setpoint_keys = {name: set(spec.setpoint_keys) for name, spec in setting.devices.items()}
         self.forecast: Forecast
 
-    def advance(self, step: int, inputs: Inputs) -> Outputs:
-        breaker, measurements = BREAKER.read(inputs), MEASUREMENTS.read(inputs)
-        self.forecast = FORECAST.read(inputs) or self.forecast
-        now_s, solve = step * self.step_s, None
-        alarms = sum(measured.get("alarms", 0) for measured in measurements.values())
-        gear = Switchgear.of(self.setting, SWITCHES.read(inputs)).at(
+    def situation(self, step: int, inputs: Inputs) -> Situation:
+        """What the controller sees if it decides in this step."""
+        breaker = BREAKER.read(inputs)
+        return Situation(
+            self.setting,
+            step * self.step_s,
+            _copy(MEASUREMENTS.read(inputs)),
+            FORECAST.read(inputs) or self.forecast,
+            breaker["islanded"],
+            breaker["islanded_for_s"],
+            tuple(breaker["failed"]),
+            METER.read(inputs),
+            _copy(self.state["memory"]),
+            breaker["faults"],
+            self._gear(step, inputs),
+        )
+
+    def _gear(self, step: int, inputs: Inputs) -> Switchgear:
+        breaker = BREAKER.read(inputs)
+        return Switchgear.of(self.setting, SWITCHES.read(inputs)).at(
             step, breaker["faults"], breaker["islanded"]
         )
+
+    def advance(self, step: int, inputs: Inputs) -> Outputs:
+        breaker, gear = BREAKER.read(inputs), self._gear(step, inputs)
+        self.forecast = FORECAST.read(inputs) or self.forecast
+        now_s, solve = step * self.step_s, None
+        alarms = sum(measured.get("alarms", 0) for measured in MEASUREMENTS.read(inputs).values())
         if reason := self._reason(step, breaker, alarms, _lines(gear)):
-            situation = Situation(
-                self.setting,
-                now_s,
-                _copy(measurements),
-                self.forecast,
-                breaker["islanded"],
-                breaker["islanded_for_s"],
-                tuple(breaker["failed"]),
-                METER.read(inputs),
-                _copy(self.state["memory"]),
-                breaker["faults"],
-                gear,
-            )
+            situation = self.situation(step, inputs)
             orders, solve = self._decide(situation, reason)
             self.state = {
                 "orders": orders,

@@ -4,12 +4,9 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli.options import CaseArgument, Out, Quiet, Seed, Sets, default_out
+from gridloop.cli.options import CaseArgument, Out, Quiet, Resume, Scheduler, Seed, Sets, Workers, default_out
 from gridloop.cli.terminal import say, show_table, warn
 
-Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")
-]
 _CONTROLLERS = (
     "Built-in names, or your own as package.module:Class. Default: the built-in ones that suit the case."
 )
@@ -31,9 +28,11 @@ def compare(
     case: CaseArgument,
     controllers: Annotated[str | None, typer.Option(metavar="A,B", help=_CONTROLLERS)] = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     seed: Seed = None,
     sets: Sets = None,
     out: Out = None,
+    resume: Resume = False,
     quiet: Quiet = False,
 ) -> None:
     """Run every controller on the same day."""
@@ -45,9 +44,11 @@ def compare(
         case,
         controllers=controllers,
         workers=workers,
+        scheduler=scheduler,
         seed=seed,
         overrides=sets or (),
         out=out,
+        resume=resume,
         progress=not quiet,
     )
     summary = result.summary

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridloop.cli.options import Out, Quiet, default_out
+from gridloop.cli.options import Out, Quiet, Resume, Scheduler, Workers, default_out
 from gridloop.cli.terminal import figure, say, show_table, warn
 
 _NAMES = "feeder5, home, feeder15, lv_park or feeder33. Default: all five, which takes several minutes."
@@ -13,14 +13,17 @@ _NAMES = "feeder5, home, feeder15, lv_park or feeder33. Default: all five, which
 
 def reproduce(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help=_NAMES)] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     out: Out = None,
+    resume: Resume = False,
     quiet: Quiet = False,
 ) -> None:
     """Run a paper's study, beside its published figures."""
     from gridloop.studies.reproduce import reproduce as study
 
     out = out or default_out(name or "papers", "reproduce")
-    result = study(name, out=out, progress=not quiet)
+    result = study(name, workers=workers, scheduler=scheduler, out=out, resume=resume, progress=not quiet)
     warn(result.summary["warnings"])
     for paper, table in result.reproduction.groupby("paper", sort=False):
         about, rows = result.summary["papers"][paper], table.to_dict("records")

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gridloop.cli.compare import Workers
-from gridloop.cli.options import CaseArgument, Out, Quiet, Resume, Seed, Sets, default_out
+from gridloop.cli.options import CaseArgument, Out, Quiet, Resume, Scheduler, Seed, Sets, Workers, default_out
 from gridloop.cli.terminal import figure, say, show_table, warn
 
 if TYPE_CHECKING:
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
 
 _CONTROLLERS = "Built-in names, or your own as package.module:Class. Each is compared with those after it."
 _LINES_SHOWN = 10
+_SURVIVAL_HOURS = (1, 2, 4, 8, 12, 24, 48, 72, 168, 336)
 _LABELS = {
     "unserved_kwh": "Unserved load, kWh",
     "critical_unserved_kwh": "Unserved critical load, kWh",
@@ -30,6 +30,8 @@ _LABELS = {
     "unserved_kwh_given_outage": "With an outage: unserved load, kWh",
     "critical_unserved_kwh_given_outage": "With an outage: unserved critical load, kWh",
     "loss_probability_given_outage": "With an outage: probability of a loss",
+    "kept_probability": "Probability of keeping all load through an outage",
+    "critical_kept_probability": "Probability of keeping the critical load through an outage",
     "adjusted_cost_without_outage": "Without an outage: adjusted cost, {currency}",
 }
 
@@ -54,10 +56,14 @@ def resilience(
         str | None,
         typer.Option(metavar="TIME", help="When those faults begin. Default: at the highest demand."),
     ] = None,
-    workers: Workers = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    over: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DURATION", help="Take the days, or the onsets, from this span after time.start."
+        ),
     ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     seed: Seed = None,
     sets: Sets = None,
     out: Out = None,
@@ -79,6 +85,7 @@ def resilience(
         every_hour=every_hour,
         every_line=every_line,
         at=at,
+        over=over,
         workers=workers,
         scheduler=scheduler,
         seed=seed,
@@ -90,6 +97,7 @@ def resilience(
     summary = result.summary
     warn(summary["warnings"])
     _show(result)
+    _show_survival(result)
     _show_lines(result)
     say(f"Results are in {out}")
     if any(summary["failed"].values()) or any(summary["failed_days"].values()):
@@ -104,7 +112,8 @@ def _show(result: "Result") -> None:
         about = f"each with an outage of {summary['outage_hours']:g} h; means over the onsets"
     elif summary["mode"] == "every_line":
         about = f"each line out in turn for {summary['outage_hours']:g} h from {summary['onset']}; means"
-    say(f"{summary['case']}, seed {summary['seed']}: {summary['runs']} runs, {about}")
+    over = f" over {summary['over_hours'] / 24:g} days" if summary.get("over_hours") else ""
+    say(f"{summary['case']}, seed {summary['seed']}: {summary['runs']:,} runs{over}, {about}")
     found = {(row["metric"], row["controller"]): row for row in result.statistics.to_dict("records")}
     names = summary["controllers"]
     rows = [
@@ -127,6 +136,24 @@ def _show(result: "Result") -> None:
             [(label, _interval(own[m]), own[m]["relative_pct"]) for m, label in labels.items() if m in own],
             ("", "Difference", "%"),
         )
+
+
+def _show_survival(result: "Result") -> None:
+    if not (whole_h := result.summary["outage_hours"]) or not result.summary.get("over_hours"):
+        return
+    critical = (result.statistics.metric == "critical_kept_probability").any()
+    curves, names = (
+        result.survival[result.survival.load == ("critical" if critical else "all")],
+        result.summary["controllers"],
+    )
+    rows = []
+    for hours in (*(own for own in _SURVIVAL_HOURS if own < whole_h), whole_h):
+        found = curves[curves.hours <= hours + 1e-9].drop_duplicates("controller", keep="last")
+        own = {row["controller"]: row | {"mean": row["survival"]} for row in found.to_dict("records")}
+        rows.append([f"{hours:g} h", *(_interval(own[name]) if name in own else "-" for name in names)])
+    say()
+    say(f"Probability of keeping {'the critical' if critical else 'all'} load for")
+    show_table(rows, ["", *names])
 
 
 def _show_lines(result: "Result") -> None:

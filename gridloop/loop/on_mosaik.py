@@ -11,7 +11,7 @@ import mosaik
 from mosaik.starters import PythonStarter, Starter
 
 from gridloop.loop.ems_process import forecast_as_json
-from gridloop.loop.wiring import Simulators, connections, first_messages
+from gridloop.loop.wiring import DEVICES, EMS, Simulators, connections, first_messages
 from scenarios.cosim.messages import FORECAST, Snapshot
 from scenarios.errors import InputError
 from scenarios.site import Site, series_key
@@ -90,9 +90,7 @@ def _wire(world: Any, site: Site, parts: Simulators, start: Snapshot, remote_ems
     for name, part in parts.items():
         part.step = _carrying_errors(part.step)  # type: ignore[method-assign]
         started = (
-            world.start(remote_ems, sim_id=name)
-            if remote_ems and name == "ems"
-            else _start(world, name, part)
+            world.start(remote_ems, sim_id=name) if remote_ems and name == EMS else _start(world, name, part)
         )
         entities[name] = started.Part()
     for sender, receiver, port, backward in connections(parts):
@@ -107,7 +105,7 @@ def _wire(world: Any, site: Site, parts: Simulators, start: Snapshot, remote_ems
     def inputs() -> Any:
         inlet = Inlet(site, first)
         outlet = _start(world, "gridloop_outlet", Outlet(inlet)).Part()
-        world.connect(outlet, entities["gridloop_devices"], OVERRIDES.name)
+        world.connect(outlet, entities[DEVICES], OVERRIDES.name)
         return _start(world, "gridloop_inlet", inlet)
 
     @cache

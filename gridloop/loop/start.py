@@ -1,7 +1,7 @@
 """The state from which a run starts."""
 
 from ems.protocol import Situation
-from scenarios.cosim.messages import Snapshot
+from scenarios.cosim.messages import Books, Snapshot
 from scenarios.site import Site
 from scenarios.site.switchgear import Switchgear
 from sims.devices import PHYSICS
@@ -18,20 +18,17 @@ def plant_devices(site: Site, snapshot: Snapshot | None = None) -> dict[str, Phy
     return devices
 
 
+def empty_books() -> Books:
+    return {"costs": {}, "totals": {}, "emissions_kg": {}, "extremes": {}, "losses_kwh": {}, "customers": {}}
+
+
 def first_snapshot(site: Site) -> Snapshot:
     return {
         "step": 0,
         "devices": {name: {**device.state, "p_kw": 0.0} for name, device in plant_devices(site).items()},
         "meter": Meter(site.setting).state,
         "ems": {"orders": [], "islanded": False, "failed": [], "alarms": 0, "memory": {}},
-        "books": {
-            "costs": {},
-            "totals": {},
-            "emissions_kg": {},
-            "extremes": {},
-            "losses_kwh": {},
-            "customers": {},
-        },
+        "books": empty_books(),
         "switches": {},
     }
 

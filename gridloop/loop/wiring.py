@@ -8,7 +8,7 @@ from ems.control.simulator import EmsSimulator
 from ems.protocol import Controller
 from gridloop.loop.start import plant_devices
 from scenarios.cosim.messages import MEASUREMENTS, METER, SWITCHES, Snapshot
-from scenarios.cosim.simulator import ENTITY, Outputs, StepSimulator
+from scenarios.cosim.simulator import ENTITY, Inputs, Outputs, StepSimulator
 from scenarios.site import Site
 from scenarios.site.switchgear import Switchgear
 from sims.simulators.devices import DeviceSimulator
@@ -18,6 +18,7 @@ from sims.simulators.sources import SourceSimulator
 
 Simulators = Mapping[str, StepSimulator]
 """By name, in the order in which they act at one time. A name must be none that a user may have given a simulator."""
+SOURCES, EMS, DEVICES = "gridloop_sources", "ems", "gridloop_devices"
 
 
 class Connection(NamedTuple):
@@ -30,11 +31,9 @@ class Connection(NamedTuple):
 def simulators(site: Site, controller: Controller, start: Snapshot, recorder: Recorder) -> Simulators:
     setting, first = site.setting, start["step"]
     return {
-        "gridloop_sources": SourceSimulator(
-            site, first, getattr(controller, "scenarios", setting.case.ems.scenarios)
-        ),
-        "ems": EmsSimulator(setting, first, controller, start["ems"]),
-        "gridloop_devices": DeviceSimulator(
+        SOURCES: SourceSimulator(site, first, getattr(controller, "scenarios", setting.case.ems.scenarios)),
+        EMS: EmsSimulator(setting, first, controller, start["ems"]),
+        DEVICES: DeviceSimulator(
             site,
             first,
             list(plant_devices(site, start).values()),
@@ -63,14 +62,28 @@ def first_messages(start: Snapshot) -> Outputs:
     )
 
 
-def step_in_turn(parts: Simulators, start: Snapshot, until_s: int) -> None:
-    """Runs the loop without mosaik's scheduler, and to the same result."""
-    sources = {name: [own for own in connections(parts) if own.receiver == name] for name in parts}
-    latest: dict[str, Any] = first_messages(start)
-    due_s = dict.fromkeys(parts, 0)
-    while (time_s := min(due_s.values())) < until_s:
-        for name, part in parts.items():
-            if due_s[name] == time_s:
-                inputs = {own.port: {own.sender: latest.get(own.port)} for own in sources[name]}
-                due_s[name] = part.step(time_s, {ENTITY: inputs}, until_s)
-                latest |= part.outputs
+class Turns:
+    """Steps the simulators without mosaik's scheduler, and to the same result. It can pause anywhere."""
+
+    def __init__(self, parts: Simulators, start: Snapshot) -> None:
+        self.parts, self.due_s = parts, dict.fromkeys(parts, 0)
+        self.latest: dict[str, Any] = first_messages(start)  # by port
+        self._sources = {
+            name: [(own.port, own.sender) for own in connections(parts) if own.receiver == name]
+            for name in parts
+        }
+
+    def run(self, until_s: int) -> None:
+        while (time_s := min(self.due_s.values())) < until_s:
+            for name, due_s in self.due_s.items():
+                if due_s == time_s:
+                    self.act(name)
+
+    def act(self, name: str) -> None:
+        part, time_s = self.parts[name], self.due_s[name]
+        self.due_s[name] = part.step(time_s, {ENTITY: self.inputs(name)}, time_s)
+        self.latest |= part.outputs
+
+    def inputs(self, name: str) -> Inputs:
+        latest = self.latest
+        return {port: {sender: latest.get(port)} for port, sender in self._sources[name]}

@@ -10,12 +10,11 @@ from ems.protocol import Controller
 from gridloop.loop.ems_process import ems_in_own_process
 from gridloop.loop.on_mosaik import Ports, run_on_mosaik
 from gridloop.loop.start import first_snapshot
-from gridloop.loop.wiring import simulators, step_in_turn
+from gridloop.loop.wiring import Turns, simulators
 from gridloop.parts import adopt_kinds
 from scenarios.cosim.messages import Snapshot
 from scenarios.site import Site
-from sims.recording.tables import Tables
-from sims.simulators.recorder import OnPeriod, Recorder
+from sims.simulators.recorder import OnPeriod, Recorder, StepLog
 
 
 def simulate(
@@ -25,7 +24,7 @@ def simulate(
     start: Snapshot | None = None,
     stop_step: int | None = None,
     on_period: OnPeriod | None = None,
-    tables: Tables | None = None,
+    tables: StepLog | None = None,
     mosaik: bool = True,
     connect: Callable[[Ports], None] | None = None,
     ems_process: bool = False,
@@ -61,7 +60,7 @@ def simulate(
             )
 
     if not mosaik:
-        step_in_turn(parts, first, until_s)
+        Turns(parts, first).run(until_s)
     elif _in_event_loop():  # as in Jupyter: mosaik needs an event loop of its own, and so a thread
         with ThreadPoolExecutor(1) as thread:
             try:

@@ -1,20 +1,23 @@
 """Every controller on the same day."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from gridloop.folder import claim
-from gridloop.progress import Report, reporting
+from gridloop.folder import Folder
+from gridloop.loop.world import simulate
+from gridloop.progress import Report
 from gridloop.results import Result
-from gridloop.studies.resilience.draws import Draw
-from gridloop.studies.resilience.entrants import Choices, Entrant, enter, labelled
-from gridloop.studies.resilience.tasks import FIGURES, OF_CUSTOMERS, OF_FUEL, OF_LINES, Outcome, whole_day
-from gridloop.studies.resilience.workers import Pool, open_pool
-from gridloop.summary import versions
+from gridloop.studies.runner import Study, conduct
+from gridloop.studies.runner.entrants import Choices, Entrant, enter, labelled, pack_site, unpack_site
+from gridloop.studies.runner.jobs import Job, Key
+from gridloop.studies.runner.outcomes import Outcome, Row
+from gridloop.studies.runner.totals import TOTALS, book
+from gridloop.summary import summarise
 from scenarios.case.settings import CONTROLLERS, ISLAND_RULES
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
@@ -25,9 +28,11 @@ def compare(
     *,
     controllers: Choices | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     seed: int | None = None,
     overrides: Overrides = (),
     out: str | Path | None = None,
+    resume: bool = False,
     progress: bool | Report = False,
 ) -> Result:
     """Run each controller in closed loop, on the same forecasts, arrivals and outages.
@@ -35,64 +40,59 @@ def compare(
     Args:
         controllers: Names, classes or objects, or a dict of them by label. By default the built-in ones;
             `load_following` and `cycle_charging` only for a site without a grid.
-        workers: Local processes; one for each core by default. With 1, all runs in this process.
 
-    The other arguments are those of `gridloop.run`.
+    The other arguments are those of `gridloop.resilience`.
     """
-    began = time.perf_counter()
     site = load_site(case, overrides, seed=seed)
     usual = [name for name in CONTROLLERS if site.setting.off_grid or name not in ISLAND_RULES]
-    choices = labelled(usual if controllers is None else controllers)
-    entrants, setting = enter(site, choices), site.setting
-    with open_pool(workers) as pool, claim(out, "compare", setting.case, source=case) as folder:
-        outcomes: dict[str, Outcome] = {}
-        with reporting(progress, "Controllers") as report:
-            report(0, len(entrants))
-            for label, outcome in _run_all(pool, site, entrants):
-                outcomes[label] = outcome
-                report(len(outcomes), len(entrants))
-        outcomes = {label: outcomes[label] for label in choices}
-        failed = {label: own.row["error"] for label, own in outcomes.items() if own.row["error"]}
-        warnings = [*site.warnings, *(f"{label} failed with {error}" for label, error in failed.items())]
-        warnings += [f"{label}: {warning}" for label, own in outcomes.items() for warning in own.warnings]
-        folder.append({"compare": _table(outcomes)})
-        folder.finish(
-            {
-                "case": setting.case.name,
-                "seed": site.seed,
-                "currency": setting.case.currency,
-                "hours": setting.clock.steps * setting.clock.step_h,
-                "controllers": list(choices),
-                "failed": list(failed),
-                "cost_terms": {label: own.row.get("cost_terms", {}) for label, own in outcomes.items()},
-                "warnings": warnings,
-                "seconds": time.perf_counter() - began,
-                "versions": versions(),
-            }
-        )
-        return folder.result()
-
-
-def _run_all(pool: Pool, site: Site, entrants: Sequence[Entrant]) -> Iterator[tuple[str, Outcome]]:
-    running = 0
-    for entrant in entrants:
-        if running == pool.size:
-            yield pool.next_done()
-            running -= 1
-        pool.start(
-            entrant.label,
-            partial(whole_day, entrant, Draw(0, 0, site.seed, site.outages, site.faults), (), True),
-        )
-        running += 1
-    for _ in range(running):
-        yield pool.next_done()
-
-
-def _table(outcomes: dict[str, Outcome]) -> pd.DataFrame:
-    rows = [{"controller": label, **outcome.row} for label, outcome in outcomes.items()]
-    table = pd.DataFrame(
-        rows, columns=["controller", "status", "error", *FIGURES, *OF_FUEL, *OF_CUSTOMERS, *OF_LINES]
+    study = _Comparison(site, labelled(usual if controllers is None else controllers), scheduler is not None)
+    return conduct(
+        study, source=case, workers=workers, scheduler=scheduler, out=out, resume=resume, progress=progress
     )
-    best = table.adjusted_cost.min()
-    excess_pct = 100 * (table.adjusted_cost - best) / abs(best) if abs(best) > 1e-6 else float("nan")
-    return table.assign(above_best_pct=excess_pct)
+
+
+class _Comparison(Study):
+    command, label = "compare", "Controllers"
+    key_columns, side_tables = ("controller",), ("cost_terms", "warnings")
+
+    def __init__(self, site: Site, choices: Mapping[str, Any], with_code: bool) -> None:
+        self.site, self.case, self.packed = site, site.setting.case, pack_site(site, with_code=with_code)
+        self.entrants = enter(site, choices, with_code=with_code)
+        self.keys, self.columns = [(label,) for label in choices], ("status", "error", *TOTALS)
+        self.settings = {"controllers": list(choices)}
+
+    def jobs(self, wanted: Collection[Key]) -> Iterator[Job]:
+        for entrant in self.entrants:
+            if (entrant.label,) in wanted:
+                yield Job((entrant.label,), partial(_run, entrant, self.packed))
+
+    def conclude(self, folder: Folder, rows: Mapping[Key, Row]) -> dict[str, Any]:
+        table, setting = pd.DataFrame([rows[key] for key in self.keys]), self.site.setting
+        best = table.adjusted_cost.min()
+        excess_pct = 100 * (table.adjusted_cost - best) / abs(best) if abs(best) > 1e-6 else float("nan")
+        folder.append({"compare": table.assign(above_best_pct=excess_pct)})
+        failed = table[table.status != "ok"]
+        warnings = [
+            *self.site.warnings,
+            *(f"{own.controller} failed with {own.error}" for own in failed.itertuples()),
+        ]
+        for (label,), own in self.side_rows(folder, "warnings").items():
+            warnings += [f"{label}: {row['warning']}" for row in own]
+        terms = self.side_rows(folder, "cost_terms")
+        return {
+            "case": setting.case.name,
+            "seed": self.site.seed,
+            "currency": setting.case.currency,
+            "hours": setting.clock.steps * setting.clock.step_h,
+            "failed": list(failed.controller),
+            "cost_terms": {
+                label: {row["term"]: row["cost"] for row in own} for (label,), own in terms.items()
+            },
+            "warnings": warnings,
+        }
+
+
+def _run(entrant: Entrant, packed: bytes, outcome: Outcome) -> None:
+    began, site = time.perf_counter(), unpack_site(packed)
+    end = simulate(site, entrant.controller(site), mosaik=False)
+    book(outcome, site, summarise(site, entrant.label, end, time.perf_counter() - began), end["books"])

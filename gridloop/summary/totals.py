@@ -59,7 +59,10 @@ _SHED_ON_GRID = {
 }
 
 
-def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: float) -> dict[str, Any]:
+def summarise(
+    site: Site, controller_name: str, snapshot: Snapshot, seconds: float, *, whole: bool = True
+) -> dict[str, Any]:
+    """Books that do not cover the `whole` run have no adjusted cost."""
     case, clock, books = site.setting.case, site.setting.clock, snapshot["books"]
     totals = dict.fromkeys((*_ALWAYS, "corrected_kwh", *_COUNTS), 0.0)
     for name, amount in sorted(books["totals"].items()):
@@ -71,11 +74,7 @@ def summarise(site: Site, controller_name: str, snapshot: Snapshot, seconds: flo
         totals["clearing_per_kwh"] = totals["market_payments"] / totals["market_kwh"]
     cost_terms = {name: amount + 0.0 for name, amount in sorted(books["costs"].items())}
     cost, losses = math.fsum(cost_terms.values()), books["losses_kwh"]
-    first, last = plant_devices(site), plant_devices(site, snapshot)
-    gained_kwh, gained_heat_kwh = (
-        end - start for end, start in zip(_stored_kwh(last), _stored_kwh(first), strict=True)
-    )
-    gained = stored_value(site, first, last, snapshot["meter"])
+    gained, gained_kwh, gained_heat_kwh = _gains(site, snapshot) if whole else (math.nan,) * 3
     warnings = [*site.warnings, *_on_fallbacks(totals, books.get("fallback_causes", {}))]
     warnings += sorted(books.get("setpoint_mistakes", ()))
     warnings += [text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6]
@@ -166,6 +165,13 @@ def failure_of(summary: Mapping[str, Any]) -> str:
 def profit(cost_terms: Mapping[str, float]) -> float:
     """Money received less money paid. What unserved load, shortfall and discomfort are worth is not money."""
     return 0.0 - math.fsum(amount for term, amount in cost_terms.items() if term not in SERVICE_ACCOUNTS)
+
+
+def _gains(site: Site, snapshot: Snapshot) -> tuple[float, ...]:
+    """Of the stores over the run: in value, electricity and heat."""
+    first, last = plant_devices(site), plant_devices(site, snapshot)
+    changes_kwh = (end - start for end, start in zip(_stored_kwh(last), _stored_kwh(first), strict=True))
+    return stored_value(site, first, last, snapshot["meter"]), *changes_kwh
 
 
 def _stored_kwh(devices: Mapping[str, Physics]) -> tuple[float, float]:

@@ -12,7 +12,7 @@ START = pd.Timestamp("2024-07-01", tz="America/New_York")
 SIMBENCH_START = pd.Timestamp("2016-07-04")  # also a Monday
 WINTER = pd.Timedelta(weeks=26)  # before both starts: 1 January 2024, and 4 January 2016
 SPAN = pd.Timedelta(weeks=5)
-YEAR = ("2024-01-01", "2025-01-02")  # a day more, for the last windows of a year's run
+YEAR = ("2024-01-01", "2025-01-16")  # 15 days more, for a year's last outages and windows
 
 LOADS = {
     "household": ["H0-A", "H0-B", "H0-C", "H0-G", "H0-L"],

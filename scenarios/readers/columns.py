@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
 from pathlib import Path
 
@@ -44,7 +44,7 @@ def record_column(
     source: TimedTable, column: int, unit: str | None, quantity: Quantity, options: TimeOptions, clock: Clock
 ) -> Record:
     """The case's zone holds where neither the options nor the file name one."""
-    start = clock.start if source.bare else None
+    start = clock.start - timedelta(seconds=clock.skipped_s) if source.bare else None
     return _record_column(
         source, column, unit, quantity, keyed(options, list(TimeOptions.model_fields)), clock.zone, start
     )

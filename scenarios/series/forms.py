@@ -199,10 +199,10 @@ def sample_record(record: Record, clock: Clock, steps: int) -> Sampled:
 
 def _unadjusted(series: _Mapping, quantity: Quantity, clock: Clock, steps: int) -> Sampled:
     if isinstance(series, StepSeries):
-        count = int(steps * clock.step_s // series.step) + 1
-        edges = series.step * np.arange(count + 1)
-        onto = clock.step_s * np.arange(steps + 1.0)
-        return Sampled(interval_means(edges, np.resize(series.values, count), onto))
+        onto = clock.skipped_s + clock.step_s * np.arange(steps + 1.0)
+        places = np.arange(int(onto[0] // series.step), int(onto[-1] // series.step) + 2)
+        values = np.take(series.values, places[:-1], mode="wrap")
+        return Sampled(interval_means(series.step * places, values, onto))
     if isinstance(series, TimeOfUse):
         return Sampled(period_means(series.default, series.periods, clock, steps))
     sampled = sample_record(read_record(series, quantity, clock), clock, steps)

@@ -1,6 +1,6 @@
 """A case made ready to run: its files read, its series sampled, its outages drawn."""
 
-from scenarios.site.building import build_site
+from scenarios.site.building import build_site, with_seed
 from scenarios.site.setting import (
     CRITICAL_FACTOR,
     GRID,
@@ -24,4 +24,5 @@ __all__ = [
     "covers",
     "grid_limits_kw",
     "series_key",
+    "with_seed",
 ]

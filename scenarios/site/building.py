@@ -38,14 +38,14 @@ from scenarios.uncertainty.outages import draw_outages, scripted_outages
 from scenarios.uncertainty.sampler import Sampler
 
 
-def build_site(case: Case) -> Site:
+def build_site(case: Case, skipped_s: float = 0.0) -> Site:
     """Raises InputError with every fault that needs more than one key, or a file, to see."""
     faults = timing_faults(case)
     step_s = max(1, round(case.time.step))
     steps = max(1, round(case.time.duration / step_s))
     if too_large := size_faults(case, steps):
         raise InputError(faults + too_large)
-    clock = Clock(to_utc(case.time.start, case.time.zone), case.time.zone, step_s, steps)
+    clock = Clock(to_utc(case.time.start, case.time.zone), case.time.zone, step_s, steps, skipped_s)
     ahead = 0 if case.ems.stop_at_end else round(case.ems.horizon / step_s)
     sampler = Sampler(clock, steps + ahead, case.weather)
     sampler.faults += faults
@@ -125,16 +125,21 @@ def build_site(case: Case) -> Site:
         )
         for name in dict.fromkeys(failure.device for failure in case.outages.failures)
     }
-    site = Site(setting, case.seed, truths, (), failures, tuple(sampler.notes), ())
-    outages = _outages(site)
-    if case.outages.events and not any(first < steps for first, _ in outages):
+    site = with_seed(Site(setting, case.seed, truths, (), failures, tuple(sampler.notes), ()), case.seed)
+    if case.outages.events and not any(first < steps for first, _ in site.outages):
         sampler.warn("outages.events", "has no outage that falls within the run")
-    line_faults = drawn_faults(site, site.seed) if case.outages.faults is None else scripted_faults(setting)
-    if case.outages.faults and not any(first < steps for own in line_faults.values() for first, _ in own):
+    if case.outages.faults and not any(first < steps for own in site.faults.values() for first, _ in own):
         sampler.warn("outages.faults", "has no fault that falls within the run")
-    if not any(first <= 0 and steps <= end for first, end in outages):
+    if not any(first <= 0 and steps <= end for first, end in site.outages):
         sampler.warnings += grid_warnings(grid, bool(tariff.charges))
-    return replace(site, outages=outages, faults=line_faults, warnings=tuple(dict.fromkeys(sampler.warnings)))
+    return replace(site, warnings=tuple(dict.fromkeys(sampler.warnings)))
+
+
+def with_seed(site: Site, seed: int) -> Site:
+    """The same site and dates, with the outages, faults and all other luck of another seed."""
+    site, scripted = replace(site, seed=seed), site.setting.case.outages.faults is not None
+    faults = scripted_faults(site.setting) if scripted else drawn_faults(site, seed)
+    return replace(site, outages=_outages(site), faults=faults)
 
 
 def _dearest_from_gas_per_kwh(spec: HeatSourceSpec, gas_per_kwh: float) -> float:

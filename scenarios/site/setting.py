@@ -30,6 +30,7 @@ from scenarios.uncertainty.outages import OutageEvent, fault_hazards_per_h, haza
 GRID = ""  # owner of the series that belong to no device; no device can have this name
 CRITICAL_FACTOR = 5  # of a critical load's default value
 LIMITS = ("import_max_kw", "export_max_kw")  # among the series of GRID, where the case states them
+_SEEDS_KEPT = 16
 Spans = tuple[tuple[int, int], ...]  # first step, end step
 
 
@@ -174,6 +175,8 @@ class Setting:
         if (name, seed) not in self._stays:
             spec, until_s = self.devices[name], self.data_steps * self.clock.step_s
             assert isinstance(spec, EvSpec)
+            if len(self._stays) >= _SEEDS_KEPT * len(self.devices):  # an environment meets millions
+                self._stays.clear()
             self._stays[name, seed] = true_stays(spec, name, self.clock, seed, until_s)
         return self._stays[name, seed]
 
@@ -213,6 +216,7 @@ class Site:
     notes: tuple[tuple[str, FileNote], ...]
     warnings: tuple[str, ...]
     faults: Mapping[str, Spans] = field(default_factory=dict)  # by line
+    failure_seed: int | None = None  # of the generators' failures, where it is not `seed`
 
     def values(self, owner: str, field: str) -> np.ndarray:
         return self.truths[series_key(owner, field)].values

@@ -36,10 +36,14 @@ class Generator(Physics[GeneratorSpec]):
             **({"tank_l": tank.initial_l} if tank else {}),
         }
 
+    @property
+    def _seed(self) -> int:
+        return self.site.seed if self.site.failure_seed is None else self.site.failure_seed
+
     @cached_property
     def _mishaps_s(self) -> list[float]:
         """It fails at each of these moments at which it runs, so all controllers have the same luck."""
-        setting, times_s, draws = self.site.setting, [0.0], stream(self.site.seed, "failures", self.name)
+        setting, times_s, draws = self.site.setting, [0.0], stream(self._seed, "failures", self.name)
         while self.spec.mean_time_to_failure and times_s[-1] < setting.data_steps * self.step_s:
             times_s.append(times_s[-1] + draws.exponential(self.spec.mean_time_to_failure))
         return [*times_s[1:], math.inf]
@@ -107,10 +111,8 @@ class Generator(Physics[GeneratorSpec]):
             state.update(status="starting", held_until_s=now_s + spec.start_delay)
         if state["status"] == "starting" and now_s >= state["held_until_s"]:
             # Keyed by the moment, so that every controller that starts it then has the same luck.
-            if (
-                stream(self.site.seed, "start", self.name, int(now_s)).random()
-                < spec.start_failure_probability
-            ):
+            chance = spec.start_failure_probability
+            if chance and stream(self._seed, "start", self.name, int(now_s)).random() < chance:
                 state.update(status="off", held_until_s=now_s + spec.retry_after, alarms=state["alarms"] + 1)
             else:
                 state.update(status="on", held_until_s=now_s + spec.min_up)

@@ -35,6 +35,18 @@ _BAND = ("comfort_min_c", "comfort_max_c")  # only in a case where one varies
 _SHED = 2 + _REPORTED.index("shed_kw")
 
 
+class Recorded(NamedTuple):
+    """All that one step gave."""
+
+    step: int
+    reading: Reading
+    reports: Mapping[str, Report]
+    states: Mapping[str, State]  # after it
+    cost: float
+    solve: Solve | None
+    changes: Sequence[Change]
+
+
 class _Step(NamedTuple):
     number: int
     system: dict[str, Any]
@@ -67,16 +79,8 @@ class Tables:
         self._steps: list[_Step] = []
         self._shape, self._of_report = (len(units), 2 + len(self.reported)), attrgetter(*self.reported)
 
-    def add(
-        self,
-        step: int,
-        reading: Reading,
-        reports: Mapping[str, Report],
-        states: Mapping[str, State],
-        cost: float,
-        solve: Solve | None,
-        changes: Sequence[Change],
-    ) -> None:
+    def add(self, recorded: Recorded) -> None:
+        step, reading, reports, states, cost, solve, changes = recorded
         network, devices = reading.network, np.full(self._shape, np.nan)
         for name, span in self.spans.items():
             settled = network.settled[name]

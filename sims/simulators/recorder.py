@@ -1,15 +1,22 @@
 """The simulator that records: it keeps the books, fills the tables, and takes a snapshot after each period."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 from scenarios.cosim.messages import MEASUREMENTS, RECORD, Snapshot
 from scenarios.cosim.simulator import COMMIT_DELAY_S, Inputs, Outputs, StepSimulator
 from scenarios.site import Setting
 from sims.recording.books import Bookkeeper
-from sims.recording.tables import Tables
+from sims.recording.tables import Recorded
 from sims.simulators.ports import READING, RECORDED, REPORTS, SWITCHED
 
 OnPeriod = Callable[[Snapshot], object]
+
+
+class StepLog(Protocol):
+    """The run's `Tables`, or a study's own record of the little that it needs."""
+
+    def add(self, step: Recorded) -> None: ...
 
 
 class Recorder(StepSimulator):
@@ -18,7 +25,7 @@ class Recorder(StepSimulator):
     offset_s = COMMIT_DELAY_S
 
     def __init__(
-        self, setting: Setting, start: Snapshot, stop_step: int, on_period: OnPeriod, tables: Tables | None
+        self, setting: Setting, start: Snapshot, stop_step: int, on_period: OnPeriod, tables: StepLog | None
     ) -> None:
         super().__init__(setting.clock.step_s, start["step"])
         self.period_steps, self.stop_step = setting.period_steps, stop_step
@@ -32,7 +39,7 @@ class Recorder(StepSimulator):
         self.keeper.book_interruptions(step, reports, reading)
         self.keeper.book_tanks(step, states := MEASUREMENTS.read(inputs))
         if self.tables:
-            self.tables.add(step, reading, reports, states, cost, record["solve"], switched.changes)
+            self.tables.add(Recorded(step, reading, reports, states, cost, record["solve"], switched.changes))
         if (step + 1) % self.period_steps == 0 or step + 1 == self.stop_step:
             self.snapshot = {
                 "step": step + 1,

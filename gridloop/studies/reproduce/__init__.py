@@ -3,19 +3,23 @@
 Each paper is the module of its case's name, with a function `findings() -> Iterable[Finding]`.
 """
 
-import time
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import pandas as pd
 
-from gridloop.folder import claim
-from gridloop.progress import Report, reporting
+from gridloop.folder import Folder
+from gridloop.progress import Report
 from gridloop.results import Result
-from gridloop.studies.reproduce.finding import Finding
+from gridloop.studies.reproduce.trials import input_warnings
+from gridloop.studies.runner import Study, conduct
+from gridloop.studies.runner.jobs import Job, Key
+from gridloop.studies.runner.outcomes import Outcome, Row
 from scenarios.errors import InputError
 
 PAPERS = {
@@ -28,52 +32,62 @@ PAPERS = {
 
 
 def reproduce(
-    name: str | None = None, *, out: str | Path | None = None, progress: bool | Report = False
+    name: str | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress: bool | Report = False,
 ) -> Result:
     """Run one paper's study, or all five. The table is `result.reproduction`.
 
     Args:
         name: feeder5, home, feeder15, lv_park or feeder33; all of them by default.
-        out: The folder for reproduction.csv and summary.json.
-        progress: True for a bar on stderr, or a function of the papers done and their total.
-    """
-    from gridloop.studies.reproduce.trials import input_warnings
-    from gridloop.summary import versions
 
+    The other arguments are those of `gridloop.resilience`.
+    """
     if name is not None and name not in PAPERS:
         raise InputError(f"there is no paper for {name!r}; name one of {', '.join(PAPERS)}, or none for all")
-    names = list(PAPERS) if name is None else [name]
-    papers: dict[str, dict[str, Any]] = {}
-    with (
-        claim(out, "reproduce", None) as folder,
-        reporting(progress, "Papers") as report,
-        input_warnings() as warnings,
-    ):
-        for done, paper in enumerate(names):
-            report(done, len(names))
-            began = time.perf_counter()
-            found = list(import_module(f"{__name__}.{paper}").findings())
-            folder.append({"reproduction": _table(found)})
+    study = _Reproduction(list(PAPERS) if name is None else [name])
+    return conduct(
+        study, source=None, workers=workers, scheduler=scheduler, out=out, resume=resume, progress=progress
+    )
+
+
+class _Reproduction(Study):
+    command, label = "reproduce", "Papers"
+    key_columns, side_tables = ("paper",), ("journal_findings", "warnings")
+
+    def __init__(self, names: list[str]) -> None:
+        self.case, self.keys, self.settings = None, [(name,) for name in names], {"names": names}
+        self.columns = ("status", "error", "seconds")
+
+    def jobs(self, wanted: Collection[Key]) -> Iterator[Job]:
+        return (Job(key, partial(_find, *key)) for key in self.keys if key in wanted)
+
+    def conclude(self, folder: Folder, rows: Mapping[Key, Row]) -> dict[str, Any]:
+        if failed := [f"{key[0]}: {rows[key]['error']}" for key in self.keys if rows[key]["status"] != "ok"]:
+            raise RuntimeError("; ".join(failed))
+        papers = {}
+        for (paper,), found in self.side_rows(folder, "journal_findings").items():
+            folder.append(
+                {"reproduction": pd.DataFrame([{"paper": paper, **row} for row in found], dtype=object)}
+            )
             papers[paper] = {
                 "authors": PAPERS[paper],
                 "findings": len(found),
-                "agree": sum(bool(finding.agrees) for finding in found),
-                "seconds": time.perf_counter() - began,
+                "agree": sum(row["agrees"] for row in found),
+                "seconds": rows[paper,]["seconds"],
             }
-        report(len(names), len(names))
-        seconds = sum(own["seconds"] for own in papers.values())
-        folder.finish(
-            {
-                "papers": papers,
-                "warnings": list(dict.fromkeys(warnings)),
-                "seconds": seconds,
-                "versions": versions(),
-            }
-        )
-        return folder.result()
+        warnings = (row["warning"] for own in self.side_rows(folder, "warnings").values() for row in own)
+        return {"papers": papers, "warnings": list(dict.fromkeys(warnings))}
 
 
-def _table(found: Sequence[Finding]) -> pd.DataFrame:
-    return pd.DataFrame(
-        [asdict(finding) | {"agrees": int(finding.agrees)} for finding in found], dtype=object
-    )
+def _find(paper: str, outcome: Outcome) -> None:
+    began = perf_counter()
+    with input_warnings() as warnings:
+        found = list(import_module(f"{__name__}.{paper}").findings())
+    outcome.row["seconds"] = perf_counter() - began
+    outcome.tables["journal_findings"] = [asdict(own) | {"agrees": int(own.agrees)} for own in found]
+    outcome.tables["warnings"] = [{"warning": warning} for warning in dict.fromkeys(warnings)]

@@ -1,37 +1,44 @@
 """What is lost if the grid or a line fails at a moment that nobody chose, and what it costs to be ready."""
 
-import time
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from pydantic import TypeAdapter, ValidationError
 
-from gridloop.folder import Folder, claim
-from gridloop.progress import Report, reporting
+from gridloop.folder import Folder
+from gridloop.progress import Report
 from gridloop.results import Result
 from gridloop.studies.resilience import journal
-from gridloop.studies.resilience.dispatch import Key, all_keys, work
-from gridloop.studies.resilience.draws import Draw, chances, hourly_draws, line_draws, random_draws
-from gridloop.studies.resilience.entrants import Choices, enter, labelled
-from gridloop.studies.resilience.intervals import LEVEL
+from gridloop.studies.resilience.dispatch import Day, Key, all_keys
+from gridloop.studies.resilience.draws import (
+    Draw,
+    hourly_draws,
+    line_draws,
+    outage_probabilities,
+    random_draws,
+)
 from gridloop.studies.resilience.places import by_place
-from gridloop.studies.resilience.statistics import Design, fuel_lasts, statistics
-from gridloop.studies.resilience.workers import check_count, open_pool
-from gridloop.summary import versions
+from gridloop.studies.resilience.statistics import Design, statistics
+from gridloop.studies.resilience.survival import by_month_and_hour, fuel_lasts, survival_curves
+from gridloop.studies.runner import Study, conduct
+from gridloop.studies.runner.entrants import Choices, enter, labelled, pack_site
+from gridloop.studies.runner.intervals import LEVEL
+from gridloop.studies.runner.jobs import Job
+from gridloop.studies.runner.outcomes import Row
+from gridloop.studies.runner.pools import check_count
+from gridloop.studies.runner.totals import on_decisions, on_notes
+from scenarios.devices.generator import GeneratorSpec
 from scenarios.errors import Fault, InputError
-from scenarios.fields import Duration
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
 from scenarios.site.faults import fault_shares, full_wiring
+from scenarios.site.span import Span, seconds_of
 
 _RUNS = 100
 _FEW_DAYS = 10
-_SURE = 1 - 1e-16
 
 
 def resilience(
@@ -44,6 +51,7 @@ def resilience(
     every_hour: str | None = None,
     every_line: str | None = None,
     at: str | None = None,
+    over: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     seed: int | None = None,
@@ -62,13 +70,13 @@ def resilience(
         every_hour: In place of random draws, start an outage this long, such as "3h", at each hour of one day.
         every_line: In place of random draws, take each line out in turn for this long, and rank them by harm.
         at: When those faults begin; by default so that they cover the run's highest demand.
+        over: Take the days, or the onsets of `every_hour`, from this long a span after `time.start`, such as "365d".
         workers: Local processes; one for each core by default. With 1, all runs in this process.
         scheduler: The address of a Dask scheduler, in place of local processes.
         resume: Keep what `out` has finished, try its failures again, and add what is missing.
 
     The other arguments are those of `gridloop.run`.
     """
-    began = time.perf_counter()
     site, choices = load_site(case, overrides, seed=seed), labelled(controllers)
     if site.setting.off_grid and (every_hour or not (every_line or site.setting.case.outages.random_faults)):
         advice = "is false, so there is no grid to lose; `run` and `compare` give unserved load and fuel"
@@ -77,64 +85,92 @@ def resilience(
         raise InputError("--every-hour and --every-line are two studies; give one of them")
     if at is not None and every_line is None:
         raise InputError("--at is the moment of the faults of --every-line; give that too, or leave it out")
+    if over is not None and every_line:
+        raise InputError("--every-line has one moment, so it takes no --over; choose that moment with --at")
+    over_s = None if over is None else seconds_of("--over", over, "365d")
     mode, flag = ("every_hour", "--every-hour") if every_line is None else ("every_line", "--every-line")
+    settings: dict[str, Any] = {"outage_hours": None, "over_hours": over_s and over_s / 3600}
     if (duration := every_hour if every_line is None else every_line) is None:
         check_count("runs", runs := _RUNS if runs is None else runs)
         check_count("draws per day", draws_per_day)
-        mode, length_s = "outage_days" if outage_days else "random", None
-        draws = random_draws(site, runs, draws_per_day, outage_days)
+        mode, span = "outage_days" if outage_days else "random", Span.of(site, over_s, "--over")
+        draws = random_draws(span, runs, draws_per_day, outage_days)
     elif runs is not None or outage_days or draws_per_day != 1:
         raise InputError(f"{flag} draws nothing; leave out --runs, --outage-days and --draws-per-day")
     else:
-        site, length_s = _with_lines(site) if every_line else site, _seconds(flag, duration)
-        draws = line_draws(site, length_s, at) if every_line else hourly_draws(site, length_s)
-    design = _design(site, mode)
-    entrants = enter(site, choices, with_code=scheduler is not None)
-    settings = {
-        "mode": design.mode,
-        "controllers": list(choices),
-        "draws_per_day": int(draws_per_day),
-        "outage_hours": length_s and length_s / 3600,
-    }
-    if every_line:
-        settings["onset"] = site.setting.clock.iso(draws[0].spans[0][0] * site.setting.clock.step_s)
-    claimed = partial(claim, out, "resilience", site.setting.case, settings=settings, source=case)
-    keys = all_keys(entrants, draws)
+        settings["outage_hours"] = (length_s := seconds_of(flag, duration, "3h or 90min")) / 3600
+        if every_line:
+            draws = line_draws(site := _with_lines(site), length_s, at)
+            settings["onset"] = site.setting.clock.iso(draws[0].spans[0][0] * site.setting.clock.step_s)
+        else:
+            site, draws = hourly_draws(site, length_s, over_s)
+        span = Span.of(site, None)
+    settings = {"mode": mode, "controllers": list(choices), "draws_per_day": int(draws_per_day), **settings}
+    study = _Resilience(span, draws, choices, settings, scheduler is not None)
+    return conduct(
+        study, source=case, workers=workers, scheduler=scheduler, out=out, resume=resume, progress=progress
+    )
 
-    def complete(folder: Folder) -> Result:
-        wanted, earlier_s = keys - _finished(folder.table("journal")), folder.state or 0.0
-        with reporting(progress, "Simulations") as report:
-            report(0, len(wanted))
-            for done, (key, outcome) in enumerate(work(pool, site, entrants, draws, wanted), 1):
-                folder.append(journal.entries(site, key, outcome))
-                folder.checkpoint(earlier_s + time.perf_counter() - began)
-                report(done, len(wanted))
-        table, days = journal.tables(site, list(choices), draws, journal.latest(folder.table("journal")))
-        folder.append({"runs": table, "days": days, **(estimates := statistics(table, days, design))})
-        folder.append(by_place(site.setting, table, days, folder.table("journal_buses"), design))
-        about = _summary(site, design, draws, table, days)
-        about["fuel_lasts_hours"] = fuel_lasts(table, estimates["survival"])
-        about["warnings"] += _on_notes(folder.table("notes"))
-        folder.finish({**about, **settings, "seconds": earlier_s + time.perf_counter() - began})
-        return folder.result()
 
-    with open_pool(workers, scheduler) as pool:  # first, so that a wrong address costs no earlier results
-        with claimed(resume=resume) as folder:
-            if not folder.finished:
-                return complete(folder)
-            earlier = folder.result()
-            kept = {
-                name: earlier.tables[name]
-                for name in ("journal", *journal.SIDE_TABLES)
-                if name in earlier.tables
-            }
-            if earlier.summary["runs"] == len(draws) and keys <= _finished(earlier.journal):
-                return earlier
-        with claimed() as folder:  # a finished folder cannot grow, so start a new one from its journal
-            folder.take_over(kept)
-            folder.state = earlier.summary["seconds"]
-            folder.checkpoint(folder.state)
-            return complete(folder)
+class _Resilience(Study):
+    command, label = "resilience", "Simulations"
+    key_columns, side_tables = Key._fields, ("notes", "journal_buses")
+
+    def __init__(
+        self,
+        span: Span,
+        draws: Sequence[Draw],
+        choices: Mapping[str, Any],
+        settings: Mapping[str, Any],
+        with_code: bool,
+    ) -> None:
+        self.span, self.draws, self.with_code, setting = span, draws, with_code, span.first.setting
+        self.case, self.settings, self.extent = setting.case, settings, {"runs": len(draws)}
+        self.entrants = enter(span.first, choices, with_code=with_code)
+        self.keys, self.columns = all_keys(choices, draws), journal.columns(setting)[1]
+
+    def jobs(self, wanted: Collection[Any]) -> Iterator[Job]:
+        for _, group in groupby(self.draws, lambda draw: draw.day):
+            site = self.span.site((own := list(group))[0].date)
+            packed = pack_site(site, with_code=self.with_code)
+            for entrant in self.entrants:
+                yield from Day(entrant, site.setting, packed, own, wanted).jobs()
+
+    def conclude(self, folder: Folder, rows: Mapping[Any, Row]) -> dict[str, Any]:
+        site, draws, probabilities = self.span.whole, self.draws, outage_probabilities(self.span)
+        setting, clock, risk = site.setting, self.span.first.setting.clock, site.setting.case.ems.risk
+        units = (spec for spec in setting.devices.values() if isinstance(spec, GeneratorSpec))
+        by_luck = draws[0].alone and any(u.start_failure_probability or u.mean_time_to_failure for u in units)
+        design = Design(
+            self.settings["mode"],
+            float(probabilities.max()),
+            risk.confidence if risk else 0.95,
+            clock.step_h,
+            by_luck,
+        )
+        runs, days = journal.tables(self.span, self.settings["controllers"], draws, rows)
+        curves = survival_curves(runs, design)
+        folder.append({"runs": runs, "days": days, **statistics(runs, days, design), "survival": curves})
+        folder.append(by_place(setting, runs, days, folder.table("journal_buses"), design))
+        if draws[0].alone:
+            folder.append({"survival_by_onset": by_month_and_hour(runs)})
+        warnings = [*site.warnings, *_on_draws(self.span.first, design, draws), *_on_failures(runs, days)]
+        return {
+            "case": setting.case.name,
+            "seed": site.seed,
+            "currency": setting.case.currency,
+            "hours": clock.steps * clock.step_h,
+            "days": draws[-1].day + 1,
+            "runs_with_outage": sum(bool(draw.spans) for draw in draws),
+            "grid_bus": setting.feeder and setting.buses[setting.feeder.slack],
+            "outage_probability": float(probabilities.mean()),
+            "confidence": LEVEL,
+            "cvar_confidence": design.cvar_confidence,
+            "failed": _failed(runs),
+            "failed_days": _failed(days),
+            "warnings": [*warnings, *on_decisions(runs), *on_notes(folder.table("notes"), "controller")],
+            "fuel_lasts_hours": fuel_lasts(runs, curves),
+        }
 
 
 def _with_lines(site: Site) -> Site:
@@ -148,52 +184,8 @@ def _with_lines(site: Site) -> Site:
     )
 
 
-def _finished(entries: pd.DataFrame) -> set[Key]:
-    return {key for key, row in journal.latest(entries).items() if row["status"] == "ok"}
-
-
-def _seconds(flag: str, duration: str) -> float:
-    try:
-        if (seconds := float(TypeAdapter(Duration).validate_python(duration))) > 0:
-            return seconds
-    except ValidationError:
-        pass
-    raise InputError(f"{flag} is {duration!r}; give the outage's length, such as 3h or 90min")
-
-
-def _design(site: Site, mode: str) -> Design:
-    clock, risk = site.setting.clock, site.setting.case.ems.risk
-    probability = -float(np.expm1(np.log1p(-chances(site).clip(max=_SURE)).sum()))
-    return Design(mode, probability, risk.confidence if risk else 0.95, clock.step_h)
-
-
-def _summary(
-    site: Site, design: Design, draws: Sequence[Draw], runs: pd.DataFrame, days: pd.DataFrame
-) -> dict[str, Any]:
-    case, clock = site.setting.case, site.setting.clock
-
-    def failed(table: pd.DataFrame) -> dict[str, int]:
-        return {
-            label: int((own.status != "ok").sum()) for label, own in table.groupby("controller", sort=False)
-        }
-
-    return {
-        "case": case.name,
-        "seed": site.seed,
-        "currency": case.currency,
-        "hours": clock.steps * clock.step_h,
-        "runs": len(draws),
-        "days": draws[-1].day + 1,
-        "runs_with_outage": sum(bool(draw.spans) for draw in draws),
-        "grid_bus": site.setting.feeder and site.setting.buses[site.setting.feeder.slack],
-        "outage_probability": design.outage_probability,
-        "confidence": LEVEL,
-        "cvar_confidence": design.cvar_confidence,
-        "failed": failed(runs),
-        "failed_days": failed(days),
-        "warnings": [*site.warnings, *_on_draws(site, design, draws), *_on_results(runs, days)],
-        "versions": versions(),
-    }
+def _failed(table: pd.DataFrame) -> dict[str, int]:
+    return {label: int((own.status != "ok").sum()) for label, own in table.groupby("controller", sort=False)}
 
 
 def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
@@ -204,7 +196,7 @@ def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
     if not design.is_drawn:
         if cut := sum(draw.spans[0][1] > site.setting.clock.steps for draw in draws):
             notes.append(
-                f"the run's end cuts {cut} of the outages short; a longer time.duration shows them whole"
+                f"the run's end cuts {cut} of the outages short; a longer time.duration or --over shows them whole"
             )
     elif not any(draw.spans for draw in draws):
         notes.append("no run had an outage; use more runs, or --outage-days")
@@ -213,11 +205,7 @@ def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
     return notes
 
 
-def _on_notes(notes: pd.DataFrame) -> list[str]:
-    return sorted({f"{row['controller']}: {row['note']}" for row in notes.to_dict("records")})
-
-
-def _on_results(runs: pd.DataFrame, days: pd.DataFrame) -> list[str]:
+def _on_failures(runs: pd.DataFrame, days: pd.DataFrame) -> list[str]:
     notes = []
     for name, table in (("runs", runs), ("outage-free days", days)):
         for label, own in table.groupby("controller", sort=False):
@@ -226,10 +214,4 @@ def _on_results(runs: pd.DataFrame, days: pd.DataFrame) -> list[str]:
                     f"{len(errors)} of {len(own)} {name} of {label} failed, the first with {errors.iloc[0]}. "
                     "Its figures and differences leave them out, and are biased if they were the hard ones"
                 )
-    if stopped := int((runs.solves_at_time_limit > 0).sum()):
-        notes.append(
-            f"in {stopped} runs a solve stopped at the time limit, so another study may give other results"
-        )
-    if fell_back := int((runs.fallbacks > 0).sum()):
-        notes.append(f"in {fell_back} runs a decision failed and fell back on the last plan or the rules")
     return notes

@@ -1,20 +1,20 @@
-"""The order of the work: each outage-free day once, then its runs from the states that it saved."""
+"""The study's jobs: each outage-free day once, and its runs from the states that it saves."""
 
-import heapq
-from collections import deque
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
 from typing import NamedTuple
 
 from gridloop.studies.resilience.draws import Draw
-from gridloop.studies.resilience.entrants import Entrant
-from gridloop.studies.resilience.tasks import Outcome, fork_step, outage_run, whole_day
-from gridloop.studies.resilience.workers import Pool, Task
-from scenarios.site import Site
+from gridloop.studies.resilience.tasks import calm_stretch, fork_step, outage_run
+from gridloop.studies.runner.entrants import Entrant
+from gridloop.studies.runner.jobs import Job
+from gridloop.studies.runner.outcomes import Outcome
+from scenarios.site import Setting
 
-_RUNS_IN_HAND = 8  # for each worker: enough that none idles while a day runs, few enough to hold in memory
+RUNS_OF_A_STRETCH = (
+    168  # so that the runs of a year need not wait for its end, nor its states be held at once
+)
 
 
 class Key(NamedTuple):
@@ -23,55 +23,56 @@ class Key(NamedTuple):
     number: int
 
 
-def all_keys(entrants: Sequence[Entrant], draws: Sequence[Draw]) -> set[Key]:
+def all_keys(labels: Collection[str], draws: Sequence[Draw]) -> set[Key]:
     """A run without an outage is its outage-free day, and needs no work of its own."""
     parts = {("day", draw.day) for draw in draws} | {("run", draw.run) for draw in draws if draw.spans}
-    return {Key(entrant.label, *part) for entrant in entrants for part in parts}
+    return {Key(label, *part) for label in labels for part in parts}
 
 
-def work(
-    pool: Pool, site: Site, entrants: Sequence[Entrant], draws: Sequence[Draw], wanted: Collection[Key]
-) -> Iterator[tuple[Key, Outcome]]:
-    """The outcomes of the wanted days and runs, as they finish."""
-    days = deque(
-        (entrant, own)
-        for own in (list(group) for _, group in groupby(draws, lambda draw: draw.day))
-        for entrant in entrants
-    )
-    ready: list[tuple[int, Key, Task]] = []  # a heap: the longest run first
-    waiting: dict[Key, tuple[Entrant, list[Draw]]] = {}
-    running = 0
+@dataclass(frozen=True)
+class Day:
+    """One controller's work on one day."""
 
-    def release(entrant: Entrant, runs: list[Draw], saved: dict[int, bytes]) -> None:
+    entrant: Entrant
+    setting: Setting
+    packed: bytes  # the site
+    draws: Sequence[Draw]
+    wanted: Collection[tuple[object, ...]]
+
+    def jobs(self) -> Iterator[Job]:
+        runs = [draw for draw in self.draws if self._key("run", draw.run) in self.wanted]
+        return self._stretch(sorted(runs, key=self._fork_step), {}, 0.0)
+
+    def _key(self, kind: str, number: int) -> Key:
+        return Key(self.entrant.label, kind, number)
+
+    def _fork_step(self, draw: Draw) -> int:
+        return fork_step(self.setting, draw, self.entrant.foresees)
+
+    def _stretch(self, runs: list[Draw], saved: dict[int, bytes], earlier_s: float) -> Iterator[Job]:
+        """From the last of the `saved` states, up to the onsets of the next `runs`."""
+        first, own, later = max(saved, default=0), runs[:RUNS_OF_A_STRETCH], runs[RUNS_OF_A_STRETCH:]
+        save_at, key = {self._fork_step(draw) for draw in own} - {first}, self._key("day", self.draws[0].day)
+        ends = not later and key in self.wanted
+
+        def then(outcome: Outcome) -> Iterator[Job]:
+            states = {step: saved[step] for step in saved if step == first} | outcome.saved
+            stuck = not save_at <= states.keys()  # it failed, or cannot be copied
+            yield from self._runs(runs if stuck else own, states)
+            if later:
+                yield from self._stretch([] if stuck else later, states, earlier_s + outcome.seconds)
+
+        if not (save_at or ends):
+            yield from then(Outcome())
+            return
+        arguments = self.draws[0].seed, saved.get(first), save_at, earlier_s if ends else None
+        yield Job(key if ends else None, partial(calm_stretch, self.entrant, self.packed, *arguments), then)
+
+    def _runs(self, runs: list[Draw], saved: dict[int, bytes]) -> Iterator[Job]:
         for draw in runs:
-            step = fork_step(site, draw) if fork_step(site, draw) in saved else 0
-            task: Task = partial(outage_run, entrant, draw, saved.get(step))
-            heapq.heappush(ready, (step, Key(entrant.label, "run", draw.run), task))
-
-    def start_day(entrant: Entrant, own: list[Draw]) -> bool:
-        key = Key(entrant.label, "day", own[0].day)
-        runs = [draw for draw in own if Key(entrant.label, "run", draw.run) in wanted]
-        save_at = set() if entrant.foresees else {fork_step(site, draw) for draw in runs} - {0}
-        if not save_at:
-            release(entrant, runs, {})
-            if key not in wanted:
-                return False
-        waiting[key] = entrant, runs if save_at else []
-        pool.start(
-            key, partial(whole_day, entrant, replace(own[0], outages=(), faults={}), save_at, key in wanted)
-        )
-        return True
-
-    while days or ready or running:
-        if running < pool.size and days and len(ready) < _RUNS_IN_HAND * pool.size:
-            running += start_day(*days.popleft())
-        elif running < pool.size and ready:
-            pool.start(*heapq.heappop(ready)[1:])
-            running += 1
-        else:
-            key, outcome = pool.next_done()
-            running -= 1
-            if key in waiting:
-                release(*waiting.pop(key), outcome.saved)
-            if key in wanted:
-                yield key, outcome
+            fork = self._fork_step(draw)
+            step = fork if fork in saved else max((step for step in saved if step < fork), default=0)
+            yield Job(
+                self._key("run", draw.run),
+                partial(outage_run, self.entrant, self.packed, draw, saved.get(step)),
+            )

@@ -3,16 +3,21 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from scenarios.errors import Fault, InputError
-from scenarios.fields import HOUR_S, Moment
+from scenarios.fields import HOUR_S, Moment, format_duration
 from scenarios.site import Site, Spans
 from scenarios.site.faults import drawn_faults
+from scenarios.site.span import Span, in_days, lengthened
 from scenarios.uncertainty.outages import draw_outages, merged, probability_of_outage
 from scenarios.uncertainty.streams import stream
+
+_MOST_ONSETS = 1_000_000
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,15 @@ class Draw:
     seed: int  # of the day: its forecast errors, arrivals and failed starts
     outages: Spans  # of the grid
     faults: Mapping[str, Spans] = field(default_factory=dict)
+    date: int = 0  # which day of the span it is
+    failure_seed: int | None = None
+    """For one onset of many in a long run. It has its own luck with generators, and its outage `alone` counts."""
 
     @property
+    def alone(self) -> bool:
+        return self.failure_seed is not None
+
+    @cached_property
     def spans(self) -> Spans:
         """In which the grid or a line is out. Those that touch are one."""
         return tuple(merged(span for own in (self.outages, *self.faults.values()) for span in own))
@@ -33,44 +45,79 @@ class Draw:
         return self.spans[0][0], min(self.spans[0][1], steps)
 
 
-def chances(site: Site) -> np.ndarray:
-    """Of at least one outage in a run: of the grid, and then of each line."""
-    clock, lines = site.setting.clock, site.setting.fault_shares.T @ site.fault_hazards_per_h()
-    grid = site.hazard_per_h() * (not site.setting.off_grid)
-    return np.array([probability_of_outage(own, clock.step_s, clock.steps) for own in (grid, *lines)])
+def _hazards_per_h(site: Site) -> list[np.ndarray]:
+    """Of the grid, and then of each line."""
+    return [
+        site.hazard_per_h() * (not site.setting.off_grid),
+        *(site.setting.fault_shares.T @ site.fault_hazards_per_h()),
+    ]
 
 
-def random_draws(site: Site, runs: int, per_day: int, at_least_one: bool) -> list[Draw]:
-    outages, clock = site.setting.case.outages, site.setting.clock
+def outage_probabilities(span: Span) -> np.ndarray:
+    """Of at least one outage or fault in the run of each date."""
+    clock, hazard_per_h = span.first.setting.clock, np.sum(_hazards_per_h(span.whole), axis=0)
+    firsts = (round(start_s / clock.step_s) for start_s in span.starts_s)
+    return np.array(
+        [probability_of_outage(hazard_per_h[first:], clock.step_s, clock.steps) for first in firsts]
+    )
+
+
+def random_draws(span: Span, runs: int, per_day: int, at_least_one: bool) -> list[Draw]:
+    """With `at_least_one`, a date less likely than the worst to have an outage gets one that much less often.
+
+    So all runs have the same weight, and those with an outage fall on each date as real outages do.
+    """
+    outages, seed, probabilities = (
+        span.first.setting.case.outages,
+        span.first.seed,
+        outage_probabilities(span),
+    )
     if outages.random is None and outages.random_faults is None:
         advice = (
             "is missing; give one such as {rate_per_day: 0.3, mean_duration: 3h}, or outages.random_faults, "
             "or use --every-hour or --every-line"
         )
         raise InputError([Fault("outages.random", advice)])
-    hazard, draws, each = site.hazard_per_h(), [], chances(site)
-    # To have at least one is for some first of them to fail, those before it not, and those after it by chance.
-    first_to_fail = np.cumsum(each * np.cumprod([1.0, *(1 - each[:-1])]))
-    if at_least_one and not first_to_fail[-1]:
+    if at_least_one and not probabilities.any():
         key = "outages.random" if outages.random else "outages.random_faults"
         raise InputError(
             [Fault(key, "gives no chance of an outage within the run; raise rate_per_day above 0")]
         )
+    dates, draws = _dates(len(span.starts_s), seed), []
     for run in range(runs):
-        seed, first, spans = _seed(site.seed, "run", run), -1, []
-        if at_least_one:
-            first = int(
-                np.searchsorted(
-                    first_to_fail, stream(seed, "first to fail").random() * first_to_fail[-1], "right"
-                )
-            )
-        if outages.random and each[0] and first <= 0:
-            spans = draw_outages(
-                outages.random, hazard, clock.step_s, clock.steps, seed, at_least_one=first == 0
-            )
-        faults = drawn_faults(site, seed, first - 1)
-        draws.append(Draw(run, run // per_day, _seed(site.seed, "day", run // per_day), tuple(spans), faults))
+        day, own_seed = run // per_day, _seed(seed, "run", run)
+        date = dates[day % len(dates)]
+        spared = (
+            at_least_one and stream(own_seed, "spared").random() * probabilities.max() >= probabilities[date]
+        )
+        spans, faults = ((), {}) if spared else _drawn(span.site(date), own_seed, at_least_one)
+        draws.append(Draw(run, day, _seed(seed, "day", day), spans, faults, date))
     return draws
+
+
+def _dates(count: int, seed: int) -> list[int]:
+    """Each once, and the first few spread evenly over the span. Any place has any date with the same chance."""
+    order = np.argsort(np.arange(count) * _GOLDEN % 1)
+    return ((order + stream(seed, "resilience", "dates").integers(count)) % count).tolist()
+
+
+def _drawn(site: Site, seed: int, at_least_one: bool) -> tuple[Spans, dict[str, Spans]]:
+    random, clock, hazards = site.setting.case.outages.random, site.setting.clock, _hazards_per_h(site)
+    each, first, spans = (
+        np.array([probability_of_outage(own, clock.step_s, clock.steps) for own in hazards]),
+        -1,
+        [],
+    )
+    if at_least_one:  # some first of them fails, those before it do not, and those after it by chance
+        first_to_fail = np.cumsum(each * np.cumprod([1.0, *(1 - each[:-1])]))
+        first = int(
+            np.searchsorted(
+                first_to_fail, stream(seed, "first to fail").random() * first_to_fail[-1], "right"
+            )
+        )
+    if random and each[0] and first <= 0:
+        spans = draw_outages(random, hazards[0], clock.step_s, clock.steps, seed, at_least_one=first == 0)
+    return tuple(spans), drawn_faults(site, seed, first - 1)
 
 
 def line_draws(site: Site, duration_s: float, at: object) -> list[Draw]:
@@ -101,15 +148,32 @@ def line_draws(site: Site, duration_s: float, at: object) -> list[Draw]:
     return [Draw(run, 0, site.seed, (), {line: ((onset, onset + length),)}) for run, line in enumerate(lines)]
 
 
-def hourly_draws(site: Site, duration_s: float) -> list[Draw]:
-    """One outage from each hour of the run's first day, on the case's own seed."""
+def hourly_draws(site: Site, duration_s: float, over_s: float | None) -> tuple[Site, list[Draw]]:
+    """One outage from each hour of the run's first day, on the case's own seed.
+
+    Or from each hour of a span: then the site is that of one run, long enough to see the last outage whole.
+    """
     clock = site.setting.clock
     length = math.ceil(round(duration_s, 6) / clock.step_s)
-    onsets = sorted({int(hour * HOUR_S) // clock.step_s for hour in range(24)})
-    return [
-        Draw(run, 0, site.seed, ((onset, onset + length),))
+    hours = 24 if over_s is None else math.ceil(over_s / HOUR_S)
+    if hours > _MOST_ONSETS:
+        raise InputError(f"--over makes {hours:,} onsets; the limit is {_MOST_ONSETS:,}")
+    onsets = sorted({int(hour * HOUR_S) // clock.step_s for hour in range(hours)})
+    if over_s is not None:
+        purpose = f"--over {in_days(over_s)}, with its last outage of {format_duration(duration_s)},"
+        site = lengthened(site, onsets[-1] + length, purpose)
+    return site, [
+        Draw(
+            run,
+            0,
+            site.seed,
+            ((onset, onset + length),),
+            {},
+            0,
+            _seed(site.seed, "run", run) if over_s else None,
+        )
         for run, onset in enumerate(onsets)
-        if onset < clock.steps
+        if onset < site.setting.clock.steps
     ]
 
 

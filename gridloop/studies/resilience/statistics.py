@@ -1,4 +1,4 @@
-"""statistics.csv, differences.csv and survival.csv, from runs.csv and days.csv."""
+"""statistics.csv and differences.csv, from runs.csv and days.csv."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridloop.studies.resilience.intervals import Estimate, mean_of, share_of, survival, value_at_risk
-from gridloop.studies.resilience.tasks import EMPTY_TANK, FIRST_LOSS, LOSS_KWH
+from gridloop.studies.resilience.tasks import LOSS_KWH
+from gridloop.studies.runner.intervals import Estimate, mean_of, share_of, value_at_risk
 
 _LEAST_IN_TAIL = 5  # runs beyond the value at risk; fewer say nothing of how far the tail reaches
 
@@ -18,14 +18,22 @@ _LEAST_IN_TAIL = 5  # runs beyond the value at risk; fewer say nothing of how fa
 @dataclass(frozen=True)
 class Design:
     mode: str  # random, outage_days, every_hour or every_line
-    outage_probability: float  # of at least one in a run
+    outage_probability: float  # of at least one in a run, on the date where that is highest
     cvar_confidence: float
     step_h: float
+    by_luck: bool = False  # its outages are fixed, but each run draws its generators' failures
 
     @property
     def is_drawn(self) -> bool:
-        """If not, its means have no intervals."""
         return self.mode in ("random", "outage_days")
+
+    @property
+    def has_intervals(self) -> bool:
+        return self.is_drawn or self.by_luck
+
+    def units(self, rows: pd.DataFrame) -> np.ndarray:
+        """Rows with the same number are not independent."""
+        return rows["run" if self.by_luck and "run" in rows else "day"].to_numpy()
 
     @property
     def weight(self) -> float:
@@ -98,10 +106,25 @@ def statistics(runs: pd.DataFrame, days: pd.DataFrame, design: Design) -> dict[s
             pairs.append({**names, **_difference(metric, *both), **_counts(kept)})
     columns = ["controller", "baseline", "metric", *Estimate._fields, *_RELATIVE, "runs", "failed"]
     return {
-        "statistics": pd.DataFrame(singles),
+        "statistics": pd.DataFrame([*singles, *_kept(singles, runs, design)]),
         "differences": pd.DataFrame(pairs, columns=columns),
-        "survival": _survival(runs, design),
     }
+
+
+def _kept(singles: list[dict[str, Any]], runs: pd.DataFrame, design: Design) -> Iterator[dict[str, Any]]:
+    """The probability of keeping the load through a run that has an outage."""
+    given = "_given_outage" * design.is_drawn
+    names = {f"loss_probability{given}": "kept_probability"}
+    if runs.islanded_critical_demand_kwh.any():
+        names[f"critical_loss_probability{given}"] = "critical_kept_probability"
+    for row in singles:
+        if name := names.get(row["metric"]):
+            yield row | {
+                "metric": name,
+                "mean": 1 - row["mean"],
+                "low": 1 - row["high"],
+                "high": 1 - row["low"],
+            }
 
 
 def _counts(finished: np.ndarray) -> dict[str, int]:
@@ -121,8 +144,8 @@ def _samples(
             if weight < 1:
                 calm = days[days.controller == label].set_index("day")[metric.column][own.day].to_numpy(float)
             largest = own[metric.at_stake][own.outages > 0].max() if metric.at_stake else math.nan
-            values, bounded = own[metric.column].to_numpy(float), design.is_drawn
-            found[label] = _Sample(values, calm, weight, own.day.to_numpy(), largest, bounded)
+            values, bounded = own[metric.column].to_numpy(float), design.has_intervals
+            found[label] = _Sample(values, calm, weight, design.units(own), largest, bounded)
         return found
 
     metrics = [
@@ -199,29 +222,3 @@ def _difference(metric: _Metric, sample: _Sample, baseline: _Sample) -> dict[str
     if not (sample.bounded and baseline.bounded):
         gap, relative = Estimate(gap.mean), Estimate(relative.mean)
     return {**gap._asdict(), **dict(zip(_RELATIVE, relative, strict=True))}
-
-
-def fuel_lasts(runs: pd.DataFrame, curves: pd.DataFrame) -> dict[str, dict[str, float | None]]:
-    """By controller, the hours from an outage's onset to an empty tank; None where it outlasts the outages."""
-    found = {}
-    for label, curve in curves[curves.load == "fuel"].groupby("controller", sort=False):
-        hours, before = (
-            runs[EMPTY_TANK][runs.controller == label].astype(float),
-            curve.hours.shift(fill_value=0.0),
-        )
-        figures = {"shortest": hours.min(), "median": before[curve.survival <= 0.5].min()}
-        found[label] = {key: None if math.isnan(value) else float(value) for key, value in figures.items()}
-    return found
-
-
-def _survival(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
-    rows = []
-    for label, own in runs[(runs.outages > 0) & (runs.status == "ok")].groupby("controller", sort=False):
-        for load, column in (FIRST_LOSS | ({"fuel": EMPTY_TANK} if EMPTY_TANK in runs else {})).items():
-            lost = own[column].notna().to_numpy()
-            hours = np.where(lost, own[column].to_numpy(float) + design.step_h, own.first_outage_hours)
-            curve = survival(np.rint(hours / design.step_h), lost, own.day.to_numpy())
-            for step, (estimate, at_risk) in enumerate(curve):
-                shown = estimate if design.is_drawn else Estimate(estimate.mean)
-                rows.append((label, load, round(step * design.step_h, 9), *shown, at_risk))
-    return pd.DataFrame(rows, columns=["controller", "load", "hours", "survival", "low", "high", "at_risk"])

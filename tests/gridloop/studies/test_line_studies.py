@@ -8,6 +8,7 @@ import gridloop
 from gridloop import InputError
 from gridloop.studies.resilience.draws import random_draws
 from scenarios.loading import load_site
+from scenarios.site.span import Span
 
 LOADS = {
     "a": load(1, bus=2),
@@ -72,7 +73,7 @@ def test_drawn_faults_give_saidi_and_the_loss_by_bus(outage_days):
 
 def test_days_with_an_outage_or_a_fault_are_drawn_in_proportion():
     site = load_site(on_5_buses({}, outages={"random_faults": LAW, "random": LAW | {"rate_per_day": 3}}))
-    draws = random_draws(site, 1500, 1, at_least_one=True)
+    draws = random_draws(Span.of(site, None), 1500, 1, at_least_one=True)
     assert all(draw.spans for draw in draws)
     shares = [np.mean([bool(draw.outages) for draw in draws])]
     shares += [np.mean([line in draw.faults for draw in draws]) for line in ("1-2", "3-5")]

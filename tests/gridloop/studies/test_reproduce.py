@@ -25,7 +25,7 @@ def two_findings_each(monkeypatch):
 
 def test_every_paper_is_run_and_a_failed_finding_gives_its_reason(two_findings_each, tmp_path, capsys):
     with pytest.raises(SystemExit) as stop:
-        main(["reproduce", "--out", str(tmp_path), "--quiet"])
+        main(["reproduce", "--out", str(tmp_path), "--quiet", "--workers", "1"])
     assert stop.value.code == 0
     lines = (tmp_path / "reproduction.csv").read_text().splitlines()
     assert lines[:2] == ["paper,finding,published,ours,agrees,note", "feeder5,Saving (%),21,18.5,1,near"]
@@ -42,7 +42,7 @@ def test_every_paper_is_run_and_a_failed_finding_gives_its_reason(two_findings_e
 
 
 def test_one_paper_is_chosen_by_name(two_findings_each):
-    assert set(gridloop.reproduce("home").reproduction.paper) == {"home"}
+    assert set(gridloop.reproduce("home", workers=1).reproduction.paper) == {"home"}
     with pytest.raises(gridloop.InputError, match="feeder5, home"):
         gridloop.reproduce("town33")
 

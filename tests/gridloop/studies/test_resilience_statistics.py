@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from gridloop.studies.resilience.intervals import mean_of, share_of, survival
 from gridloop.studies.resilience.statistics import Design, statistics
-from gridloop.studies.resilience.tasks import FIGURES, FIRST_LOSS
+from gridloop.studies.resilience.tasks import FIRST_LOSS
+from gridloop.studies.runner.intervals import mean_of, share_of, survival
+from gridloop.studies.runner.totals import FIGURES
 
 
 def tables(losses, mode="random", probability=0.5):

@@ -111,7 +111,7 @@ def test_a_cluster_needs_no_files_and_outlives_a_worker_and_its_scheduler(cluste
 
     (tmp_path / "away").rename(load)
     options["out"] = tmp_path / "out"
-    monkeypatch.setattr("gridloop.studies.resilience.cluster.CONNECT_S", 2.0)
+    monkeypatch.setattr("gridloop.studies.runner.cluster.CONNECT_S", 2.0)
     with pytest.raises(ConnectionError, match="--resume"):
         gridloop.resilience(
             case, scheduler=address, progress=lambda n, _: n == 3 and scheduler.kill(), **options
@@ -121,7 +121,7 @@ def test_a_cluster_needs_no_files_and_outlives_a_worker_and_its_scheduler(cluste
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("gridloop.studies.resilience.cluster.CONNECT_S", 0.2)
+    monkeypatch.setattr("gridloop.studies.runner.cluster.CONNECT_S", 0.2)
     with socket.socket() as deaf, pytest.raises(gridloop.InputError, match="no Dask scheduler answers"):
         deaf.bind(("127.0.0.1", 0))
         gridloop.resilience(CASE, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")

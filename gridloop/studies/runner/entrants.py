@@ -1,10 +1,12 @@
-"""The controllers of a study, packed with the site so that any process can run them."""
+"""A study's controllers and sites, packed so that any process can run them."""
 
+import pickle
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,6 +15,7 @@ import cloudpickle
 
 from gridloop.loop.controller_choice import build_controller, controller_name
 from gridloop.own_names import PACKAGES
+from gridloop.parts import adopt_kinds
 from scenarios.case.settings import CONTROLLERS
 from scenarios.errors import InputError
 from scenarios.site import Site
@@ -26,8 +29,12 @@ _OWN_PACKAGES = ("gridloop", *PACKAGES)
 @dataclass(frozen=True)
 class Entrant:
     label: str
-    packed: bytes  # the site and the choice; each unpacking is a fresh copy
-    foresees: bool  # it acts on an outage before the onset, so its runs share no hours
+    packed: bytes  # the choice
+    foresees: bool  # it acts on an outage as soon as its window reaches that
+
+    def controller(self, site: Site) -> Any:
+        """A fresh one."""
+        return build_controller(pickle.loads(self.packed), site)
 
 
 def labelled(choices: Choices) -> dict[str, Any]:
@@ -59,10 +66,8 @@ def enter(site: Site, choices: Mapping[str, Any], *, with_code: bool = False) ->
             choice = sys.modules[module]
             for part in path.split("."):
                 choice = getattr(choice, part)
-        classes = [type(built), *(type(spec) for spec in site.setting.devices.values())]
         try:
-            with _by_value(_users_modules(classes) if with_code else []):
-                packed = cloudpickle.dumps((site, choice))
+            packed = _packed(choice, [built, getattr(built, "policy", None)] * with_code)
         except Exception as error:
             raise InputError(
                 f"the controller {label} cannot be copied for each run: {error}; "
@@ -72,8 +77,25 @@ def enter(site: Site, choices: Mapping[str, Any], *, with_code: bool = False) ->
     return entrants
 
 
-def _users_modules(classes: Iterable[type]) -> list[ModuleType]:
-    """The loaded modules that are not installed, and share an import folder with one of these classes."""
+def pack_site(site: Site, *, with_code: bool = False) -> bytes:
+    return _packed(site, list(site.setting.devices.values()) * with_code)
+
+
+@lru_cache(maxsize=2)
+def unpack_site(packed: bytes) -> Site:
+    """The runs of one process share it, with all that it has worked out."""
+    site = pickle.loads(packed)
+    adopt_kinds(site.setting)
+    return site
+
+
+def _packed(content: Any, with_code_of: list[Any]) -> bytes:
+    with _by_value(_users_modules(with_code_of) if with_code_of else []):
+        return cloudpickle.dumps(content)
+
+
+def _users_modules(objects: Iterable[Any]) -> list[ModuleType]:
+    """The loaded modules that are not installed, and share an import folder with one of these objects' own."""
     installed = [Path(sysconfig.get_path(key)) for key in ("stdlib", "purelib", "platlib")]
     folders = {}
     for name, module in list(sys.modules.items()):
@@ -83,7 +105,7 @@ def _users_modules(classes: Iterable[type]) -> list[ModuleType]:
         path = Path(file)
         if module.__name__ == name and not any(map(path.is_relative_to, installed)):
             folders[name] = path.parts[: -1 - name.count(".") - (path.stem == "__init__")]
-    homes = {folders.get(kind.__module__) for kind in classes}
+    homes = {folders.get(getattr(own, "__module__", "")) for own in objects}
     return [sys.modules[name] for name, folder in folders.items() if folder in homes]
 
 

@@ -2,17 +2,18 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import closing, contextmanager
 from numbers import Integral
 from typing import Any, Protocol
 
-from gridloop.studies.resilience.tasks import Outcome, failure, perform
+from gridloop.studies.runner.outcomes import Outcome, Task, perform
 from gridloop.threads import ONE_THREAD
 from scenarios.errors import InputError
 
-Task = Callable[[Outcome], None]
+Done = tuple[Any, list[Outcome] | str]
+"""The key of a batch of tasks, and their outcomes or why they have none."""
 _ATTEMPTS = 3
 _ENVIRONMENT = {**ONE_THREAD, "PYTHONSAFEPATH": "1"}  # or a worker would import from the working folder first
 _IDLE_S = 300  # after which a worker ends, so that none outlives a killed study for long
@@ -21,11 +22,11 @@ _IDLE_S = 300  # after which a worker ends, so that none outlives a killed study
 class Pool(Protocol):
     size: int
 
-    def start(self, key: Any, task: Task) -> None:
-        """At most `size` tasks run at once."""
+    def start(self, key: Any, tasks: Sequence[Task]) -> None:
+        """At most `size` batches run at once."""
 
-    def next_done(self) -> tuple[Any, Outcome]:
-        """Wait for any task."""
+    def next_done(self) -> Done:
+        """Wait for any batch."""
 
     def close(self) -> None:
         """Stop what still runs."""
@@ -44,7 +45,7 @@ def open_pool(workers: int | None, scheduler: str | None = None) -> Iterator[Poo
     if scheduler is not None:
         if workers is not None:
             raise InputError("workers counts local processes; leave it out with a scheduler")
-        from gridloop.studies.resilience.cluster import Cluster
+        from gridloop.studies.runner.cluster import Cluster
 
         pool = Cluster(scheduler)
     else:
@@ -59,26 +60,26 @@ def open_pool(workers: int | None, scheduler: str | None = None) -> Iterator[Poo
 class _Here:
     size = 1
 
-    def start(self, key: Any, task: Task) -> None:
-        self.waiting = key, task
+    def start(self, key: Any, tasks: Sequence[Task]) -> None:
+        self.waiting = key, tasks
 
-    def next_done(self) -> tuple[Any, Outcome]:
-        key, task = self.waiting
-        return key, perform(task)
+    def next_done(self) -> Done:
+        key, tasks = self.waiting
+        return key, perform(tasks)
 
     def close(self) -> None:
         pass
 
 
 class _Processes:
-    """An executor for each process, so that a death breaks one task only, and we know which."""
+    """An executor for each process, so that a death breaks one batch only, and we know which."""
 
     def __init__(self, size: int) -> None:
         self.size = size
         self.idle: list[Any] = []
-        self.running: dict[Any, tuple[Any, Any, Task, int]] = {}
+        self.running: dict[Any, tuple[Any, Any, Sequence[Task], int]] = {}
 
-    def start(self, key: Any, task: Task, attempt: int = 1) -> None:
+    def start(self, key: Any, tasks: Sequence[Task], attempt: int = 1) -> None:
         from loky import ProcessPoolExecutor
 
         if self.idle:
@@ -86,22 +87,22 @@ class _Processes:
         else:
             executor = ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_prepare_worker, env=_ENVIRONMENT)
         try:
-            self.running[executor.submit(perform, task)] = executor, key, task, attempt
+            self.running[executor.submit(perform, tasks)] = executor, key, tasks, attempt
         except BrokenExecutor:  # killed while it was idle
             executor.shutdown(kill_workers=True)
-            self.start(key, task, attempt)
+            self.start(key, tasks, attempt)
 
-    def next_done(self) -> tuple[Any, Outcome]:
+    def next_done(self) -> Done:
         while True:
             future = wait(self.running, return_when=FIRST_COMPLETED).done.pop()
-            executor, key, task, attempt = self.running.pop(future)
+            executor, key, tasks, attempt = self.running.pop(future)
             if not isinstance(future.exception(), BrokenExecutor):
                 self.idle.append(executor)
                 return key, future.result()
             executor.shutdown(kill_workers=True)
             if attempt == _ATTEMPTS:
-                return key, Outcome(failure(f"its worker process died {_ATTEMPTS} times"))
-            self.start(key, task, attempt + 1)
+                return key, f"its worker process died {_ATTEMPTS} times"
+            self.start(key, tasks, attempt + 1)
 
     def close(self) -> None:
         for executor in (*self.idle, *(entry[0] for entry in self.running.values())):

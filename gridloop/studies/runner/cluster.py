@@ -1,13 +1,13 @@
 """Tasks on a Dask cluster. Everything travels with the task, so no disk is shared."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
 from gridloop import __version__
-from gridloop.studies.resilience.tasks import Outcome, failure, perform
+from gridloop.studies.runner.outcomes import Outcome, Task, perform
 from scenarios.errors import InputError
 
 CONNECT_S = 10.0
@@ -40,10 +40,10 @@ class Cluster:
             self.client.close()
             raise
 
-    def start(self, key: Any, task: Callable[[Outcome], None]) -> None:
-        self.running[self.client.submit(partial(perform, task), pure=False)] = key
+    def start(self, key: Any, tasks: Sequence[Task]) -> None:
+        self.running[self.client.submit(partial(perform, tasks), pure=False)] = key
 
-    def next_done(self) -> tuple[Any, Outcome]:
+    def next_done(self) -> tuple[Any, list[Outcome] | str]:
         from distributed import KilledWorker, wait
 
         try:
@@ -58,7 +58,7 @@ class Cluster:
                 try:
                     return key, done[0].result(timeout=CONNECT_S)
                 except KilledWorker:
-                    return key, Outcome(failure("every worker that took it died"))
+                    return key, "every worker that took it died"
                 except TimeoutError:
                     self._count_workers()
         except CancelledError:

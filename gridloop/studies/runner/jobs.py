@@ -1,0 +1,63 @@
+"""The order in which jobs go to a pool."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gridloop.studies.runner.outcomes import Outcome, Task, failed
+from gridloop.studies.runner.pools import Pool
+
+Key = tuple[Any, ...]
+_IN_HAND = (
+    64  # jobs that follow others, for each worker: enough that none idles, few enough to hold in memory
+)
+_BATCH_S = 1.0  # quick jobs travel together, as sending one costs a few milliseconds
+
+
+@dataclass(frozen=True)
+class Job:
+    key: Key | None  # of its row in the journal, if it has one
+    task: Task
+    then: Callable[[Outcome], Iterable["Job"]] | None = None  # the jobs that start from what it saved
+    alone: bool = False
+
+
+def outcomes_of(pool: Pool, jobs: Iterable[Job]) -> Iterator[tuple[Key, Outcome]]:
+    """As they finish. `jobs` is read only as far as there is room, so it may build them as it goes."""
+    coming, leading, following = iter(jobs), deque[Job](), deque[Job]()
+    running: dict[int, list[Job]] = {}
+    each_s = _BATCH_S
+
+    def next_batch() -> list[Job]:
+        if len(following) < _IN_HAND * pool.size and (
+            job := leading.popleft() if leading else next(coming, None)
+        ):
+            return [job]
+        size = (
+            1
+            if following and following[0].alone
+            else min(_BATCH_S / each_s, len(following) / (2 * pool.size))
+        )
+        return [following.popleft() for _ in range(min(max(int(size), 1), len(following)))]
+
+    while True:
+        while len(running) < pool.size and (batch := next_batch()):
+            running[id(batch)] = batch
+            pool.start(id(batch), [job.task for job in batch])
+        if not running:
+            return
+        number, outcomes = pool.next_done()
+        batch = running.pop(number)
+        if isinstance(outcomes, str):
+            if len(batch) > 1:  # one of them kills its worker, and must not take the others with it
+                following.extendleft(replace(job, alone=True) for job in batch)
+                continue
+            outcomes = [failed(outcomes)]
+        if not batch[0].then:
+            each_s = max(1e-6, *(outcome.seconds for outcome in outcomes))
+        for job, outcome in zip(batch, outcomes, strict=True):
+            for later in job.then(outcome) if job.then else ():
+                (leading if later.then else following).append(later)
+            if job.key is not None:
+                yield job.key, outcome

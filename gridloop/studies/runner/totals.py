@@ -1,0 +1,52 @@
+"""A finished simulation as a row of a study's journal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from gridloop.results import RunFailed
+from gridloop.studies.runner.outcomes import Outcome
+from gridloop.summary import failure_of
+from scenarios.cosim.messages import Books
+from scenarios.site import Site
+
+FIGURES = (
+    *("islanded_hours", "unserved_kwh", "critical_unserved_kwh", "cost", "adjusted_cost", "loss_kwh"),
+    *("ev_shortfall_kwh", "discomfort_degree_hours", "emissions_kg", "dark_hours", "voltage_violation_hours"),
+    *("v_min_pu", "v_max_pu", "solves", "fallbacks", "solves_at_time_limit", "seconds"),
+)
+OF_FUEL = ("fuel_l", "renewable_share", "running_failures")
+OF_CUSTOMERS = ("saidi_hours", "saifi")
+OF_LINES = ("faults", "faulted_hours", "switch_operations", "partly_dark_hours")
+TOTALS = (*FIGURES, *OF_FUEL, *OF_CUSTOMERS, *OF_LINES)
+
+
+def book(outcome: Outcome, site: Site, summary: Mapping[str, Any], books: Books) -> None:
+    """`notes` say what the controller did wrong in words that runs share; `warnings` are the run's own."""
+    if reason := failure_of(summary):
+        raise RunFailed(reason)
+    outcome.row |= {name: summary.get(name, 0.0) for name in TOTALS}
+    notes = [f"a decision fell back ({cause})" for cause in books.get("fallback_causes", ())]
+    by_bus_kwh = summary["unserved_by_bus_kwh"] if site.setting.feeder else {}
+    outcome.tables |= {
+        "notes": [{"note": note} for note in (*notes, *books.get("setpoint_mistakes", ()))],
+        "warnings": [{"warning": own} for own in summary["warnings"] if own not in site.warnings],
+        "cost_terms": [{"term": term, "cost": cost} for term, cost in summary["cost_terms"].items()],
+        "journal_buses": [{"bus": bus, "unserved_kwh": kwh} for bus, kwh in by_bus_kwh.items()],
+    }
+
+
+def on_decisions(runs: pd.DataFrame) -> list[str]:
+    notes = []
+    if stopped := int((runs.solves_at_time_limit > 0).sum()):
+        notes.append(
+            f"in {stopped} runs a solve stopped at the time limit, so another study may give other results"
+        )
+    if fell_back := int((runs.fallbacks > 0).sum()):
+        notes.append(f"in {fell_back} runs a decision failed and fell back on the last plan or the rules")
+    return notes
+
+
+def on_notes(notes: pd.DataFrame, by: str) -> list[str]:
+    return sorted({f"{row[by]}: {row['note']}" for row in notes.to_dict("records")})
