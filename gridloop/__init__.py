@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gridloop.own_names import secure_names
 
 if TYPE_CHECKING:
+    from gridloop.api import make_env as make_env
     from gridloop.api import run as run
     from gridloop.parts import register_kind as register_kind
     from gridloop.report import figures as figures
@@ -16,11 +17,14 @@ if TYPE_CHECKING:
     from gridloop.results import Result as Result
     from gridloop.results import RunFailed as RunFailed
     from gridloop.results import load_result as load_result
+    from gridloop.simulators.ems import MosaikEms as MosaikEms
+    from gridloop.simulators.plant import MosaikPlant as MosaikPlant
     from gridloop.studies.compare import compare as compare
     from gridloop.studies.pareto import pareto as pareto
     from gridloop.studies.reproduce import reproduce as reproduce
     from gridloop.studies.resilience import resilience as resilience
     from gridloop.studies.schedule import schedule as schedule
+    from gridloop.studies.sweep import sweep as sweep
     from gridloop.studies.validate import validate as validate
     from scenarios.case import Case as Case
     from scenarios.errors import InputError as InputError
@@ -42,10 +46,14 @@ _HOMES = {
     "load_result": "gridloop.results",
     "register_kind": "gridloop.parts",
     "run": "gridloop.api",
+    "make_env": "gridloop.api",
+    "MosaikPlant": "gridloop.simulators.plant",
+    "MosaikEms": "gridloop.simulators.ems",
     "schedule": "gridloop.studies.schedule",
     "compare": "gridloop.studies.compare",
     "validate": "gridloop.studies.validate",
     "resilience": "gridloop.studies.resilience",
+    "sweep": "gridloop.studies.sweep",
     "pareto": "gridloop.studies.pareto",
     "reproduce": "gridloop.studies.reproduce",
     "figures": "gridloop.report",

@@ -1,8 +1,8 @@
 """The closed loop, as a function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from gridloop.folder import Folder, claim
 from gridloop.loop.controller_choice import build_controller, controller_name
@@ -12,6 +12,10 @@ from scenarios.cosim.messages import Snapshot
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
+
+if TYPE_CHECKING:
+    from gridloop.folder.run_log import RunLog
+    from gridloop.rl.environment import MicrogridEnv
 
 
 def run(
@@ -57,6 +61,32 @@ def run(
     )
 
 
+def make_env(
+    case: Source,
+    overrides: Overrides = (),
+    *,
+    over: str | None = None,
+    look_ahead: str | None = None,
+    actions: Iterable[str] | None = None,
+) -> "MicrogridEnv":
+    """A Gymnasium environment on the case's plant. It needs the extra `rl`.
+
+    Args:
+        over: Start each episode on a random day of this long a span after `time.start`, such as "365d".
+        look_ahead: How far the observed forecasts reach; `ems.horizon` by default.
+        actions: The names of those that the policy has. Other devices follow their own defaults.
+    """
+    from gridloop.rl import ID, gymnasium
+
+    options: dict[str, Any] = {
+        "overrides": overrides,
+        "over": over,
+        "look_ahead": look_ahead,
+        "actions": actions,
+    }
+    return cast("MicrogridEnv", gymnasium.make(ID, disable_env_checker=True, case=case, **options).unwrapped)
+
+
 def site_for(case: Source, overrides: Overrides, seed: int | None, controller: Any) -> Site:
     """The site, with the chosen controller's name in its case, so that case.yaml tells what ran."""
     name = None if controller is None else controller_name(controller)
@@ -94,8 +124,6 @@ def run_site(
 def _simulate(site: Site, controller: Any, folder: Folder, report: Report, **wiring: Any) -> None:
     from gridloop.folder.run_log import RunLog
     from gridloop.loop.world import simulate
-    from gridloop.summary import summarise
-    from sims.metering.bills import monthly_bills
 
     steps, log = site.setting.clock.steps, RunLog(site, folder)
 
@@ -108,5 +136,12 @@ def _simulate(site: Site, controller: Any, folder: Folder, report: Report, **wir
         end = simulate(site, controller, start=log.start, on_period=on_period, tables=log.tables, **wiring)
     finally:
         log.save()
-    folder.append({"bills": monthly_bills(site.setting, folder.table("system"))})
-    folder.finish(summarise(site, site.setting.case.controller, end, log.seconds))
+    finish_run(site, site.setting.case.controller, log, end)
+
+
+def finish_run(site: Site, controller: str, log: "RunLog", end: Snapshot) -> None:
+    from gridloop.summary import summarise
+    from sims.metering.bills import monthly_bills
+
+    log.folder.append({"bills": monthly_bills(site.setting, log.folder.table("system"))})
+    log.folder.finish(summarise(site, controller, end, log.seconds))

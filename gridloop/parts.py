@@ -5,7 +5,7 @@ from ems.model.devices.base import DeviceBlock, Values, rows
 from ems.model.window import Window
 from ems.protocol import Controller, Decision, Merit, Order, Policy, Setpoints, Situation
 from scenarios.devices import SPECS
-from scenarios.devices.base import DeviceSpec
+from scenarios.devices.base import DeviceSpec, Sizes
 from scenarios.errors import InputError
 from scenarios.fields import Duration, Efficiency, Fraction, NonNegative, Positive
 from scenarios.series import Series
@@ -37,6 +37,7 @@ __all__ = [
     "Setting",
     "Settled",
     "Situation",
+    "Sizes",
     "Step",
     "Values",
     "Window",

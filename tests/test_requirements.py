@@ -17,5 +17,7 @@ def test_every_library_that_we_import_is_declared_with_a_lower_bound():
     found = re.findall(r"^ *(?:from (\w+)[\w.]* import |import (\w+)[\w.]*(?: as \w+)?$)", source, re.M)
     imported = {first or second for first, second in found} - OWN - sys.stdlib_module_names
     homes = packages_distributions()
-    needed = {homes[name][0].lower().replace("_", "-") for name in imported - {"distributed"}}  # an extra
+    needed = {
+        homes[name][0].lower().replace("_", "-") for name in imported - {"distributed", "gymnasium"}
+    }  # extras
     assert "pyomo" in needed and needed <= declared

@@ -28,6 +28,7 @@ COMMANDS = (
     "compare",
     "validate",
     "resilience",
+    "sweep",
     "pareto",
     "reproduce",
     "report",

@@ -29,10 +29,21 @@ class Connection(NamedTuple):
 
 
 def simulators(site: Site, controller: Controller, start: Snapshot, recorder: Recorder) -> Simulators:
+    ems = EmsSimulator(site.setting, start["step"], controller, start["ems"])
+    return plant_around(ems, site, scenarios_for(controller, site), start, recorder)
+
+
+def scenarios_for(controller: Controller, site: Site) -> int:
+    return getattr(controller, "scenarios", site.setting.case.ems.scenarios)
+
+
+def plant_around(
+    ems: StepSimulator, site: Site, scenarios: int, start: Snapshot, recorder: Recorder
+) -> Simulators:
     setting, first = site.setting, start["step"]
     return {
-        SOURCES: SourceSimulator(site, first, getattr(controller, "scenarios", setting.case.ems.scenarios)),
-        EMS: EmsSimulator(setting, first, controller, start["ems"]),
+        SOURCES: SourceSimulator(site, first, scenarios),
+        EMS: ems,
         DEVICES: DeviceSimulator(
             site,
             first,

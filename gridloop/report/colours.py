@@ -6,6 +6,7 @@ from dataclasses import dataclass
 INK, MUTED, RULE = "#1f2933", "#616e7c", "#e8ebef"
 BLUE, SKY, GREEN, ORANGE, ALARM = "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#b2182b"
 GREY = "#9aa5b1"
+SERIES = (BLUE, ORANGE, GREEN, "#cc79a7", SKY, "#d55e00", "#332288", "#999933")
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gridloop.report import run
 from gridloop.report.page import Contents
-from gridloop.report.studies import compare, pareto, reproduce, resilience, schedule, validate
+from gridloop.report.studies import compare, pareto, reproduce, resilience, schedule, sweep, validate
 from gridloop.results import Result
 
 _BY_COMMAND = {
@@ -13,6 +13,7 @@ _BY_COMMAND = {
     "compare": compare.contents,
     "validate": validate.contents,
     "resilience": resilience.contents,
+    "sweep": sweep.contents,
     "pareto": pareto.contents,
     "reproduce": reproduce.contents,
 }

@@ -13,7 +13,7 @@ from scenarios.clock import to_utc
 from scenarios.devices import Device
 from scenarios.devices.load_programme import Programme
 from scenarios.devices.reserve import ReserveSpec
-from scenarios.fields import Duration, LineName, Moment, Positive, Spec, parse_duration
+from scenarios.fields import Duration, Fraction, LineName, Moment, Positive, Spec, parse_duration
 from scenarios.series import Series
 from scenarios.series.weather import WeatherSpec
 from scenarios.uncertainty import UncertaintySpec
@@ -95,6 +95,8 @@ class Case(Spec):
     """One line for listings and reports."""
     currency: str = "EUR"
     """A label."""
+    discount_rate: Fraction | None = None
+    """Real, for a year. With it, `gridloop sweep` annualises the costs and the devices' `investment`."""
     seed: int = Field(default=0, ge=0)
     """Every random draw derives from it; `--seed` overrides it."""
     controller: str = "stochastic"

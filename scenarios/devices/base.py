@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from scenarios.clock import Clock
-from scenarios.fields import Bus, NonNegative, Spec
+from scenarios.fields import Bus, Fraction, NonNegative, Positive, Spec
 from scenarios.uncertainty import Truth
 from scenarios.uncertainty.sampler import Sampler
 
@@ -36,15 +36,50 @@ class Emissions(Spec):
         return {gas: rate * amount for gas, rate in rates if rate}
 
 
+class Investment(Spec):
+    """What a device costs to own. Only `gridloop sweep` counts it, with the case's `discount_rate`."""
+
+    cost: NonNegative = 0.0
+    """Capital cost whatever the size; in a fleet, of each unit."""
+    cost_per_kw: NonNegative = 0.0
+    """Capital cost for each kW of `rated_kw`, `p_max_kw`, `heat_max_kw`, or a battery's `discharge_kw`."""
+    cost_per_kwh: NonNegative = 0.0
+    """Capital cost for each kWh of a battery's or a heat store's `capacity_kwh`."""
+    lifetime_years: Positive
+    """After which it is bought again, at the same real price."""
+    upkeep_per_year: NonNegative = 0.0
+    """Whatever the size; in a fleet, of each unit."""
+    upkeep_share_per_year: Fraction = 0.0
+    """Further upkeep, as a share of the capital cost."""
+
+
+class Sizes(NamedTuple):
+    """The keys that state a kind's size, where it has one."""
+
+    kw: str = ""
+    kwh: str = ""
+
+
 class DeviceSpec(Spec):
     electrical: ClassVar[bool] = True  # False for a kind that needs no bus
     setpoint_keys: ClassVar[tuple[str, ...]] = ()  # what its physics understands; unchecked if empty
     schedules: ClassVar[tuple[str, ...]] = ()  # those of its series at whose changes an interval must end
+    size_keys: ClassVar[Sizes] = Sizes()
 
     kind: str
     """The kind of device."""
     bus: Bus | None = None
     """Needed where the case has a feeder."""
+    investment: Investment | None = None
+    """Its capital cost, lifetime and upkeep."""
+
+    @model_validator(mode="after")
+    def _investment_has_a_size(self) -> Self:
+        for unit, key in self.size_keys._asdict().items():
+            if getattr(self.investment, f"cost_per_{unit}", 0) and getattr(self, key, None) is None:
+                advice = f"give {key}" if key else "use investment.cost"
+                raise ValueError(f"investment.cost_per_{unit} has no size to apply to; {advice}")
+        return self
 
     def unit_buses(self) -> list[int | str | None]:
         """The bus of each unit: most devices are one unit, a fleet is many."""

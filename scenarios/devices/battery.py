@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from scenarios.devices.base import DeviceSpec, require_order
+from scenarios.devices.base import DeviceSpec, Sizes, require_order
 from scenarios.devices.reserve import ReserveOffer
 from scenarios.fields import Efficiency, Fraction, NonNegative
 
@@ -13,6 +13,7 @@ class BatterySpec(DeviceSpec):
     """A battery. Power limits hold at the AC terminal."""
 
     setpoint_keys = ("p_kw", "q_kvar", "reserve_kw")
+    size_keys = Sizes(kw="discharge_kw", kwh="capacity_kwh")
 
     kind: str = "battery"
     capacity_kwh: NonNegative

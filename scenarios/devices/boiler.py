@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from scenarios.devices.base import Emissions
+from scenarios.devices.base import Emissions, Sizes
 from scenarios.devices.heat_source import HeatSourceSpec
 from scenarios.fields import Efficiency, NonNegative
 
@@ -12,6 +12,7 @@ class BoilerSpec(HeatSourceSpec):
 
     electrical = False
     setpoint_keys = ("heat_kw",)
+    size_keys = Sizes(kw="heat_max_kw")
 
     kind: str = "boiler"
     heat_max_kw: NonNegative

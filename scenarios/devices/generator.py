@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from scenarios.devices.base import DeviceSpec, Emissions, require_order
+from scenarios.devices.base import DeviceSpec, Emissions, Sizes, require_order
 from scenarios.devices.curves import FuelCurve
 from scenarios.devices.reserve import ReserveOffer
 from scenarios.fields import Duration, Fraction, NonNegative, Positive, parse_duration
@@ -15,6 +15,7 @@ class GeneratorSpec(DeviceSpec):
     """A generator. Its limits are stated as output, so they are positive."""
 
     setpoint_keys = ("on", "p_kw", "q_kvar", "reserve_kw")
+    size_keys = Sizes(kw="p_max_kw")
 
     kind: str = "generator"
     p_min_kw: NonNegative = 0.0

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from scenarios.devices.base import DeviceSpec
+from scenarios.devices.base import DeviceSpec, Sizes
 from scenarios.devices.curves import Cop, cop_at
 from scenarios.fields import Efficiency, NonNegative
 from scenarios.uncertainty import Truth
@@ -14,6 +14,7 @@ class HeatPumpSpec(DeviceSpec):
     """Makes heat for the site's `heat_load`s from electricity. It can run at any share of its rating."""
 
     setpoint_keys = ("p_kw",)
+    size_keys = Sizes(kw="rated_kw")
 
     kind: str = "heat_pump"
     rated_kw: NonNegative

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from scenarios.devices.base import DeviceSpec
+from scenarios.devices.base import DeviceSpec, Sizes
 from scenarios.fields import Fraction, NonNegative
 
 
@@ -11,6 +11,7 @@ class HeatStoreSpec(DeviceSpec):
 
     electrical = False
     setpoint_keys = ("heat_kw",)
+    size_keys = Sizes(kwh="capacity_kwh")
 
     kind: str = "heat_store"
     capacity_kwh: NonNegative

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from scenarios.devices.base import DeviceSpec
+from scenarios.devices.base import DeviceSpec, Sizes
 from scenarios.devices.load import scaled
 from scenarios.fields import NonNegative
 from scenarios.series import Series
@@ -18,6 +18,7 @@ from scenarios.uncertainty.sampler import Sampler
 class RenewableSpec(DeviceSpec):
     driver: ClassVar[Literal["sun", "wind"]]
     setpoint_keys = ("p_kw",)
+    size_keys = Sizes(kw="rated_kw")
 
     rated_kw: NonNegative | None = None
     """Highest AC output; needed unless `available_kw` is given."""

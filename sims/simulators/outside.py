@@ -38,7 +38,7 @@ class Inlet(mosaik_api_v3.Simulator):
     def step(self, time: int, inputs: dict[str, Inputs], max_advance: int) -> Generator[Any, None, int]:
         step, second = divmod(time, self.step_s)
         for key, given in inputs.items():
-            self._held.setdefault(key, {}).update(_numbers(key, given["value"]))
+            self._held.setdefault(key, {}).update(finite_numbers(key, given["value"]))
             self._changes.setdefault(key, []).append((second, math.fsum(self._held[key].values())))
         if second < self.step_s - 1:
             return time - second + self.step_s - 1
@@ -70,7 +70,7 @@ class Outlet(StepSimulator):
         return time + self.step_s
 
 
-def _numbers(key: str, by_source: dict[str, Any]) -> dict[str, float]:
+def finite_numbers(key: str, by_source: dict[str, Any]) -> dict[str, float]:
     values = list(by_source.values())
     if not all(isinstance(value, int | float | np.number) and math.isfinite(value) for value in values):
         raise InputError(f"the simulator connected to {key} sent {values}; it must send a finite number")

@@ -45,24 +45,30 @@ def forecast_at(site: Site, step: int, scenarios: int) -> Forecast:
     )
 
 
-class SourceSimulator(StepSimulator):
-    """A forecast is issued each period and whenever the breaker, a line or a device changes state; None in between."""
+class Forecaster:
+    """Issues one each period, and whenever the breaker, a line or a device changes state; None in between."""
 
+    def __init__(self, site: Site, scenarios: int) -> None:
+        self.site, self.scenarios = site, scenarios
+        self.seen: tuple[bool, list[str], list[str]] | None = None
+
+    def issue(self, step: int, breaker: Breaker) -> Forecast | None:
+        before, self.seen = self.seen, (breaker["islanded"], breaker["failed"], list(breaker["faults"]))
+        due = step % self.site.setting.period_steps == 0 or self.seen != before
+        return forecast_at(self.site, step, self.scenarios) if due else None
+
+
+class SourceSimulator(StepSimulator):
     reads = (RECORDED,)
     sends = (VALUES, BREAKER, FORECAST)
 
     def __init__(self, site: Site, first_step: int, scenarios: int) -> None:
         super().__init__(site.setting.clock.step_s, first_step)
-        self.site, self.scenarios = site, scenarios
-        self.seen: tuple[bool, list[str], list[str]] | None = None
+        self.site, self.forecaster = site, Forecaster(site, scenarios)
 
     def advance(self, step: int, inputs: Inputs) -> Outputs:
-        breaker = breaker_state(self.site, step)
-        now = breaker["islanded"], breaker["failed"], list(breaker["faults"])
-        due = step % self.site.setting.period_steps == 0 or now != self.seen
-        self.seen = now
         return (
             VALUES.send({key: truth.values.item(step) for key, truth in self.site.truths.items()})
-            | BREAKER.send(breaker)
-            | FORECAST.send(forecast_at(self.site, step, self.scenarios) if due else None)
+            | BREAKER.send(breaker := breaker_state(self.site, step))
+            | FORECAST.send(self.forecaster.issue(step, breaker))
         )

@@ -12,7 +12,7 @@ from gridloop.report.colours import MUTED, colours_of
 from gridloop.report.listing import money
 from gridloop.report.page import Chart, Contents, Json, Parts, Table, Tile, amount, counted, listed
 from gridloop.report.reading import currency_of, figure_of, needed, table
-from gridloop.report.studies import places
+from gridloop.report.studies import places, seasons
 from gridloop.results import Result
 
 _READINESS = "adjusted_cost_without_outage"
@@ -27,6 +27,8 @@ def contents(result: Result) -> Contents:
         "lines": partial(places.lines_by_harm, result),
         "lost_load": partial(places.lost_load, result),
         "survival": study.survival,
+        "by_month_and_hour": partial(seasons.by_month_and_hour, result, study.has_critical, "survival"),
+        "hours_carried": partial(seasons.by_month_and_hour, result, study.has_critical, "mean_hours"),
         "distributions": study.distributions,
         "by_onset": study.by_onset,
         "estimates": partial(study.estimates, differences=False),
@@ -56,6 +58,11 @@ class _Study:
         self.differences = table(result, "differences", ["controller", "baseline", "metric"], _ESTIMATE)
         self.hourly = result.summary.get("mode") == "every_hour"
         self.has_critical = bool((runs["islanded_critical_demand_kwh"] > 0).any())
+        self.kept, self.kept_load = (
+            ("critical_kept_probability", "the critical load")
+            if self.has_critical
+            else ("kept_probability", "all load")
+        )
         self.level = f"{_percent(figure_of(result, 'confidence') or np.nan)} %"
 
     def _estimate(self, controller: str, metric: str) -> Any:
@@ -67,6 +74,7 @@ class _Study:
     def answer(self) -> str:
         get, names = self.result.summary.get, list(self.colours)
         runs = counted(int(figure_of(self.result, "runs") or 0), "run")
+        runs += f" across {amount(get('over_hours', 0) / 24)} days" if get("over_hours") else ""
         if self.hourly:
             text = f"Over {runs} with an outage of {amount(get('outage_hours'))} h, mean unserved energy is "
         elif get("mode") == "every_line":
@@ -79,6 +87,8 @@ class _Study:
             text += f"expected unserved energy in {amount(get('hours'))} h is "
         each = [f"{amount(self._estimate(name, 'unserved_kwh')['mean'])} kWh with {name}" for name in names]
         text += listed(each) + "."
+        if pd.notna(kept := self._estimate(names[0], self.kept)["mean"]) and get("over_hours"):
+            text += f" With {names[0]}, {self.kept_load} is kept through {_percent(kept)} % of the outages."
         if len(names) > 1:  # the table has the other pairs
             first, second = names[:2]
             pair = (self.differences["controller"] == first) & (self.differences["baseline"] == second)
@@ -96,6 +106,8 @@ class _Study:
             row = self._estimate(name, "unserved_kwh")
             detail = f"{self.level} interval: {span}" if (span := _interval(row, amount)) else ""
             tiles.append(Tile(name, amount(row["mean"]), "kWh unserved", detail))
+            if pd.notna((row := self._estimate(name, self.kept))["mean"]):
+                tiles.append(Tile(name, _percent(row["mean"]), "% of outages", f"keep {self.kept_load}"))
         for name, hours in (self.result.summary.get("fuel_lasts_hours") or {}).items():
             if hours["shortest"] is not None:
                 median = "" if hours["median"] is None else f"median {amount(hours['median'])} h"
@@ -149,6 +161,8 @@ class _Study:
             "unserved_kwh": "Unserved energy, kWh",
             "adjusted_cost": f"Adjusted cost, {self.currency}",
         }
+        if self.runs["adjusted_cost"].isna().all():  # of an outage alone, there is none
+            del measures["adjusted_cost"]
         data = []
         for panel, column in enumerate(measures):
             for name, own in self.runs.groupby("controller", sort=False):
@@ -169,7 +183,11 @@ class _Study:
         return Chart("Distributions", caption, data, plots.side_by_side(xs, y_axis, 380))
 
     def by_onset(self) -> Chart | None:
-        if self.runs.empty or self.result.summary.get("mode") == "every_line":
+        if (
+            self.runs.empty
+            or self.result.summary.get("mode") == "every_line"
+            or "survival_by_onset" in self.result.tables
+        ):
             return None
         data = []
         for number, (name, own) in enumerate(self.runs.groupby("controller", sort=False)):
@@ -205,9 +223,7 @@ class _Study:
                 ]
                 body.append([label, *cells])
         caption = "Means for one run" + (
-            "."
-            if self.result.summary.get("mode") in ("every_hour", "every_line")
-            else f", with {self.level} intervals in brackets."
+            f", with {self.level} intervals in brackets." if rows["low"].notna().any() else "."
         )
         if differences:
             caption += " Paired: both controllers met the same outages."

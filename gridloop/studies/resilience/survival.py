@@ -31,7 +31,7 @@ def by_month_and_hour(runs: pd.DataFrame) -> pd.DataFrame:
         hours = runs[column].astype(float)
         own = pd.DataFrame({"controller": runs.controller, "load": load, "month": month, "hour": hour})
         groups = own.assign(whole=hours.isna(), hours=hours.fillna(runs.first_outage_hours)).groupby(
-            list(own)
+            list(own), sort=False
         )
         tables.append(
             groups.agg(outages=("whole", "size"), survival=("whole", "mean"), mean_hours=("hours", "mean"))
