@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks import cases, side_by_side
+from benchmarks import cases, long_studies, side_by_side
 from benchmarks.measuring import FOLDER, process, row
 from gridloop.threads import ONE_THREAD
 
@@ -217,7 +217,7 @@ BENCHMARKS: dict[str, Callable[[argparse.Namespace], None]] = {
     for function in (
         *(side_by_side.town, day, side_by_side.one_bus, side_by_side.off_grid, side_by_side.resilience),
         *(side_by_side.pareto, side_by_side.year, branching, start_up, pypsa, plant_step, piecewise, reuse),
-        *(grouping, scaling, large),
+        *(grouping, scaling, large, long_studies.onsets, long_studies.reopt, long_studies.environment),
     )
 }
 

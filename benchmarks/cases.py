@@ -98,3 +98,31 @@ def split_feeder(buses: int, folder: Path) -> str:
     path = folder / f"feeder_{buses}.json"
     pandapower.to_json(net, str(path))
     return str(path)
+
+
+def reopt_backup(step: str) -> dict[str, Any]:
+    """A test of REopt.jl's backup reliability: no retry and no repair, and 0.882 = 98 % available × 90 % starting."""
+    battery = {
+        "kind": "battery",
+        "capacity_kwh": 400,
+        "charge_kw": 100,
+        "discharge_kw": 100,
+        "soc_initial": 1,
+    }
+    engine = {
+        "kind": "generator",
+        "p_max_kw": 100,
+        "cost_per_kwh": 0.3,
+        "standby": True,
+        "retry_after": "24h",
+    }
+    engine |= {"start_failure_probability": 1 - 0.882, "mean_time_to_failure": "100h"}
+    return {
+        "time": {"start": "2023-01-01 00:00", "step": step},
+        "grid": {"buy_per_kwh": 0.1},
+        "devices": {
+            "demand": {"kind": "load", "p_kw": 100, "critical": True},
+            "battery": battery | {"grid_forming": True},
+            "engine": engine | {"grid_forming": True},
+        },
+    }

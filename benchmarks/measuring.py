@@ -51,6 +51,10 @@ def call(source: Path, function: str, case: Any, **arguments: Any) -> Figures:
     return figures
 
 
+def pymgrid(python: str, part: str) -> Figures:
+    return json.loads(process(python, str(ROOT / "benchmarks" / "pymgrid_rival.py"), part)[1])
+
+
 def best_of(repeats: int, *rivals: Callable[[], Figures]) -> list[Figures]:
     """The quickest run of each. They take turns, so that a slow spell of the machine hits all."""
     rounds = [[rival() for rival in rivals] for _ in range(repeats)]

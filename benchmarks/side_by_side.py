@@ -1,12 +1,11 @@
 """Today's code beside release 1, pymgrid and a shorter run, in processor time."""
 
-import json
 from argparse import Namespace
 from functools import partial
 from typing import Any
 
 from benchmarks import cases
-from benchmarks.measuring import FOLDER, ROOT, Figures, best_of, call, process, release_1, row
+from benchmarks.measuring import FOLDER, ROOT, Figures, best_of, call, pymgrid, release_1, row
 
 
 def _both(function: str, case: Any, **arguments: Any) -> list[Any]:
@@ -33,9 +32,7 @@ def one_bus(options: Namespace) -> None:
     if not options.pymgrid_python:
         return row(work, "its data come with pymgrid: give --pymgrid-python", "")
 
-    def mpc() -> Figures:
-        return json.loads(process(options.pymgrid_python, str(ROOT / "benchmarks" / "pymgrid_mpc.py"))[1])
-
+    mpc = partial(pymgrid, options.pymgrid_python, "mpc")
     case = mpc()["case"]
     ours, released, rival = best_of(options.repeats, *_both("run", case, controller="deterministic"), mpc)
     _compare(f"{work}, `deterministic`", ours, released)

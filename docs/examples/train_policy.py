@@ -12,30 +12,32 @@ ERRORS = {"uncertainty": {"load": {"sd": 0.08}, "sun": {"sd": 0.25, "distributio
 FEATURES = ("day_sin", "day_cos", "battery.soc", "demand_kw+0h", "renewable_kw+0h", "buy_per_kwh+0h")
 
 
-def linear_policy(env, weights):
-    places = [env.observation_names.index(name) for name in FEATURES]
-    return lambda observation: [weights[0] + weights[1:] @ observation[places]]
-
-
-def episode_cost(env, policy, seed):
-    (observation, _), cost, ended = env.reset(seed=seed), 0.0, False
+def episode(env, policy, seed):
+    """Its cost, and its observations."""
+    (observation, _), cost, seen, ended = env.reset(seed=seed), 0.0, [], False
     while not ended:
         observation, reward, _, ended, _ = env.step(policy(observation))
         cost -= reward
-    return cost
+        seen.append(observation)
+    return cost, seen
 
 
-def train(env, rounds, population=24, episodes=3):
-    random, mean, spread = np.random.default_rng(0), np.zeros(1 + len(FEATURES)), 2.0
-    for _ in range(rounds):
+def train(env, rounds, population=32, episodes=3):
+    places = [env.observation_names.index(name) for name in FEATURES]
+    sample = np.array(episode(env, lambda observation: [observation[0]], seed=0)[1])[:, places]
+    centre, width = sample.mean(axis=0), sample.std(axis=0)
+
+    def linear(weights):
+        return lambda observation: [weights[0] + weights[1:] @ ((observation[places] - centre) / width)]
+
+    random, mean, spread = np.random.default_rng(0), np.zeros(1 + len(FEATURES)), 0.5
+    for left in range(rounds, 0, -1):
         candidates = random.normal(mean, spread, (population, len(mean)))
         seeds = random.integers(10**6, size=episodes).tolist()  # all candidates meet the same days
-        costs = [
-            sum(episode_cost(env, linear_policy(env, own), seed) for seed in seeds) for own in candidates
-        ]
+        costs = [sum(episode(env, linear(own), seed)[0] for seed in seeds) for own in candidates]
         best = candidates[np.argsort(costs)[: population // 4]]
-        mean, spread = best.mean(axis=0), best.std(axis=0) + 0.1
-    return linear_policy(env, mean)
+        mean, spread = best.mean(axis=0), best.std(axis=0) + 0.1 * left / rounds
+    return linear(mean)
 
 
 def by_hand(env):
@@ -52,7 +54,7 @@ def by_hand(env):
 
 if __name__ == "__main__":
     rounds, test_span = (int(sys.argv[1]), sys.argv[2]) if sys.argv[1:] else (20, "28d")
-    training = ERRORS | {"time.duration": "3d"}  # long enough that the battery's last state matters little
+    training = {"time.duration": "3d"}  # long enough that the battery's last state matters little
     env = gridloop.make_env(CASE, training, over="180d", look_ahead="1h", actions=["battery.p_kw"])
     controllers = {
         "trained": env.controller(train(env, rounds)),
@@ -60,6 +62,7 @@ if __name__ == "__main__":
         "idle": env.controller(lambda observation: [0.0]),
         **{name: name for name in ("rules", "deterministic", "perfect")},
     }
+    # The policies see only the present, so forecast errors matter to the EMS and the rules alone.
     unseen = ERRORS | {"time.start": "2024-09-02 00:00", "time.duration": test_span}
     table = gridloop.compare(CASE, controllers=controllers, overrides=unseen).compare
     print(table[["controller", "adjusted_cost", "above_best_pct"]].round(1).to_string(index=False))

@@ -82,6 +82,8 @@ class MosaikPlant(CaseSimulator):
         return self.state
 
     def create(self, num: int, model: str, **names: Any) -> list[dict[str, Any]]:
+        if num != 1:
+            raise InputError(f"create each {model} by itself, and not {num} at once")
         setting, device = self.site.setting, names.get("device")
         meant: Any = None
         if model == "Bus":
@@ -94,7 +96,7 @@ class MosaikPlant(CaseSimulator):
         elif model == "Setpoint":
             keys = setting.devices[device := _known("device", device, setting.devices)].setpoint_keys
             meant = device, _known("key", names.get("key"), keys or [names.get("key")])
-        eid = SITE if model == SITE else f"{model} {' '.join(map(str, names.values()))}"
+        eid = SITE if model == SITE else f"{model} {' '.join(map(str, names.values()))} #{len(self.entities)}"
         self.entities[eid] = model, meant
         return [{"eid": eid, "type": model}]
 
@@ -147,8 +149,11 @@ class MosaikPlant(CaseSimulator):
 
     def _sums(self, model: str) -> dict[Any, float]:
         """A source's value holds until its next, and several sources add up."""
-        held = {eid: own for eid, own in self.held.items() if own and self.entities[eid][0] == model}
-        return {self.entities[eid][1]: math.fsum(own.values()) for eid, own in held.items()}
+        sums: dict[Any, float] = {}
+        for eid, own in self.held.items():
+            if own and self.entities[eid][0] == model:
+                sums[self.entities[eid][1]] = math.fsum([sums.get(self.entities[eid][1], 0.0), *own.values()])
+        return sums
 
     def _with_setpoints(self, received: Mapping[str, Any] | None) -> Outputs:
         """A device that has a setpoint from outside hears nothing of the EMS, or of its fast layer."""

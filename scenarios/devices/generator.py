@@ -95,11 +95,11 @@ class GeneratorSpec(DeviceSpec):
     def curve_kw(self) -> np.ndarray:
         """The ends of its range, and the curve's points between them."""
         inner = (kw for kw, _ in self.fuel_curve or () if self.p_min_kw < kw < self.p_max_kw)
-        return np.unique([self.p_min_kw, *inner, self.p_max_kw])
+        return np.array(sorted({self.p_min_kw, *inner, self.p_max_kw}))
 
     def most_output_kw(self, l_per_h: float) -> float:
         """On so much fuel; at least `p_min_kw`."""
-        return float(np.interp(l_per_h, self.burn_l_per_h(self.curve_kw), self.curve_kw))
+        return float(np.interp(l_per_h, self.burn_l_per_h(kw := self.curve_kw), kw))
 
     @property
     def fuel_line(self) -> tuple[float, float]:

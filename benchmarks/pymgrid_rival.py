@@ -1,13 +1,15 @@
-"""pymgrid's MPC on its scenario 0 for four weeks. Run it with the Python of an environment that has pymgrid.
+"""pymgrid on its scenario 0 for four weeks: `mpc`, or the `env` that steps fastest. Run it with a Python that has pymgrid.
 
 It prints its processor time and cost as JSON, with the same site as a gridloop case.
 """
 
 import json
+import sys
 import time
 
 import pymgrid
 from pymgrid.algos import ModelPredictiveControl
+from pymgrid.envs import ContinuousMicrogridEnv, DiscreteMicrogridEnv
 
 HOURS = 28 * 24
 
@@ -48,9 +50,24 @@ def as_case(site):
     }
 
 
+def mpc(site):
+    started = time.process_time()
+    log = ModelPredictiveControl(site).run(max_steps=HOURS)
+    return {"work_s": time.process_time() - started, "summary": {"cost": -log["balance", 0, "reward"].sum()}}
+
+
+def env(site):
+    times_s = []
+    for kind in (ContinuousMicrogridEnv, DiscreteMicrogridEnv):
+        own = kind.from_microgrid(site)
+        actions, started = [own.action_space.sample() for _ in range(HOURS)], time.process_time()
+        own.reset()
+        for action in actions:
+            own.step(action)
+        times_s.append(time.process_time() - started)
+    return {"work_s": min(times_s), "steps": HOURS}
+
+
 if __name__ == "__main__":
     site = pymgrid.Microgrid.from_scenario(0)
-    case, started = as_case(site), time.process_time()
-    log = ModelPredictiveControl(site).run(max_steps=HOURS)
-    work_s, cost = time.process_time() - started, -log["balance", 0, "reward"].sum()
-    print(json.dumps({"work_s": work_s, "summary": {"cost": cost}, "case": case}))
+    print(json.dumps({"case": as_case(site), **{"mpc": mpc, "env": env}[sys.argv[1]](site)}))
