@@ -15,7 +15,7 @@ _OFFICE = ROOT / "docs" / "examples" / "office.yaml"
 def onsets(options: Namespace) -> None:
     """On the wall clock, with two workers. The EMS gets a shorter span."""
     per_onset_s = []
-    for controller, days in (("load_following", 365), ("deterministic", 7), ("stochastic", 7)):
+    for controller, days in (("load_following", 365), ("deterministic", 7), ("stochastic", 2)):
         started, errors = time.perf_counter(), {"load": {"sd": 0.08}} if controller == "stochastic" else {}
         span: dict[str, Any] = {
             "every_hour": "72h",

@@ -1,4 +1,4 @@
-"""pymgrid on its scenario 0 for four weeks: `mpc`, or the `env` that steps fastest. Run it with a Python that has pymgrid.
+"""pymgrid on its scenario 0 for four weeks: its `mpc`, or its faster `env`. Run it with a Python that has pymgrid.
 
 It prints its processor time and cost as JSON, with the same site as a gridloop case.
 """

@@ -21,7 +21,15 @@ from gridloop.studies.runner.pools import check_count
 from gridloop.studies.runner.totals import TOTALS, book, on_decisions
 from gridloop.studies.sweep.economics import ANNUAL, Served, annual_costs, doubts
 from gridloop.studies.sweep.ranking import cautions, means_and_best
-from gridloop.studies.sweep.variants import Axis, Vary, axes_of, cell_of, combinations, variant
+from gridloop.studies.sweep.variants import (
+    Axis,
+    Vary,
+    axes_of,
+    cell_of,
+    combinations,
+    on_fixed_profiles,
+    variant,
+)
 from gridloop.summary import summarise
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source
@@ -117,7 +125,10 @@ class _Sweep(Study):
         means = means_and_best(runs)
         notes = [row["note"] for own in self.side_rows(folder, "notes").values() for row in own]
         warnings = [*dict.fromkeys(notes), *_on_runs(runs, self.side_rows(folder, "warnings"))]
-        warnings += cautions(self.axes, values, runs, means)
+        warnings += [
+            *on_fixed_profiles(self.site.setting, list(values)),
+            *cautions(self.axes, values, runs, means),
+        ]
         table = runs.set_index("combination").drop(columns="default_voll_per_kwh")
         table = table.assign(best=means.best) if "best" in means else table
         folder.append(

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -13,6 +13,7 @@ from scenarios.errors import Fault, InputError
 from scenarios.loading.layers import stack
 from scenarios.loading.tree import Block, node_at
 from scenarios.loading.yaml_text import parse_yaml
+from scenarios.site import Setting
 
 Vary = Mapping[str, Iterable[Any]] | Sequence[str]
 """`{"devices.store.capacity_kwh": [0, 100]}` or `["devices.store.capacity_kwh=0,100"]`."""
@@ -97,6 +98,13 @@ def variant(base: Block, values: Mapping[str, Any]) -> Block:
         if spec and any(key and device.get(key) == 0 for key in (*spec.size_keys, "count")):
             _remove(tree, name)
     return tree
+
+
+def on_fixed_profiles(setting: Setting, keys: Sequence[str]) -> Iterator[str]:
+    for name, spec in setting.devices.items():
+        rating, scale = f"devices.{name}.rated_kw", f"devices.{name}.scale"
+        if rating in keys and getattr(spec, "available_kw", None) is not None and scale not in keys:
+            yield f"{rating} only caps its available_kw; give that for one kW, and vary {rating},{scale} together"
 
 
 def _mapping(tree: Block, *path: str) -> dict[str, Any]:

@@ -110,6 +110,13 @@ def test_a_cluster_needs_no_files_and_outlives_a_worker_and_its_scheduler(cluste
     assert workers[0].wait(10) != 0
 
     (tmp_path / "away").rename(load)
+    swept = gridloop.sweep(
+        case, {"ems.scenarios": [2]}, controller="far_control:Own", scheduler=address
+    ).sweep
+    compared = gridloop.compare(case, controllers="far_control:Own", scheduler=address).compare
+    assert (
+        swept.cost[0] == compared.cost[0] == gridloop.run(case, controller="far_control:Own").summary["cost"]
+    )
     options["out"] = tmp_path / "out"
     monkeypatch.setattr("gridloop.studies.runner.cluster.CONNECT_S", 2.0)
     with pytest.raises(ConnectionError, match="--resume"):

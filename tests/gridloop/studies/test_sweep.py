@@ -159,6 +159,16 @@ def test_two_workers_and_a_resume_with_more_values_and_seeds_change_nothing(tmp_
         sweep(case, {"ems.horizon": ["2h"]}, **options)
 
 
+def test_a_rating_does_not_scale_a_given_profile_and_it_says_so():
+    case = CASE | {"devices": {"site": load(10), "sun": {"kind": "pv", "available_kw": 1}}}
+    alone, both = (
+        sweep(case, {keys: [0, 2, 5]})
+        for keys in ("devices.sun.rated_kw", "devices.sun.rated_kw,devices.sun.scale")
+    )
+    assert list(alone.sweep.cost) == pytest.approx([8, 7.2, 7.2]) and warned(alone, "only caps")
+    assert list(both.sweep.cost) == pytest.approx([8, 6.4, 4]) and not warned(both, "only caps")
+
+
 def test_it_says_where_a_key_changes_nothing_or_the_lead_may_be_chance():
     assert warned(sweep(CASE, {"ems.scenarios": [1, 2], SIZE: [0, 10]}), "ems.scenarios changed no result")
     case = CASE | {"outages": {"random": {"rate_per_day": 3, "mean_duration": "1h"}}}
