@@ -1,6 +1,5 @@
 """Trains a linear policy for a battery by the cross-entropy method, and compares it on days that it has not seen."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,7 @@ def episode(env, policy, seed):
     return cost, seen
 
 
-def train(env, rounds, population=32, episodes=3):
+def train(env, rounds, population, episodes=3):
     places = [env.observation_names.index(name) for name in FEATURES]
     sample = np.array(episode(env, lambda observation: [observation[0]], seed=0)[1])[:, places]
     centre, width = sample.mean(axis=0), sample.std(axis=0)
@@ -52,17 +51,20 @@ def by_hand(env):
     return policy
 
 
-if __name__ == "__main__":
-    rounds, test_span = (int(sys.argv[1]), sys.argv[2]) if sys.argv[1:] else (20, "28d")
+def main(rounds=20, population=32, test_span="28d", workers=None):
     training = {"time.duration": "3d"}  # long enough that the battery's last state matters little
     env = gridloop.make_env(CASE, training, over="180d", look_ahead="1h", actions=["battery.p_kw"])
     controllers = {
-        "trained": env.controller(train(env, rounds)),
+        "trained": env.controller(train(env, rounds, population)),
         "by hand": env.controller(by_hand(env)),
         "idle": env.controller(lambda observation: [0.0]),
         **{name: name for name in ("rules", "deterministic", "perfect")},
     }
     # The policies see only the present, so forecast errors matter to the EMS and the rules alone.
     unseen = ERRORS | {"time.start": "2024-09-02 00:00", "time.duration": test_span}
-    table = gridloop.compare(CASE, controllers=controllers, overrides=unseen).compare
-    print(table[["controller", "adjusted_cost", "above_best_pct"]].round(1).to_string(index=False))
+    table = gridloop.compare(CASE, controllers=controllers, overrides=unseen, workers=workers).compare
+    return table.set_index("controller")[["adjusted_cost", "above_best_pct"]]
+
+
+if __name__ == "__main__":
+    print(main().round(1))

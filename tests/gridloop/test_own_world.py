@@ -1,6 +1,7 @@
 """The plant and the EMS, started from a sim_config."""
 
 import os
+import runpy
 from pathlib import Path
 
 import mosaik
@@ -108,6 +109,13 @@ def test_a_users_series_setpoints_and_measurements(has_ems):
         world.connect(plant.Device(name="store"), probe, "energy_kwh")
         world.run(7200, print_progress=False)
     assert heard == {"grid_kw": [14, 29], "cost": [7, 29], "energy_kwh": [24, 18]}
+
+
+def test_the_manuals_example(tmp_path, monkeypatch, capsys):
+    """Bus 18 is at 0.913 p.u. under the full load (Baran and Wu), and the pump hears of that one step late."""
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(Path(__file__).parents[2] / "docs" / "examples" / "own_world.py", run_name="__main__")
+    assert capsys.readouterr().out == "[100.0, 0.0, 0.0, 100.0]\n"
 
 
 def with_other(overrides):

@@ -33,26 +33,12 @@ def python(*arguments, cwd):
         ("night_charger", "12.0"),
         ("pump", "2.0"),
         ("other_solver", "7.0"),
-        ("own_world", "[100.0, 0.0, 0.0, 100.0]"),
         ("csv_simulator", "[80.0, 80.0, 120.0, 120.0]"),
     ],
 )
 def test_example_prints_what_it_says_and_nothing_else(example, printed, tmp_path):
     done = python(EXAMPLES / f"{example}.py", cwd=tmp_path)
     assert (done.stdout.strip(), done.stderr) == (printed, "")
-
-
-def test_the_training_example_at_a_small_size(tmp_path):
-    pytest.importorskip("gymnasium")
-    lines = python(EXAMPLES / "train_policy.py", "1", "1d", cwd=tmp_path).stdout.splitlines()[1:]
-    costs = {" ".join(line.split()[:-2]): float(line.split()[-2]) for line in lines}
-    assert costs["perfect"] <= min(costs["trained"], costs["by hand"]) < costs["idle"]
-
-
-def test_an_environment_without_its_extra_says_what_to_install(tmp_path):
-    program = "import sys; sys.modules['gymnasium'] = None; from gridloop import *\n"
-    program += "try: make_env('home')\nexcept InputError as error: print(error)"
-    assert "gridloop[rl]" in python("-c", program, cwd=tmp_path).stdout
 
 
 def test_a_registered_kind_works_from_the_command_line(tmp_path):

@@ -1,3 +1,6 @@
+from dataclasses import asdict
+
+import pandas as pd
 import pytest
 from building import hourly
 
@@ -60,7 +63,6 @@ def shop():
 @pytest.fixture(scope="session")
 def studies(tmp_path_factory):
     from gridloop.folder import save_study
-    from gridloop.studies.reproduce import _table
     from gridloop.studies.reproduce.finding import Finding
 
     store = {"capacity_kwh": 20, "charge_kw": 20, "discharge_kw": 20, "soc_initial": 1, "grid_forming": True}
@@ -91,6 +93,12 @@ def studies(tmp_path_factory):
         "validate": gridloop.validate(feeder, models="adaptive,lossless,piecewise", out=out("study")),
         "resilience": gridloop.resilience(site, runs=4, outage_days=True, **entrants, out=out("study")),
         "every_hour": gridloop.resilience(site, every_hour="2h", **entrants, out=out("study")),
+        "over": gridloop.resilience(site, every_hour="2h", over="5h", **entrants, out=out("study")),
+        "sweep": gridloop.sweep(
+            site, {"description": [NAME, "b"], "ems.horizon": ["2h"]}, workers=1, out=out("study")
+        ),
         "pareto": gridloop.pareto(fuelled, points=3, out=out("study")),
-        "reproduce": save_study(out("study"), "reproduce", None, {}, {"reproduction": _table(findings)}),
+        "reproduce": save_study(
+            out("study"), "reproduce", None, {}, {"reproduction": pd.DataFrame(map(asdict, findings))}
+        ),
     }

@@ -1,5 +1,8 @@
 import copy
+import runpy
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -140,6 +143,19 @@ def test_a_policy_takes_part_in_the_studies():
         CASE, {"devices.store.capacity_kwh": [0, 40]}, controller=env.controller(lambda _: [-1]), workers=1
     )
     assert list(swept.sweep.cost) == pytest.approx([30, 30 - 1 - 2])
+
+
+def test_the_manuals_training_at_a_small_size():
+    example = runpy.run_path(Path(__file__).parents[3] / "docs" / "examples" / "train_policy.py")
+    costs = example["main"](rounds=1, population=4, test_span="1d", workers=1).adjusted_cost
+    assert costs["perfect"] <= costs["by hand"] < costs["idle"] != costs["trained"] > costs["perfect"]
+
+
+def test_without_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gymnasium", None)
+    monkeypatch.delitem(sys.modules, "gridloop.rl", raising=False)
+    with pytest.raises(gridloop.InputError, match=r"gridloop\[rl\]"):
+        gridloop.make_env(CASE)
 
 
 def test_each_action_does_what_its_name_says():

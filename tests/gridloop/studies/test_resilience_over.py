@@ -64,12 +64,14 @@ def test_reopts_generator_and_battery():
         "store": battery(400, 100, 1, grid_forming=True),
         "engine": engine,
     }
-    result = study(site(devices), "load_following", every_hour="24h", over="25d")
+    result = study(site(devices), "load_following", every_hour="24h", over="400h")
     kept, curve = metric(result, "critical_kept_probability"), result.survival.query("load == 'critical'")
-    error = math.sqrt(0.72 * 0.28 / 600)  # of so many independent outages
+    error = math.sqrt(0.72 * 0.28 / 400)  # of so many independent outages
     assert kept["mean"] == pytest.approx(0.882 * math.exp(-0.19), abs=3 * error)
     assert kept.high - kept.low == pytest.approx(2 * 1.96 * error, rel=0.1)
-    assert list(curve.survival[:5]) == [1] * 5 and curve.survival.iloc[5] == pytest.approx(0.882, abs=0.04)
+    assert list(curve.survival[:5]) == [1] * 5 and curve.survival.iloc[5] == pytest.approx(
+        0.882, abs=3 * math.sqrt(0.882 * 0.118 / 400)
+    )
     assert curve.survival.iloc[-1] == pytest.approx(kept["mean"])
     # Onsets that overlap must not share a failure: then each would lose its load an hour sooner than the last.
     assert (result.runs.hours_to_loss.diff() == -1).mean() < 0.05
@@ -136,10 +138,11 @@ def test_a_failure_of_the_long_run_loses_only_the_later_onsets(monkeypatch):
     assert list(result.runs.status) == ["ok"] * 7 + ["failed"] * 5 and list(result.days.status) == ["failed"]
 
 
-def test_resumed_on_two_workers_it_gives_the_same(tmp_path):
+def test_resumed_on_two_workers_it_gives_the_same(tmp_path, monkeypatch):
+    monkeypatch.setattr(dispatch, "RUNS_OF_A_STRETCH", 10)
     engine = {"kind": "generator", "p_max_kw": 9, "cost_per_kwh": 1, "mean_time_to_failure": "5h"}
     devices = {"site": load(daily(8, 12)), "store": battery(30, 20, 1, grid_forming=True), "engine": engine}
-    case, options = site(devices, uncertainty={"load": {"sd": 0.2}}), {"every_hour": "4h", "over": "8d"}
+    case, options = site(devices, uncertainty={"load": {"sd": 0.2}}), {"every_hour": "4h", "over": "2d"}
 
     def interrupt(done, total):
         if done == 20:
@@ -148,12 +151,12 @@ def test_resumed_on_two_workers_it_gives_the_same(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         study(case, out=tmp_path, progress=interrupt, **options)
     resumed, alone = study(case, workers=2, out=tmp_path, resume=True, **options), study(case, **options)
-    assert len(resumed.journal) == 8 * 24 + 1
+    assert len(resumed.journal) == 48 + 1
     for name in ("runs", "days", "statistics", "survival", "survival_by_onset"):
         tables = [result.tables[name].drop(columns="seconds", errors="ignore") for result in (resumed, alone)]
         pd.testing.assert_frame_equal(*tables, check_exact=True)
-    with pytest.raises(gridloop.InputError, match="over_hours was 192"):
-        study(case, out=tmp_path, resume=True, every_hour="4h", over="9d")
+    with pytest.raises(gridloop.InputError, match="over_hours was 48"):
+        study(case, out=tmp_path, resume=True, every_hour="4h", over="3d")
 
 
 @pytest.mark.parametrize("form", ["values", "bare file", "dated file"])

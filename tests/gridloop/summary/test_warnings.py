@@ -137,5 +137,5 @@ def test_reproduce_warns_about_the_input_of_its_variants_once(monkeypatch, tmp_p
         yield Finding("home", "a claim", 1.0, 1.0, True, "")
 
     monkeypatch.setattr("gridloop.studies.reproduce.home.findings", findings)
-    assert len(about(gridloop.reproduce("home", out=tmp_path), MISSED)) == 1
+    assert len(about(gridloop.reproduce("home", workers=1, out=tmp_path), MISSED)) == 1
     assert (tmp_path / "report.html").read_text("utf-8").count(MISSED) == 1

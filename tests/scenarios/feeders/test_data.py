@@ -58,9 +58,9 @@ def on_the_clock(site, device, field):
 
 
 @pytest.mark.parametrize(("name", "step"), [("campus_year", "15min"), ("greensboro_year", "h")])
-def test_a_whole_year_and_a_day(name, step):
+def test_a_whole_year_and_15_days(name, step):
     table = read(name)
-    assert (table.index == pd.date_range("2024-01-01", "2025-01-02", freq=step, tz=ZONE)[:-1]).all()
+    assert (table.index == pd.date_range("2024-01-01", "2025-01-16", freq=step, tz=ZONE)[:-1]).all()
     assert table.notna().all(axis=None)
 
 
