@@ -2,7 +2,7 @@ import pytest
 from random_cases import check_seed
 
 
-# 30 is a hard search that takes a tenth of all tests' time, so only the soak runs it. 104 has a lot that can do nothing.
+# 30 is a hard search that would take a tenth of the tests' time; the soak runs it. 104: a lot that can do nothing.
 @pytest.mark.parametrize("seed", [*range(30), *range(31, 40), 104])
 def test_a_random_case_stays_physical(seed):
     assert check_seed(seed).summary["solves"] > 0
