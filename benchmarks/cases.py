@@ -101,7 +101,7 @@ def split_feeder(buses: int, folder: Path) -> str:
 
 
 def reopt_backup(step: str) -> dict[str, Any]:
-    """A test of REopt.jl's backup reliability: no retry and no repair, and 0.882 = 98 % available × 90 % starting."""
+    """A test of REopt.jl's backup reliability: the generator gets one try, and no repair in time."""
     battery = {
         "kind": "battery",
         "capacity_kwh": 400,

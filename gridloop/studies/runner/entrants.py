@@ -5,7 +5,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -81,12 +81,17 @@ def pack_site(site: Site, *, with_code: bool = False) -> bytes:
     return _packed(site, list(site.setting.devices.values()) * with_code)
 
 
-@lru_cache(maxsize=2)
 def unpack_site(packed: bytes) -> Site:
-    """The runs of one process share it, with all that it has worked out."""
-    site = pickle.loads(packed)
-    adopt_kinds(site.setting)
-    return site
+    """The runs of one process share its setting. Not its series: a controller might write to a forecast's view."""
+    adopt_kinds((site := _shared(packed)).setting)
+    return replace(
+        site, truths={key: replace(own, values=own.values.copy()) for key, own in site.truths.items()}
+    )
+
+
+@lru_cache(maxsize=2)
+def _shared(packed: bytes) -> Site:
+    return pickle.loads(packed)
 
 
 def _packed(content: Any, with_code_of: list[Any]) -> bytes:

@@ -30,16 +30,13 @@ def outcomes_of(pool: Pool, jobs: Iterable[Job]) -> Iterator[tuple[Key, Outcome]
     each_s = _BATCH_S
 
     def next_batch() -> list[Job]:
-        if len(following) < _IN_HAND * pool.size and (
-            job := leading.popleft() if leading else next(coming, None)
-        ):
+        has_room = len(following) < _IN_HAND * pool.size
+        if has_room and (job := leading.popleft() if leading else next(coming, None)):
             return [job]
-        size = (
-            1
-            if following and following[0].alone
-            else min(_BATCH_S / each_s, len(following) / (2 * pool.size))
-        )
-        return [following.popleft() for _ in range(min(max(int(size), 1), len(following)))]
+        if not following:
+            return []
+        size = int(min(_BATCH_S / each_s, len(following) / (2 * pool.size)))
+        return [following.popleft() for _ in range(1 if following[0].alone else max(size, 1))]
 
     while True:
         while len(running) < pool.size and (batch := next_batch()):
