@@ -103,6 +103,10 @@ class Situation:
         """The mean forecast of a device's series, for each step from now to the horizon."""
         return self.forecast.point[series_key(device, series)][self.step - self.forecast.start :]
 
+    def inputs(self, device: str) -> dict[str, np.ndarray]:
+        """Of all its series, likewise."""
+        return {key: self.expected(device, key) for key in self.setting.inputs[device]}
+
     @property
     def demand_kw(self) -> np.ndarray:
         """Of all working loads, [scenario, step from now]; one row where it is certain."""

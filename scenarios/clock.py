@@ -28,9 +28,8 @@ class Clock:
     zone: str
     step_s: int
     steps: int  # of the run itself; series reach further, as far as the last window looks
-    skipped_s: float = (
-        0.0  # for a day from a longer span: since that began, as series without dates count from there
-    )
+    skipped_s: float = 0.0
+    """For a day from a longer span: the time since that began, as series without dates count from there."""
 
     @property
     def step_h(self) -> float:
@@ -44,11 +43,15 @@ class Clock:
         # Given a name, pandas would use pytz, which has no summer time after 2037.
         return pd.DatetimeIndex(pd.Timestamp(self.start) + offsets).tz_convert(ZoneInfo(self.zone))
 
+    def moment(self, seconds: float) -> datetime:
+        """On the wall clock."""
+        return (self.start + timedelta(seconds=float(seconds))).astimezone(ZoneInfo(self.zone))
+
     def iso(self, seconds: float) -> str:
-        return (self.start + timedelta(seconds=float(seconds))).astimezone(ZoneInfo(self.zone)).isoformat()
+        return self.moment(seconds).isoformat()
 
     def day(self, seconds: float) -> date:
-        return (self.start + timedelta(seconds=float(seconds))).astimezone(ZoneInfo(self.zone)).date()
+        return self.moment(seconds).date()
 
     def month_starts(self, first: int, end: int) -> list[int]:
         """The steps after `first` and before `end` that are the first to begin in their calendar month."""

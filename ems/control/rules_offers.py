@@ -23,10 +23,7 @@ class Offers:
     def __init__(self, situation: Situation, working: Mapping[str, DeviceSpec]) -> None:
         self.situation, self.working = situation, working
         self.loads = {name: spec for name, spec in working.items() if isinstance(spec, BiddingLoadSpec)}
-        self.inputs = {
-            name: {key: situation.expected(name, key) for key in situation.setting.inputs[name]}
-            for name in self.loads
-        }
+        self.inputs = {name: situation.inputs(name) for name in self.loads}
         self.bids = {name: spec.steps(self.inputs[name]) for name, spec in self.loads.items()}
         self.reserve = situation.setting.case.reserve
         self.required_kw = required_kw(situation, self.reserve) if self.reserve else None

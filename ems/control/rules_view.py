@@ -40,7 +40,7 @@ class View:
         )
         self.working = working = {n: spec for n, spec in setting.priced.items() if n not in situation.failed}
         outputs_kw = {
-            n: s.output_kw(_inputs(situation, n)) for n, s in working.items() if isinstance(s, RenewableSpec)
+            n: s.output_kw(situation.inputs(n)) for n, s in working.items() if isinstance(s, RenewableSpec)
         }
         self.demand_kw = _demand_kw(situation, working)
         self.renewable_kw = sum(outputs_kw.values(), np.zeros(len(self.demand_kw)))
@@ -120,10 +120,6 @@ def _at_present_tier(situation: Situation) -> Situation:
     )
 
 
-def _inputs(situation: Situation, name: str) -> dict[str, np.ndarray]:
-    return {key: situation.expected(name, key) for key in situation.setting.inputs[name]}
-
-
 def _demand_kw(situation: Situation, working: Mapping[str, DeviceSpec]) -> np.ndarray:
     """As forecast. Whatever else the rules do not steer is demand too, as last measured."""
     demand_kw = np.zeros(len(situation.buy_per_kwh))
@@ -140,7 +136,7 @@ def _demand_kw(situation: Situation, working: Mapping[str, DeviceSpec]) -> np.nd
         elif isinstance(spec, HeatPumpSpec) and not any(
             isinstance(s, BoilerSpec | ChpSpec) for s in working.values()
         ):
-            cop = spec.cop_in(_inputs(situation, name))
+            cop = spec.cop_in(situation.inputs(name))
             own_kw = np.minimum(heat_kw / cop, spec.rated_kw)
             demand_kw, heat_kw = demand_kw + own_kw, heat_kw - cop * own_kw
         elif not isinstance(spec, BatterySpec | GeneratorSpec | RenewableSpec):

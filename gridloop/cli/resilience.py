@@ -142,10 +142,8 @@ def _show_survival(result: "Result") -> None:
     if not (whole_h := result.summary["outage_hours"]) or not result.summary.get("over_hours"):
         return
     critical = (result.statistics.metric == "critical_kept_probability").any()
-    curves, names = (
-        result.survival[result.survival.load == ("critical" if critical else "all")],
-        result.summary["controllers"],
-    )
+    curves = result.survival[result.survival.load == ("critical" if critical else "all")]
+    names = result.summary["controllers"]
     rows = []
     for hours in (*(own for own in _SURVIVAL_HOURS if own < whole_h), whole_h):
         found = curves[curves.hours <= hours + 1e-9].drop_duplicates("controller", keep="last")

@@ -34,10 +34,10 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Run every combination of some keys' values, and find the best size."""
-    from gridloop.api import site_for
     from gridloop.studies.sweep import sweep as study
+    from scenarios.loading import parse_case
 
-    out = out or default_out(site_for(case, sets or (), seed, controller).setting.case.name, "sweep")
+    out = out or default_out(parse_case(case, sets or (), controller=controller).name, "sweep")
     result = study(
         case,
         vary,

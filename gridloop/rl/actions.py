@@ -99,6 +99,10 @@ def _of_device(name: str, spec: DeviceSpec, setting: Setting) -> Iterator[Action
     yield from (Action(name, key, setpoint, usual=False) for key, setpoint, has in further if has)
 
 
+def _now(name: str, situation: Situation) -> dict[str, float]:
+    return {key: values[0] for key, values in situation.inputs(name).items()}
+
+
 def _signed(value: float, below: float, above: float) -> float:
     return value * (above if value > 0 else below)
 
@@ -117,7 +121,7 @@ def _cars(value: float, spec: EvSpec, *_: Any) -> Setpoint:
 
 
 def _thermostat(value: float, spec: HouseSpec, name: str, situation: Situation) -> Setpoint:
-    band = spec.band({key: situation.expected(name, key)[0] for key in situation.setting.inputs[name]})
+    band = spec.band(_now(name, situation))
     return {
         "setpoint_c": float(
             band.nominal_c + _signed(value, band.nominal_c - band.low_c, band.high_c - band.nominal_c)
@@ -151,7 +155,7 @@ def _shed(value: float, *_: Any) -> Setpoint:
 
 
 def _curtail(value: float, spec: RenewableSpec, name: str, situation: Situation) -> Setpoint:
-    now = {key: situation.expected(name, key)[0] for key in situation.setting.inputs[name]}
+    now = _now(name, situation)
     return {"p_kw": (value - 1) * float(spec.output_kw(now))} if value > 0 else {}
 
 

@@ -5,10 +5,8 @@ Scales come from ratings and from the first forecast. The true series would give
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import timedelta
 from functools import partial
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -133,8 +131,7 @@ def _of_site(setting: Setting, power_kw: float) -> Iterator[_Group]:
 
 
 def _calendar(situation: Situation) -> list[float]:
-    clock = situation.setting.clock
-    now = (clock.start + timedelta(seconds=situation.time_s)).astimezone(ZoneInfo(clock.zone))
+    now = situation.setting.clock.moment(situation.time_s)
     turns = (3600 * now.hour + 60 * now.minute) / DAY_S, now.timetuple().tm_yday / 365.25
     return [*(wave(math.tau * turn) for turn in turns for wave in (math.sin, math.cos)), now.weekday() >= 5]
 
@@ -147,10 +144,7 @@ def _tank(fuel: str, situation: Situation) -> list[float]:
 def _of_device(name: str, spec: DeviceSpec, power_kw: float) -> _Group | None:
     read: Callable[[Any, Measured, Situation], Sequence[float]]
     if isinstance(spec, BatterySpec | HeatStoreSpec):
-        scales, read = (
-            {"soc": 1.0},
-            lambda spec, own, _: [own["energy_kwh"] / (spec.capacity_kwh or math.inf)],
-        )
+        scales, read = {"soc": 1.0}, _store
     elif isinstance(spec, GeneratorSpec):
         scales, read = {"on": 1.0, "starting": 1.0, "output_kw": spec.p_max_kw, "held_h": 4.0}, _generator
     elif isinstance(spec, EvSpec):
@@ -187,6 +181,10 @@ def _of_device(name: str, spec: DeviceSpec, power_kw: float) -> _Group | None:
     )
 
 
+def _store(spec: BatterySpec | HeatStoreSpec, own: Measured, situation: Situation) -> list[float]:
+    return [own["energy_kwh"] / (spec.capacity_kwh or math.inf)]
+
+
 def _generator(spec: GeneratorSpec, own: Measured, situation: Situation) -> list[float]:
     held_h = max(own["held_until_s"] - situation.time_s, 0) / 3600
     return [own["status"] == "on", own["status"] == "starting", own["output_kw"], held_h]
@@ -196,10 +194,8 @@ def _cars(spec: EvSpec, own: Measured, situation: Situation) -> list[float]:
     """The departure is the mean of those that the drivers declared, weighted by what each car lacks."""
     present = np.array(own["present"])
     missing_kwh = np.subtract(own["target_kwh"], own["energy_kwh"]).clip(0) * present
-    left_h, weights = (
-        (np.array(own["depart_s"]) - situation.time_s) / 3600,
-        missing_kwh if missing_kwh.any() else present,
-    )
+    left_h = (np.array(own["depart_s"]) - situation.time_s) / 3600
+    weights = missing_kwh if missing_kwh.any() else present
     return [
         present.sum(),
         present @ own["energy_kwh"],

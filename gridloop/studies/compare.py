@@ -16,7 +16,7 @@ from gridloop.studies.runner import Study, conduct
 from gridloop.studies.runner.entrants import Choices, Entrant, enter, labelled, pack_site, unpack_site
 from gridloop.studies.runner.jobs import Job, Key
 from gridloop.studies.runner.outcomes import Outcome, Row
-from gridloop.studies.runner.totals import TOTALS, book
+from gridloop.studies.runner.totals import TOTALS, about, book
 from gridloop.summary import summarise
 from scenarios.case.settings import CONTROLLERS, ISLAND_RULES
 from scenarios.loading import Overrides, Source, load_site
@@ -67,7 +67,7 @@ class _Comparison(Study):
                 yield Job((entrant.label,), partial(_run, entrant, self.packed))
 
     def conclude(self, folder: Folder, rows: Mapping[Key, Row]) -> dict[str, Any]:
-        table, setting = pd.DataFrame([rows[key] for key in self.keys]), self.site.setting
+        table = pd.DataFrame([rows[key] for key in self.keys])
         best = table.adjusted_cost.min()
         excess_pct = 100 * (table.adjusted_cost - best) / abs(best) if abs(best) > 1e-6 else float("nan")
         folder.append({"compare": table.assign(above_best_pct=excess_pct)})
@@ -80,10 +80,7 @@ class _Comparison(Study):
             warnings += [f"{label}: {row['warning']}" for row in own]
         terms = self.side_rows(folder, "cost_terms")
         return {
-            "case": setting.case.name,
-            "seed": self.site.seed,
-            "currency": setting.case.currency,
-            "hours": setting.clock.steps * setting.clock.step_h,
+            **about(self.site),
             "failed": list(failed.controller),
             "cost_terms": {
                 label: {row["term"]: row["cost"] for row in own} for (label,), own in terms.items()

@@ -69,7 +69,7 @@ class Span:
         clock = site.setting.clock
         if over_s / clock.step_s > MAX_STEPS:
             raise InputError(f"{name} is {in_days(over_s)}, which is more than {MAX_STEPS:,} steps")
-        wall = clock.local(0)[0]
+        wall = clock.moment(0)
         starts_s = [0.0] + [
             clock.on_day(wall.date() + timedelta(days=day), 3600 * wall.hour + 60 * wall.minute + wall.second)
             for day in range(1, math.ceil(over_s / DAY_S))

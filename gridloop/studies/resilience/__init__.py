@@ -29,7 +29,7 @@ from gridloop.studies.runner.intervals import LEVEL
 from gridloop.studies.runner.jobs import Job
 from gridloop.studies.runner.outcomes import Row
 from gridloop.studies.runner.pools import check_count
-from gridloop.studies.runner.totals import on_decisions, on_notes
+from gridloop.studies.runner.totals import about, on_decisions
 from scenarios.devices.generator import GeneratorSpec
 from scenarios.errors import Fault, InputError
 from scenarios.loading import Overrides, Source, load_site
@@ -156,10 +156,7 @@ class _Resilience(Study):
             folder.append({"survival_by_onset": by_month_and_hour(runs)})
         warnings = [*site.warnings, *_on_draws(self.span.first, design, draws), *_on_failures(runs, days)]
         return {
-            "case": setting.case.name,
-            "seed": site.seed,
-            "currency": setting.case.currency,
-            "hours": clock.steps * clock.step_h,
+            **about(self.span.first),
             "days": draws[-1].day + 1,
             "runs_with_outage": sum(bool(draw.spans) for draw in draws),
             "grid_bus": setting.feeder and setting.buses[setting.feeder.slack],
@@ -168,7 +165,7 @@ class _Resilience(Study):
             "cvar_confidence": design.cvar_confidence,
             "failed": _failed(runs),
             "failed_days": _failed(days),
-            "warnings": [*warnings, *on_decisions(runs), *on_notes(folder.table("notes"), "controller")],
+            "warnings": [*warnings, *on_decisions(runs), *_on_notes(folder.table("notes"))],
             "fuel_lasts_hours": fuel_lasts(runs, curves),
         }
 
@@ -203,6 +200,10 @@ def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
     elif days < min(_FEW_DAYS, len(draws)):
         notes.append(f"the runs share only {days} of the {_FEW_DAYS} days that a sound interval needs")
     return notes
+
+
+def _on_notes(notes: pd.DataFrame) -> list[str]:
+    return sorted({f"{row['controller']}: {row['note']}" for row in notes.to_dict("records")})
 
 
 def _on_failures(runs: pd.DataFrame, days: pd.DataFrame) -> list[str]:

@@ -12,9 +12,7 @@ from gridloop.studies.runner.jobs import Job
 from gridloop.studies.runner.outcomes import Outcome
 from scenarios.site import Setting
 
-RUNS_OF_A_STRETCH = (
-    168  # so that the runs of a year need not wait for its end, nor its states be held at once
-)
+RUNS_OF_A_STRETCH = 168  # so that a year's runs need not wait for its end, nor be held at once
 
 
 class Key(NamedTuple):

@@ -67,11 +67,9 @@ def random_draws(span: Span, runs: int, per_day: int, at_least_one: bool) -> lis
 
     So all runs have the same weight, and those with an outage fall on each date as real outages do.
     """
-    outages, seed, probabilities = (
-        span.first.setting.case.outages,
-        span.first.seed,
-        outage_probabilities(span),
-    )
+    outages = span.first.setting.case.outages
+    seed = span.first.seed
+    probabilities = outage_probabilities(span)
     if outages.random is None and outages.random_faults is None:
         advice = (
             "is missing; give one such as {rate_per_day: 0.3, mean_duration: 3h}, or outages.random_faults, "
@@ -103,11 +101,9 @@ def _dates(count: int, seed: int) -> list[int]:
 
 def _drawn(site: Site, seed: int, at_least_one: bool) -> tuple[Spans, dict[str, Spans]]:
     random, clock, hazards = site.setting.case.outages.random, site.setting.clock, _hazards_per_h(site)
-    each, first, spans = (
-        np.array([probability_of_outage(own, clock.step_s, clock.steps) for own in hazards]),
-        -1,
-        [],
-    )
+    each = np.array([probability_of_outage(own, clock.step_s, clock.steps) for own in hazards])
+    first = -1
+    spans = []
     if at_least_one:  # some first of them fails, those before it do not, and those after it by chance
         first_to_fail = np.cumsum(each * np.cumprod([1.0, *(1 - each[:-1])]))
         first = int(

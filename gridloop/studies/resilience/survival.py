@@ -43,10 +43,8 @@ def fuel_lasts(runs: pd.DataFrame, curves: pd.DataFrame) -> dict[str, dict[str, 
     """By controller, the hours from an outage's onset to an empty tank; None where it outlasts the outages."""
     found = {}
     for label, curve in curves[curves.load == "fuel"].groupby("controller", sort=False):
-        hours, before = (
-            runs[EMPTY_TANK][runs.controller == label].astype(float),
-            curve.hours.shift(fill_value=0.0),
-        )
+        hours = runs[EMPTY_TANK][runs.controller == label].astype(float)
+        before = curve.hours.shift(fill_value=0.0)
         figures = {"shortest": hours.min(), "median": before[curve.survival <= 0.5].min()}
         found[label] = {key: None if math.isnan(value) else float(value) for key, value in figures.items()}
     return found

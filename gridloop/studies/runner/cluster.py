@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from gridloop import __version__
-from gridloop.studies.runner.outcomes import Outcome, Task, perform
+from gridloop.studies.runner.outcomes import Done, Task, perform
 from scenarios.errors import InputError
 
 CONNECT_S = 10.0
@@ -43,7 +43,7 @@ class Cluster:
     def start(self, key: Any, tasks: Sequence[Task]) -> None:
         self.running[self.client.submit(partial(perform, tasks), pure=False)] = key
 
-    def next_done(self) -> tuple[Any, list[Outcome] | str]:
+    def next_done(self) -> Done:
         from distributed import KilledWorker, wait
 
         try:

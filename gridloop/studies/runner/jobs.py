@@ -5,13 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gridloop.studies.runner.outcomes import Outcome, Task, failed
+from gridloop.studies.runner.outcomes import Outcome, Task, failure
 from gridloop.studies.runner.pools import Pool
 
 Key = tuple[Any, ...]
-_IN_HAND = (
-    64  # jobs that follow others, for each worker: enough that none idles, few enough to hold in memory
-)
+_IN_HAND = 64  # waiting jobs for each worker: enough that none idles, few enough to hold in memory
 _BATCH_S = 1.0  # quick jobs travel together, as sending one costs a few milliseconds
 
 
@@ -50,7 +48,7 @@ def outcomes_of(pool: Pool, jobs: Iterable[Job]) -> Iterator[tuple[Key, Outcome]
             if len(batch) > 1:  # one of them kills its worker, and must not take the others with it
                 following.extendleft(replace(job, alone=True) for job in batch)
                 continue
-            outcomes = [failed(outcomes)]
+            outcomes = [Outcome(failure(outcomes))]
         if not batch[0].then:
             each_s = max(1e-6, *(outcome.seconds for outcome in outcomes))
         for job, outcome in zip(batch, outcomes, strict=True):

@@ -16,17 +16,18 @@ _ONE_AT_A_TIME = threading.Lock()  # Pyomo is not safe in the threads of a Dask 
 class Outcome:
     row: Row = field(default_factory=lambda: {"status": "ok", "error": None})  # of journal.csv
     tables: dict[str, list[Row]] = field(default_factory=dict)  # rows of the study's side tables
-    saved: dict[int, bytes] = field(
-        default_factory=dict
-    )  # for the jobs that follow it; kept if it fails later
+    saved: dict[int, bytes] = field(default_factory=dict)
+    """For the jobs that follow it. What it had saved before a failure stays good."""
     seconds: float = 0.0
 
 
 Task = Callable[[Outcome], None]
+Done = tuple[Any, list[Outcome] | str]
+"""The key of a batch of tasks, and their outcomes or why they have none."""
 
 
-def failed(error: str) -> Outcome:
-    return Outcome({"status": "failed", "error": " ".join(error.split())[:500]})
+def failure(error: str) -> Row:
+    return {"status": "failed", "error": " ".join(error.split())[:500]}
 
 
 def perform(tasks: Sequence[Task]) -> list[Outcome]:
@@ -38,7 +39,7 @@ def perform(tasks: Sequence[Task]) -> list[Outcome]:
             try:
                 task(outcome)
             except (Exception, SystemExit) as error:
-                outcome.row, outcome.tables = failed(f"{type(error).__name__}: {error}").row, {}
+                outcome.row, outcome.tables = failure(f"{type(error).__name__}: {error}"), {}
             outcome.seconds = time.perf_counter() - began
             outcomes.append(outcome)
     return outcomes

@@ -8,12 +8,10 @@ from contextlib import closing, contextmanager
 from numbers import Integral
 from typing import Any, Protocol
 
-from gridloop.studies.runner.outcomes import Outcome, Task, perform
+from gridloop.studies.runner.outcomes import Done, Task, perform
 from gridloop.threads import ONE_THREAD
 from scenarios.errors import InputError
 
-Done = tuple[Any, list[Outcome] | str]
-"""The key of a batch of tasks, and their outcomes or why they have none."""
 _ATTEMPTS = 3
 _ENVIRONMENT = {**ONE_THREAD, "PYTHONSAFEPATH": "1"}  # or a worker would import from the working folder first
 _IDLE_S = 300  # after which a worker ends, so that none outlives a killed study for long

@@ -48,5 +48,12 @@ def on_decisions(runs: pd.DataFrame) -> list[str]:
     return notes
 
 
-def on_notes(notes: pd.DataFrame, by: str) -> list[str]:
-    return sorted({f"{row[by]}: {row['note']}" for row in notes.to_dict("records")})
+def about(site: Site) -> dict[str, Any]:
+    """How a study's summary begins."""
+    case, clock = site.setting.case, site.setting.clock
+    return {
+        "case": case.name,
+        "seed": site.seed,
+        "currency": case.currency,
+        "hours": clock.steps * clock.step_h,
+    }

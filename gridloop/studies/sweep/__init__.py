@@ -16,9 +16,9 @@ from gridloop.results import Result
 from gridloop.studies.runner import Study, conduct
 from gridloop.studies.runner.entrants import Entrant, enter, pack_site, unpack_site
 from gridloop.studies.runner.jobs import Job, Key
-from gridloop.studies.runner.outcomes import Outcome, Row, failed
+from gridloop.studies.runner.outcomes import Outcome, Row, failure
 from gridloop.studies.runner.pools import check_count
-from gridloop.studies.runner.totals import TOTALS, book, on_decisions
+from gridloop.studies.runner.totals import TOTALS, about, book, on_decisions
 from gridloop.studies.sweep.economics import ANNUAL, Served, annual_costs, doubts
 from gridloop.studies.sweep.ranking import cautions, means_and_best
 from gridloop.studies.sweep.variants import (
@@ -135,13 +135,9 @@ class _Sweep(Study):
             {"sweep": pd.concat([values.loc[table.index], table], axis=1), "combinations": values.join(means)}
         )
         best = values[means.best == 1].to_dict("records") if "best" in means else []
-        case, clock = self.site.setting.case, self.site.setting.clock
         return {
-            "case": case.name,
-            "controller": case.controller,
-            "seed": self.site.seed,
-            "currency": case.currency,
-            "hours": clock.steps * clock.step_h,
+            **about(self.site),
+            "controller": self.site.setting.case.controller,
             "runs": len(runs),
             "failed": int((runs.status != "ok").sum()),
             "best": best[0] if best else None,
@@ -168,4 +164,4 @@ def _run(entrant: Entrant, packed: bytes, seed: int, outcome: Outcome) -> None:
 
 
 def _refuse(reason: str, seed: int, outcome: Outcome) -> None:
-    outcome.row = failed(reason).row
+    outcome.row = failure(reason)

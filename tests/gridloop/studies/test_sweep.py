@@ -147,10 +147,8 @@ def test_two_workers_and_a_resume_with_more_values_and_seeds_change_nothing(tmp_
     case, totals = CASE | {"uncertainty": {"price": {"sd": 0.5}}}, []
     sweep(case, {SIZE: [20, 0]}, out=tmp_path)
     options = {"out": tmp_path, "resume": True, "progress": lambda done, total: done or totals.append(total)}
-    grown, alone = (
-        sweep(case, {SIZE: [0, 10, 20.0]}, 2, seeds=2, **options),
-        sweep(case, {SIZE: [0, 10, 20.0]}, seeds=2),
-    )
+    grown = sweep(case, {SIZE: [0, 10, 20.0]}, 2, seeds=2, **options)
+    alone = sweep(case, {SIZE: [0, 10, 20.0]}, seeds=2)
     assert totals == [4]
     pd.testing.assert_frame_equal(
         *(own.sweep.drop(columns="seconds") for own in (grown, alone)), check_exact=True
