@@ -152,6 +152,7 @@ class Beliefs:
     oracle: Site | None = None  # the truth, for `perfect`
     fixed_commitment: bool = False
     plans_again: bool = True
+    reserve_soc: float = 0.0  # of each battery, kept for an outage
     switching: Switching = field(default_factory=Switching)
 
     @property

@@ -45,9 +45,15 @@ class Deterministic(Stochastic):
     scenarios = 1
 
     def plan(self, situation: Situation) -> Plan:
-        return _planned(
-            _certain(situation, situation.forecast.start, situation.forecast.point), Beliefs("none")
-        )
+        return _planned(_on_the_mean(situation), Beliefs("none"))
+
+
+class FixedReserve(Deterministic):
+    """Also keeps its batteries above `ems.reserve_soc` while the grid is there."""
+
+    def plan(self, situation: Situation) -> Plan:
+        reserve_soc = situation.setting.case.ems.reserve_soc
+        return _planned(_on_the_mean(situation), Beliefs("none", reserve_soc=reserve_soc))
 
 
 class Perfect(Stochastic):
@@ -98,8 +104,20 @@ class DayAhead(Stochastic):
         return orders_of(plan, tree.paths[0], sparse.csr_array(mix / mix.sum(axis=1, keepdims=True)))
 
 
+_PLANNERS = {
+    "stochastic": Stochastic,
+    "deterministic": Deterministic,
+    "day_ahead": DayAhead,
+    "fixed_reserve": FixedReserve,
+}
+
+
 def _planned(situation: Situation, beliefs: Beliefs) -> Plan:
     return plan_window(situation, with_switching(situation, beliefs))
+
+
+def _on_the_mean(situation: Situation) -> Situation:
+    return _certain(situation, situation.forecast.start, situation.forecast.point)
 
 
 def _certain(situation: Situation, start: int, series: dict[str, np.ndarray]) -> Situation:
@@ -116,4 +134,4 @@ def make_controller(name: str, site: Site) -> Controller:
     check_network(site.setting)
     if name == "perfect":
         return Perfect(site)
-    return {"stochastic": Stochastic, "deterministic": Deterministic, "day_ahead": DayAhead}[name]()
+    return _PLANNERS[name]()

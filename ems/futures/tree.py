@@ -40,6 +40,8 @@ class Tree:
     """The paths that share their outage branches."""
     origins: dict[int, dict[int, float]] = field(default_factory=dict)
     """For the first node of a shared branch: the nodes whose mean state it starts from, with their shares."""
+    failed_starts: dict[int, str] = field(default_factory=dict)
+    """The nodes of outage branches in which a unit has failed to start, each with that unit."""
     outcomes: list[tuple[float, Sequence[int], Sequence[float]]] = field(default_factory=list)
     """The ways that the window can turn out: a probability, the nodes lived through, and what share of each."""
     island_goes_on_s: float = 0.0

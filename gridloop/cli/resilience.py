@@ -62,6 +62,21 @@ def resilience(
             metavar="DURATION", help="Take the days, or the onsets, from this span after time.start."
         ),
     ] = None,
+    stratify: Annotated[
+        bool,
+        typer.Option(
+            "--stratify", help="Spread the onsets, draw failed starts more often, and weight the runs."
+        ),
+    ] = False,
+    outages_only: Annotated[
+        bool, typer.Option("--outages-only", help="Stop each run as its last outage ends; losses only.")
+    ] = False,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CONTROLLER:KEY=A,B", help="Add a controller for each value of a key of ems. Repeatable."
+        ),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     seed: Seed = None,
@@ -86,6 +101,9 @@ def resilience(
         every_line=every_line,
         at=at,
         over=over,
+        stratify=stratify,
+        outages_only=outages_only,
+        vary=vary or (),
         workers=workers,
         scheduler=scheduler,
         seed=seed,
@@ -96,7 +114,8 @@ def resilience(
     )
     summary = result.summary
     warn(summary["warnings"])
-    _show(result)
+    _show_head(summary)
+    (_show_frontier if vary else _show_estimates)(result)
     _show_survival(result)
     _show_lines(result)
     say(f"Results are in {out}")
@@ -104,9 +123,7 @@ def resilience(
         raise typer.Exit(1)
 
 
-def _show(result: "Result") -> None:
-    summary = result.summary
-    labels = {metric: label.format(**summary) for metric, label in _LABELS.items()}
+def _show_head(summary: dict[str, Any]) -> None:
     about = f"{summary['runs_with_outage']} with an outage; means, with {summary['confidence']:.0%} intervals"
     if summary["mode"] == "every_hour":
         about = f"each with an outage of {summary['outage_hours']:g} h; means over the onsets"
@@ -114,6 +131,31 @@ def _show(result: "Result") -> None:
         about = f"each line out in turn for {summary['outage_hours']:g} h from {summary['onset']}; means"
     over = f" over {summary['over_hours'] / 24:g} days" if summary.get("over_hours") else ""
     say(f"{summary['case']}, seed {summary['seed']}: {summary['runs']:,} runs{over}, {about}")
+
+
+def _show_frontier(result: "Result") -> None:
+    rows = [
+        [
+            row["controller"],
+            *(
+                _interval(
+                    {
+                        "mean": row[f"{name}_{unit}"],
+                        "low": row[f"{name}_low_{unit}"],
+                        "high": row[f"{name}_high_{unit}"],
+                    }
+                )
+                for name, unit in (("readiness", "pct"), ("unserved", "kwh"))
+            ),
+        ]
+        for row in result.frontier.to_dict("records")
+    ]
+    show_table(rows, ["", f"Cost of readiness, % above {rows[-1][0]}", "Unserved load, kWh"])
+
+
+def _show_estimates(result: "Result") -> None:
+    summary = result.summary
+    labels = {metric: label.format(**summary) for metric, label in _LABELS.items()}
     found = {(row["metric"], row["controller"]): row for row in result.statistics.to_dict("records")}
     names = summary["controllers"]
     rows = [
@@ -168,6 +210,6 @@ def _show_lines(result: "Result") -> None:
 
 
 def _interval(row: dict[Any, Any]) -> str:
-    if math.isnan(row["low"]) or math.isnan(row["high"]):
+    if math.isnan(row["low"]) or math.isnan(row["high"]) or row["low"] == row["high"] == 0:
         return figure(row["mean"])
     return f"{figure(row['mean'])} ({figure(row['low'])} to {figure(row['high'])})"

@@ -10,7 +10,7 @@ from gridloop.cli.options import CaseArgument, Out, Quiet, Resume, Seed, Sets, d
 from gridloop.cli.terminal import figure, printable, say, show_table, warn
 
 _CONTROLLERS = (
-    "stochastic, deterministic, day_ahead, rules, perfect, load_following, cycle_charging, "
+    "stochastic, deterministic, day_ahead, rules, perfect, fixed_reserve, load_following, cycle_charging, "
     "or your own as package.module:Class."
 )
 _ALWAYS = (
@@ -40,7 +40,8 @@ _UNLESS_ZERO = (
     ("clearing_per_kwh", "Mean clearing price", "{currency}/kWh"),
     ("emissions_kg", "Emissions", "kg"),
     ("loss_kwh", "Losses", "kWh"),
-    ("loss_model_error_pct", "Error of the loss model", "%"),
+    ("loss_error_pct", "Planned losses against the plant", "%"),
+    ("loss_model_error_pct", "Planned losses against AC at the planned powers", "%"),
 )
 
 

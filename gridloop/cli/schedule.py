@@ -8,7 +8,7 @@ import typer
 from gridloop.cli.options import CaseArgument, Out, Quiet, Seed, Sets, default_out
 from gridloop.cli.terminal import say, show_table, warn
 
-_CONTROLLERS = "stochastic, deterministic, day_ahead or perfect."
+_CONTROLLERS = "stochastic, deterministic, fixed_reserve, day_ahead or perfect."
 
 
 def schedule(
@@ -37,7 +37,7 @@ def schedule(
     say(f"{summary['case']}, controller {summary['controller']}, seed {summary['seed']}: {summary['status']}")
     show_table(
         [
-            ("Expected cost", summary["cost"], currency),
+            ("Expected cost, lower bound", summary["cost"], currency),
             *((f"  {term}", amount, currency) for term, amount in summary["cost_terms"].items() if amount),
             ("Unserved load", summary["unserved_kwh"], "kWh"),
             ("Losses", summary["loss_kwh"], "kWh"),
@@ -45,5 +45,8 @@ def schedule(
             ("Gap", None if gap is None else round(100 * gap, 4), "%"),
             ("Time", summary["seconds"], "s"),
         ]
+    )
+    say(
+        "After the first period each scenario knows its future, so a real controller pays more; `run` gives that."
     )
     say(f"Results are in {out}")

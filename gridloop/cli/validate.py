@@ -11,7 +11,7 @@ _MODELS = "Some of adaptive, lossless, quadratic and piecewise. Default: all."
 _SEGMENTS = "Numbers of segments to try in piecewise and quadratic, such as 2,5,10."
 _SHOWN = {
     "ac_loss_kwh": "AC loss kWh",
-    "loss_error_pct": "Loss error %",
+    "loss_error_pct": "Error at plan %",
     "invented_loss_kwh": "Invented kWh",
     "max_voltage_error_pu": "Voltage error pu",
     "ac_cost": "AC cost",
@@ -49,6 +49,9 @@ def validate(
     for row in rows:
         if row["note"]:
             say(f"{_name(row)}: {row['note']}")
+    say(
+        "The error is against AC power flow at the plan's own powers; `run` also gives that against the plant."
+    )
     say(f"Results are in {out}")
 
 

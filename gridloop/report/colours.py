@@ -42,7 +42,7 @@ _SPARE = ("#aa4499", "#44aa99", "#ddcc77", "#117733", "#cc6677", "#6699cc", "#66
 _PATTERNS = (".", "x", "-", "|", "+")
 _NAMED = {
     **dict(stochastic=BLUE, deterministic=ORANGE, day_ahead="#cc79a7", rules=GRID.colour, perfect=GREEN),  # noqa: C408
-    **dict(load_following="#882255", cycle_charging="#999933"),  # noqa: C408
+    **dict(load_following="#882255", cycle_charging="#999933", fixed_reserve="#d55e00"),  # noqa: C408
     **dict(adaptive=BLUE, piecewise=ORANGE, quadratic="#cc79a7", lossless=GRID.colour),  # noqa: C408
     **dict(augmecon=BLUE, weighted_sum=ORANGE),  # noqa: C408
 }

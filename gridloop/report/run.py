@@ -106,8 +106,9 @@ def _tiles(result: Result) -> list[Tile]:
         Tile("Unserved energy", amount(get("unserved_kwh")), "kWh", critical, _some(result, "unserved_kwh")),
     ]
     if result.stated("feeder") is not None or _some(result, "loss_kwh"):
-        error = figure_of(result, "loss_model_error_pct")
-        model = "" if error is None else f"model error {amount(error)} %"
+        errors = [figure_of(result, key) for key in ("loss_error_pct", "loss_model_error_pct")]
+        words = "plans off by {} % against the plant, {} % against AC at their own powers"
+        model = "" if None in errors else words.format(*map(amount, errors))
         span = f"{amount(get('v_min_pu'), 3)} to {amount(get('v_max_pu'), 3)} p.u."
         hours, violated = get("voltage_violation_hours", 0), _some(result, "voltage_violation_hours")
         tiles.append(Tile("Losses", amount(get("loss_kwh")), "kWh", model))

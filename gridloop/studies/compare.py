@@ -18,9 +18,11 @@ from gridloop.studies.runner.jobs import Job, Key
 from gridloop.studies.runner.outcomes import Outcome, Row
 from gridloop.studies.runner.totals import TOTALS, about, book
 from gridloop.summary import summarise
-from scenarios.case.settings import CONTROLLERS, ISLAND_RULES
+from scenarios.case.settings import ISLAND_RULES
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site
+
+_USUAL = ("stochastic", "deterministic", "day_ahead", "rules", "perfect")
 
 
 def compare(
@@ -38,13 +40,13 @@ def compare(
     """Run each controller in closed loop, on the same forecasts, arrivals and outages.
 
     Args:
-        controllers: Names, classes or objects, or a dict of them by label. By default the built-in ones;
-            `load_following` and `cycle_charging` only for a site without a grid.
+        controllers: Names, classes or objects, or a dict of them by label. By default the built-in ones
+            but `fixed_reserve`; `load_following` and `cycle_charging` only for a site without a grid.
 
     The other arguments are those of `gridloop.resilience`.
     """
     site = load_site(case, overrides, seed=seed)
-    usual = [name for name in CONTROLLERS if site.setting.off_grid or name not in ISLAND_RULES]
+    usual = [*_USUAL, *ISLAND_RULES * site.setting.off_grid]
     study = _Comparison(site, labelled(usual if controllers is None else controllers), scheduler is not None)
     return conduct(
         study, source=case, workers=workers, scheduler=scheduler, out=out, resume=resume, progress=progress

@@ -39,8 +39,10 @@ def schedule(
 ) -> Result:
     """Solve a case's first window. The tables are `plan` and `plan_devices`.
 
+    Its `cost` is a lower bound on what a controller can expect: after the first period, each scenario knows its future.
+
     Args:
-        controller: In place of the case's: stochastic, deterministic, day_ahead or perfect.
+        controller: In place of the case's: stochastic, deterministic, fixed_reserve, day_ahead or perfect.
         lp: A file for the solved programme in LP format, cuts included.
 
     The other arguments are those of `run`.

@@ -8,7 +8,7 @@ from scenarios.fields import Duration, Fraction, NonNegative, Spec, parse_durati
 
 ISLAND_RULES = ("load_following", "cycle_charging")
 """They differ from `rules` only while there is no grid."""
-CONTROLLERS = ("stochastic", "deterministic", "day_ahead", "rules", "perfect", *ISLAND_RULES)
+CONTROLLERS = ("stochastic", "deterministic", "day_ahead", "rules", "perfect", "fixed_reserve", *ISLAND_RULES)
 NetworkName = Literal["adaptive", "lossless", "quadratic", "piecewise"]
 
 
@@ -56,8 +56,12 @@ class EmsSpec(Spec):
     """A soft limit on the whole run's emissions. Each window plans with what is left of it."""
     risk: Risk | None = None
     """Risk aversion."""
+    hazard_factor: float = Field(default=1.0, gt=0, le=100)
+    """Plan as if outages and faults were this many times as frequent. Above 1 it buys more readiness."""
     promise: Duration | None = None
     """Be able to carry the critical load this long from any moment."""
+    reserve_soc: Fraction = 0.3
+    """Under `fixed_reserve`, the share of each battery's capacity that is kept while the grid is there."""
     commitment: Literal["recourse", "fixed"] = "recourse"
     """Whether units may be committed differently in each scenario after the coming period."""
     integer_horizon: Duration | None = Field(default=None, gt=0)

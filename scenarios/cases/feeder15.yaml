@@ -11,8 +11,8 @@ feeder:
   v_min_pu: 0.95                           # paper
   v_max_pu: 1.05                           # paper
   load_scale: {file: "builtin:profiles.csv", column: commercial, unit: pu, repeat: true}   # SimBench; the peak is Das's load
-  tariff_per_kwh: 0.12                     # assumed
-  programme:                               # periods and elasticities: paper; prices and the contract: assumed
+  tariff_per_kwh: 0.0651                   # set from Table 2: without DR and cars, sales are 0.917 of purchases
+  programme:                               # periods and elasticities: paper; prices (the tariff ± a third) and the contract: assumed
     periods:
       peak: [10:00-15:00, 18:00-21:00]
       mid: [06:00-10:00, 15:00-18:00]
@@ -22,15 +22,15 @@ feeder:
       mid: {peak: 0.016, mid: -0.1, off_peak: 0.01}
       off_peak: {peak: 0.012, mid: 0.01, off_peak: -0.1}
     price_per_kwh:
-      default: 0.12
+      default: 0.0651
       periods:
-        - {from: "10:00", to: "15:00", value: 0.16}
-        - {from: "18:00", to: "21:00", value: 0.16}
-        - {from: "21:00", to: "06:00", value: 0.08}
+        - {from: "10:00", to: "15:00", value: 0.0868}
+        - {from: "18:00", to: "21:00", value: 0.0868}
+        - {from: "21:00", to: "06:00", value: 0.0434}
     incentive_per_kwh:
-      {default: 0, periods: [{from: "10:00", to: "15:00", value: 0.04}, {from: "18:00", to: "21:00", value: 0.04}]}
+      {default: 0, periods: [{from: "10:00", to: "15:00", value: 0.0217}, {from: "18:00", to: "21:00", value: 0.0217}]}
     penalty_per_kwh:
-      {default: 0, periods: [{from: "10:00", to: "15:00", value: 0.02}, {from: "18:00", to: "21:00", value: 0.02}]}
+      {default: 0, periods: [{from: "10:00", to: "15:00", value: 0.0109}, {from: "18:00", to: "21:00", value: 0.0109}]}
     contract: 0.15
 grid:
   export_max_kw: 0                         # paper: its profit has no term for export
@@ -89,9 +89,9 @@ devices:
     arrival: {mean: "08:00", sd: 2h, min: "05:00", max: "12:00"}
     departure: {mean: "19:00", sd: 2h, min: "16:00", max: "23:00"}
     soc_arrival: {mean: 0.5, sd: 0.2, min: 0.2, max: 0.8}
-    charge_tariff_per_kwh: 0.12
-    discharge_tariff_per_kwh: 0.12
-    wear_cost_per_kwh: 0.03
+    charge_tariff_per_kwh: 0.0651
+    discharge_tariff_per_kwh: 0.0651
+    wear_cost_per_kwh: 0.0211              # Table 3: F5 is 0.324 of F4
 uncertainty:                               # the laws are the paper's; their widths and the correlation are assumed
   sun: {sd: 0.2, distribution: beta}
   wind: {sd: 0.4, distribution: rayleigh}

@@ -26,7 +26,7 @@ weather:                                                     # NREL's typical ye
   longitude: -80.267
 devices:
   # Buses are the paper's. It gives sizes and prices only in figures, so those are assumed.
-  # So are the efficiencies, which it sets to 1, and the battery's initial charge.
+  # So are the efficiencies, start delays and failed starts; `gridloop reproduce` first runs without them, as it does.
   turbine_2: &turbine
     kind: generator
     bus: 2
@@ -55,7 +55,13 @@ devices:
     start_cost: 15
     min_up: 2h
     min_down: 1h
-  wind_4: &wind {kind: wind, bus: 4, rated_kw: 300, hub_height_m: 50}
+  wind_4: &wind
+    kind: wind
+    bus: 4
+    rated_kw: 300
+    hub_height_m: 50
+    power_curve:                                             # paper, (1), up to the rating; cut-in and cut-out assumed
+      [[3, 0.015], [4, 0.034], [5, 0.071], [6, 0.135], [7, 0.23], [8, 0.362], [9, 0.527], [10, 0.712], [11, 0.894], [11.7, 1], [25, 1]]
   wind_14: {<<: *wind, bus: 14}
   wind_16: {<<: *wind, bus: 16}
   battery:
@@ -67,7 +73,7 @@ devices:
     charge_efficiency: 0.95
     discharge_efficiency: 0.95
     soc_min: 0.1
-    soc_initial: 0.5
+    soc_initial: 0.5                                         # paper
     wear_cost_per_kwh: 0.01
     reactive_kvar: 100
     grid_forming: true

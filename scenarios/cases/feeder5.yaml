@@ -32,8 +32,9 @@ devices:
     soc_final: 0.142857
 
   # Inflexible demand: SimBench's profiles, with assumed peaks. The paper has no reactive power.
+  # The industry's peak and the wind's factors are set from the paper's import of 182 to 610 kW at 09:00.
   industry:
-    {kind: load, bus: 4, p_kw: {file: "builtin:profiles.csv", column: industrial, unit: pu, repeat: true, scale: 600}}
+    {kind: load, bus: 4, p_kw: {file: "builtin:profiles.csv", column: industrial, unit: pu, repeat: true, scale: 645}}
   offices:
     {kind: load, bus: 2, p_kw: {file: "builtin:profiles.csv", column: commercial, unit: pu, repeat: true, scale: 120}}
   households:
@@ -49,9 +50,13 @@ devices:
     capacity_kwh_per_k: 1.67               # from Table 5: the air under the roof
     internal_gain_kw: 4                    # assumed
     spread: 0                              # paper: all buildings are alike
-    setpoint_c: 20                         # paper, Table 4: 20 °C is wanted, 4 K more or 3 K less is allowed
+    deadband_k: 2                          # paper, Table 4: 1 K either way
+    # Table 4: 20 °C is wanted, and 4 K more or 3 K less is allowed. By (17) and (19) that holds only in certain
+    # hours, which are assumed: while the cars are there. Cooling begins an hour before.
+    setpoint_c: {default: 39, periods: [{from: "08:00", to: "19:00", value: 20}]}
     comfort_min_c: 17
-    comfort_max_c: 24
+    comfort_max_c: {default: 40, periods: [{from: "09:00", to: "19:00", value: 24}]}
+    initial_c: 24
     control: tscm                          # or dccm
   house_cooling:
     <<: *cooling
@@ -61,6 +66,8 @@ devices:
     resistance_k_per_kw: 4                 # assumed, like the next two
     capacity_kwh_per_k: 3
     internal_gain_kw: 0.3
+    setpoint_c: {default: 39, periods: [{from: "14:00", to: "08:00", value: 20}]}
+    comfort_max_c: {default: 40, periods: [{from: "15:00", to: "08:00", value: 24}]}
 
   van_1: &van                              # paper
     kind: ev
@@ -88,7 +95,7 @@ devices:
     departure: "07:00"
   cars_2: {<<: *cars, count: 2, capacity_kwh: 24, charge_kw: 7.2, arrival: "20:00", departure: "08:00"}
   cars_3: {<<: *cars, count: 2, capacity_kwh: 16, charge_kw: 3.3, arrival: "15:00", departure: "06:00"}
-uncertainty:                               # 4 × 3 equally likely scenarios: paper; their factors: assumed
+uncertainty:                               # 4 × 3 equally likely scenarios: paper; the sun's factors: assumed
   method: product
   sun:
     scenarios:
@@ -98,7 +105,7 @@ uncertainty:                               # 4 × 3 equally likely scenarios: pa
       - {probability: 0.25, factor: 1.3}
   wind:
     scenarios:
-      - {probability: 0.3333333333, factor: 0.5}
+      - {probability: 0.3333333333, factor: 0.12}
       - {probability: 0.3333333334, factor: 1.0}
-      - {probability: 0.3333333333, factor: 1.5}
+      - {probability: 0.3333333333, factor: 1.88}
 ems: {objective: losses, horizon: 24h, period: 1h, scenarios: 12, stop_at_end: true, group_above: 1}

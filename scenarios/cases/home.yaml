@@ -13,6 +13,8 @@ devices:
   house:
     kind: load
     p_kw: {file: "builtin:profiles.csv", column: household, unit: pu, repeat: true, scale: 20}   # SimBench; the scale is assumed
+    scale:                                 # gives the paper's 11, 29, 20 and 40 % to the day's quarters; 29 is the rest
+      {step: 6h, values: [0.653, 1.137, 0.733, 1.317]}
     shift: {down: 0.2, up: 0.5, span: 24h} # energy-neutral by the paper's (23); the shares are assumed
   pv:                                      # the rating is the paper's, the profile SimBench's
     {kind: pv, rated_kw: 6, available_kw: {file: "builtin:profiles.csv", column: pv, unit: pu, repeat: true, scale: 6}}

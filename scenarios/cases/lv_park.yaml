@@ -15,28 +15,38 @@ grid:
              1.50, 4.00, 2.00, 1.95, 0.60, 0.41, 0.35, 0.43, 1.17, 0.54, 0.30, 0.26]
   sell_per_kwh: *price                     # paper, (5)
 devices:
-  # The total demand is the paper's Table 7. Its split, the bids and the offers of reserve are assumed.
+  # The total demand is the paper's Table 7. Its split, the offers of reserve and the bids' shape are assumed.
+  # One factor (2.12, on the shares and against the prices) is set so that bids cut Table 4's 21.2 % with reserve from loads.
   homes:
     kind: bidding_load
     p_kw: &demand
       step: 1h
       values: [52, 50, 50, 51, 56, 63, 70, 75, 76, 80, 78, 74,
                72, 72, 76, 80, 85, 88, 90, 87, 78, 71, 65, 56]
-    scale: 0.6
+    scale: 0.5
     bids:
-      - {share: 0.05, price_per_kwh: 0.5}
-      - {share: 0.05, price_per_kwh: 1.0}
-      - {share: 0.10, price_per_kwh: 2.0}
+      - {share: 0.106, price_per_kwh: 0.24}
+      - {share: 0.106, price_per_kwh: 0.47}
+      - {share: 0.212, price_per_kwh: 0.94}
     reserve: {share: 0.15, price_per_kw_h: 0.1, call_per_kwh: 4}
   shops:
     kind: bidding_load
     p_kw: *demand
-    scale: 0.4
+    scale: 0.3
     bids:
-      - {share: 0.05, price_per_kwh: 0.75}
-      - {share: 0.05, price_per_kwh: 1.5}
-      - {share: 0.10, price_per_kwh: 3.0}
+      - {share: 0.106, price_per_kwh: 0.35}
+      - {share: 0.106, price_per_kwh: 0.71}
+      - {share: 0.212, price_per_kwh: 1.42}
     reserve: {share: 0.15, price_per_kw_h: 0.15, call_per_kwh: 6}
+  industry:                                # the third class of the paper's (6), (7) and (32)
+    kind: bidding_load
+    p_kw: *demand
+    scale: 0.2
+    bids:
+      - {share: 0.106, price_per_kwh: 0.47}
+      - {share: 0.106, price_per_kwh: 0.94}
+      - {share: 0.212, price_per_kwh: 1.65}
+    reserve: {share: 0.15, price_per_kw_h: 0.2, call_per_kwh: 8}
   microturbine:                            # paper, Table 2
     kind: generator
     p_min_kw: 6
@@ -83,6 +93,7 @@ devices:
     discharge_efficiency: 0.9
     soc_min: 0.033333
     soc_initial: 0.033333
+    emissions_kg_per_kwh: {co2: 0.010, so2: 0.0000002, nox: 0.000001}   # Table 2
     wear_cost_per_kwh: 0.38                # its bid in Table 2
   lot:
     kind: parking_lot

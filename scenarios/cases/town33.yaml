@@ -6,6 +6,9 @@ feeder: {slack_vm_pu: 1.03}
 devices:
   hospital: {kind: load, bus: 8, power_factor: 0.95, voll_per_kwh: 50, critical: true,
              p_kw: {file: "builtin:profiles.csv", column: commercial, unit: pu, repeat: true, scale: 100, add: 100}}
+  wind_4: &wind {power_curve: null}        # the default curve
+  wind_14: *wind
+  wind_16: *wind
   pv_18: {kind: pv, bus: 18, rated_kw: 400, tilt_deg: 20}
   pv_30: {kind: pv, bus: 30, rated_kw: 800, tilt_deg: 20}
   town_battery:

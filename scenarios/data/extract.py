@@ -41,23 +41,37 @@ def winter(folder: Path) -> pd.DataFrame:
 
 
 def campus_year(folder: Path) -> pd.DataFrame:
+    load = _load_year(folder, CAMPUS)
+    return pd.DataFrame({"campus": (load / load.max()).round(3)})
+
+
+def town_year(folder: Path) -> pd.DataFrame:
+    """On the scale of profiles.csv, so that a case is the same site with either file."""
+    table = pd.DataFrame({name: _load_year(folder, LOADS[name]) for name in ("feeder", "commercial")})
+    return (table / table[(table.index >= START) & (table.index < START + SPAN)].max()).round(3)
+
+
+def _load_year(folder: Path, parts: list[str]) -> pd.Series:
     table = pd.read_csv(folder / "LoadProfile.csv", sep=";")
-    load = table[[f"{p}_pload" for p in CAMPUS]].sum(axis=1)
+    load = table[[f"{p}_pload" for p in parts]].sum(axis=1)
     load.index = pd.to_datetime(table["time"], format="%d.%m.%Y %H:%M")
     # The source is on the German wall clock: drop autumn's second 02:00, and bridge spring's missing one.
     load = load[~load.index.duplicated()].asfreq("15min").interpolate()
     time = _year("15min")
     source = time.tz_localize(None) - (START.tz_localize(None) - SIMBENCH_START)
     source = source.where(source <= load.index[-1], source - pd.Timedelta(weeks=52))
-    load = load[source].set_axis(time)
-    return pd.DataFrame({"campus": (load / load.max()).round(3)})
+    return load[source].set_axis(time)
 
 
-def prices(export: Path) -> pd.DataFrame:
+def prices_year(export: Path) -> pd.DataFrame:
     table = pd.read_csv(export, sep=";", encoding="utf-8-sig", dtype=str)
-    text = _weeks(table, "Datum von", START.tz_localize(None)).filter(like="Deutschland/Luxemburg").squeeze()
+    text = table.filter(like="Deutschland/Luxemburg").squeeze()
     per_mwh = text.str.replace(".", "").str.replace(",", ".").astype(float)
-    return pd.DataFrame({"price_per_kwh": (per_mwh / 1000).round(5)})
+    per_mwh.index = pd.to_datetime(table["Datum von"], format="%d.%m.%Y %H:%M")
+    per_mwh = per_mwh[~per_mwh.index.duplicated()].asfreq("h").interpolate()
+    source = (time := _year("h")).tz_localize(None)
+    source = source.where(source <= per_mwh.index[-1], source - pd.Timedelta(weeks=52))
+    return pd.DataFrame({"price_per_kwh": (per_mwh[source].set_axis(time) / 1000).round(5)})
 
 
 def typical_years() -> dict[str, pd.DataFrame]:
@@ -119,18 +133,19 @@ def main() -> None:
         "smard",
         type=Path,
         nargs="?",
-        help="SMARD's hourly day-ahead prices of 2024, as German CSV; for prices.csv only",
+        help="SMARD's hourly day-ahead prices of 2024, as German CSV; for the prices only",
     )
     arguments = parser.parse_args()
     _write_weeks("profiles", profiles(arguments.simbench), "15min")
     _write_year("winter", winter(arguments.simbench))
     _write_year("campus_year", campus_year(arguments.simbench))
+    _write_year("town_year", town_year(arguments.simbench))
     if arguments.smard:
-        _write_weeks("prices", prices(arguments.smard), "h")
-    typical = typical_years()
-    for site, table in typical.items():
+        _write_year("prices_year", prices := prices_year(arguments.smard))
+        _write_weeks("prices", prices[(prices.index >= START) & (prices.index < START + SPAN)], "h")
+    for site, table in typical_years().items():
         _write_weeks(site, weather_weeks(table), "h")
-    _write_year("greensboro_year", weather_year(typical["greensboro"]))
+        _write_year(f"{site}_year", weather_year(table))
 
 
 if __name__ == "__main__":

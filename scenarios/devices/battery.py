@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from scenarios.devices.base import DeviceSpec, Sizes, require_order
+from scenarios.devices.base import DeviceSpec, Emissions, Sizes, require_order
 from scenarios.devices.reserve import ReserveOffer
 from scenarios.fields import Efficiency, Fraction, NonNegative
 
@@ -12,7 +12,7 @@ from scenarios.fields import Efficiency, Fraction, NonNegative
 class BatterySpec(DeviceSpec):
     """A battery. Power limits hold at the AC terminal."""
 
-    setpoint_keys = ("p_kw", "q_kvar", "reserve_kw")
+    setpoint_keys = ("p_kw", "q_kvar", "reserve_kw", "floor_kwh")
     size_keys = Sizes(kw="discharge_kw", kwh="capacity_kwh")
 
     kind: str = "battery"
@@ -38,6 +38,8 @@ class BatterySpec(DeviceSpec):
     """Share of the stored energy lost in a day."""
     wear_cost_per_kwh: NonNegative = 0.0
     """Per kWh delivered."""
+    emissions_kg_per_kwh: Emissions = Emissions()
+    """Of what it delivers, beside those of the energy that charged it."""
     charge_from_grid: bool = True
     """False: it charges at most what the site's sun and wind give at that moment, in an island too."""
     reactive_kvar: NonNegative | None = None

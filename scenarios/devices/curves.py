@@ -1,4 +1,4 @@
-"""Curves that are given by points: a heat pump's COP, and an engine's fuel."""
+"""Curves that are given by points: a heat pump's COP, an engine's fuel, and a wind turbine's output."""
 
 from itertools import pairwise
 from numbers import Real
@@ -52,6 +52,20 @@ def _checked_fuel_curve(points: Points) -> Points:
     return points
 
 
+def _checked_power_curve(points: Points) -> Points:
+    _require_rising(points, "the speed")
+    if np.min(points) < 0 or (most := max(share for _, share in points)) > 1 or not most:
+        raise ValueError("each point is m/s and the share of rated_kw, from 0 to 1; divide kW by the rating")
+    return points
+
+
+PowerCurve = Annotated[
+    Points,
+    BeforeValidator(
+        lambda value: _pairs(value, "[[3, 0], [12, 1], [25, 1]], each m/s and a share of rated_kw")
+    ),
+    AfterValidator(_checked_power_curve),
+]
 Cop = Annotated[Positive | Points, BeforeValidator(_cop_form), AfterValidator(_checked_cop)]
 FuelCurve = Annotated[
     Points,

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from scenarios.devices.curves import PowerCurve
 from scenarios.devices.load import scaled
 from scenarios.devices.renewable import RenewableSpec
 from scenarios.fields import Fraction, NonNegative, Positive
@@ -28,6 +29,8 @@ class WindSpec(RenewableSpec):
     """No output above this speed."""
     curve_exponent: Positive = 3.0
     """k: 3 for a cubic curve, 1 for a straight line."""
+    power_curve: PowerCurve | None = None
+    """Points of m/s and the share of `rated_kw`, in place of the four keys above. Outside them it gives nothing."""
     hub_height_m: Positive | None = None
     """By default the weather's wind speed is taken as the speed at the hub."""
     shear_exponent: Fraction = 1 / 7
@@ -47,6 +50,9 @@ class WindSpec(RenewableSpec):
         return {"wind_m_s": scaled(speed, Truth(np.full(len(speed.values), gain)))}
 
     def from_weather_kw(self, inputs: Mapping[str, Any]) -> Any:
+        if self.power_curve:
+            speeds, shares = zip(*self.power_curve, strict=True)
+            return self.rated_kw * np.interp(inputs["wind_m_s"], speeds, shares, left=0.0, right=0.0)
         speed, k = np.maximum(inputs["wind_m_s"], 0.0), self.curve_exponent
         share = (speed**k - self.cut_in_m_s**k) / (self.rated_m_s**k - self.cut_in_m_s**k)
         return self.rated_kw * share * (speed <= self.cut_out_m_s)

@@ -217,6 +217,8 @@ class Site:
     warnings: tuple[str, ...]
     faults: Mapping[str, Spans] = field(default_factory=dict)  # by line
     failure_seed: int | None = None  # of the generators' failures, where it is not `seed`
+    first_starts: Mapping[str, tuple[int, bool]] = field(default_factory=dict)
+    """By generator: a step, and whether its first start from then on fails. Otherwise that is drawn."""
 
     def values(self, owner: str, field: str) -> np.ndarray:
         return self.truths[series_key(owner, field)].values

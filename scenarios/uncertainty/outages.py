@@ -189,11 +189,12 @@ def draw_outages(
     *,
     at_least_one: bool = False,
     of: str = "outage",
+    quantile: float | None = None,
 ) -> list[tuple[int, int]]:
     """(first step, end step exclusive) of the outages that begin within `steps`. They may touch.
 
     They are drawn in continuous time and only then put on steps, so that the step does not change them.
-    `of` names the random streams.
+    `of` names the random streams. `quantile` places the first onset in its distribution, in place of a draw.
     """
     exposure = _exposure(hazard_per_h, step_s, steps)
     reach = probability_of_outage(hazard_per_h, step_s, steps) if at_least_one else 1.0
@@ -203,7 +204,8 @@ def draw_outages(
     onsets, durations = stream(seed, f"{of} onsets"), stream(seed, f"{of} durations")
     edges = np.arange(steps + 1.0)
     outages: list[tuple[int, int]] = []
-    due = -math.log1p(-onsets.random() * reach)  # the exposure at which the grid next fails
+    quantile = onsets.random() if quantile is None else quantile
+    due = -math.log1p(-quantile * reach)  # the exposure at which the grid next fails
     while due < exposure[-1]:
         step = int(np.searchsorted(exposure, due, side="right")) - 1
         onset = step + (due - exposure[step]) / (exposure[step + 1] - exposure[step])

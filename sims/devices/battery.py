@@ -1,4 +1,4 @@
-"""A battery. Setpoints: `p_kw`, `q_kvar` and `reserve_kw`; without them it is idle."""
+"""A battery. Setpoints: `p_kw`, `q_kvar`, `reserve_kw` and `floor_kwh`; without them it is idle."""
 
 import math
 from typing import Any
@@ -20,7 +20,8 @@ class Battery(Physics[BatterySpec]):
         return self.state["energy_kwh"] * (1 - lost), lost / rate_per_h if rate_per_h else self.step_h
 
     def setpoint_forms(self) -> dict[str, Form]:
-        return {"p_kw": NUMBER, "q_kvar": NUMBER} | ({"reserve_kw": AMOUNT} if self.spec.reserve else {})
+        held = {"reserve_kw": AMOUNT} if self.spec.reserve else {}
+        return {"p_kw": NUMBER, "q_kvar": NUMBER, "floor_kwh": AMOUNT, **held}
 
     def offer(self, step: Step) -> Offer:
         spec = self.spec
@@ -43,6 +44,9 @@ class Battery(Physics[BatterySpec]):
             left_kwh = usable_kwh * spec.discharge_efficiency + min(offer.p_kw, 0.0) * hours
             spare_kw = min(spec.discharge_kw + offer.p_kw, left_kwh * 3600 / required.sustain)
             offer.reserve_kw = reserve.held_kw(spec.reserve, step, spare_kw)
+        if "floor_kwh" in step.setpoint and not step.islanded:  # it binds the fast layer, not the setpoint
+            above_kw = max(idle_kwh - step.setpoint["floor_kwh"], 0.0) / hours * spec.discharge_efficiency
+            offer.steer_kw = min(max(low_kw + offer.reserve_kw, -above_kw), offer.p_kw), high_kw
         return offer
 
     def commit(self, step: Step, settled: Settled) -> Report:
@@ -52,6 +56,8 @@ class Battery(Physics[BatterySpec]):
         self.state = {"energy_kwh": clip(idle_kwh + cells_kw * hours, 0.0, spec.capacity_kwh)}
         wear = spec.wear_cost_per_kwh * max(-p_kw, 0.0) * self.step_h
         report = Report(step.setpoint.get("p_kw"), self.state["energy_kwh"], costs={"wear": wear})
+        if spec.emissions_kg_per_kwh.total:
+            report.emissions_kg = spec.emissions_kg_per_kwh.of(max(-p_kw, 0.0) * self.step_h)
         if spec.reserve:
             reserve.book(report, spec.reserve, self._offer, settled, self.step_h)
         return report

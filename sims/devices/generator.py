@@ -110,13 +110,20 @@ class Generator(Physics[GeneratorSpec]):
             self._starts = 1
             state.update(status="starting", held_until_s=now_s + spec.start_delay)
         if state["status"] == "starting" and now_s >= state["held_until_s"]:
-            # Keyed by the moment, so that every controller that starts it then has the same luck.
-            chance = spec.start_failure_probability
-            if chance and stream(self._seed, "start", self.name, int(now_s)).random() < chance:
+            if self._start_fails(state, now_s):
                 state.update(status="off", held_until_s=now_s + spec.retry_after, alarms=state["alarms"] + 1)
             else:
                 state.update(status="on", held_until_s=now_s + spec.min_up)
         return state
+
+    def _start_fails(self, state: dict[str, Any], now_s: float) -> bool:
+        first_step, fails = self.site.first_starts.get(self.name, (math.inf, False))
+        if now_s >= first_step * self.step_s and "tried" not in state:
+            state["tried"] = True
+            return fails
+        # Keyed by the moment, so that every controller that starts it then has the same luck.
+        chance = self.spec.start_failure_probability
+        return bool(chance) and stream(self._seed, "start", self.name, int(now_s)).random() < chance
 
     def commit(self, step: Step, settled: Settled) -> Report:
         spec, state = self.spec, self._next

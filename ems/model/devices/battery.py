@@ -25,6 +25,8 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
     energy_balance   E = k E_before + (η_c charge − discharge / η_d) Δt (k − 1) / ln k
     final_energy     E + missing ≥ soc_final × capacity, at the horizon
     above_floor      E = soc_min × capacity + usable − lacking, where a battery that lacks energy has none to use
+    keeps_reserve    E + below ≥ reserve_soc × capacity, under `fixed_reserve`
+    draws_on_reserve drawn ≥ below − below_before; both are paid for while the grid is there
     spare_power      discharge − charge + reserve ≤ discharge_kw
     spare_energy     reserve × sustain ≤ η_d (E − floor), at both ends of the interval
     """
@@ -70,6 +72,8 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         window.draw(self.name, block.charge_kw)
         window.draw(self.name, block.discharge_kw, -1.0)
         window.cost("wear", block.discharge_kw, spec.wear_cost_per_kwh * window.hours)
+        if kg_per_kwh := spec.emissions_kg_per_kwh.total:
+            window.emit(block.discharge_kw, kg_per_kwh * window.hours)
         refill = window.refill_per_kwh * window.hours
         window.cost(
             "refill", block.discharge_kw, refill / (spec.charge_efficiency * spec.discharge_efficiency)
@@ -90,6 +94,23 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         if spec.forming_rank():
             window.forming[self.name] = None
         self._hold_reserve()
+        self._keep_for_outages(initial_kwh)
+
+    def _keep_for_outages(self, initial_kwh: float) -> None:
+        window, block, spec = self.window, self.block, self.spec
+        self.kept_kwh = kept_kwh = min(window.beliefs.reserve_soc, spec.soc_max) * spec.capacity_kwh
+        if kept_kwh <= self.lowest_kwh:
+            return
+        block.below_kwh, block.drawn_kwh = window.variable(), window.variable()
+        block.keeps_reserve = window.equations(lambda n: block.energy_kwh[n] + block.below_kwh[n] >= kept_kwh)
+        below_kwh = max(kept_kwh - initial_kwh, 0.0)
+        block.draws_on_reserve = window.equations(
+            lambda n: block.drawn_kwh[n] >= block.below_kwh[n] - window.before(block.below_kwh, n, below_kwh)
+        )
+        # No bill is a reason to draw on it, though unserved load is; and to refill it later never pays.
+        window.penalty("fixed_reserve", block.drawn_kwh, window.forced_per_kwh)
+        waiting = window.setting.price_scale * window.hours * ~window.islanded
+        window.penalty("fixed_reserve", block.below_kwh, waiting, hedge=True)
 
     def _floor_kwh(self, initial_kwh: float, most_kwh: np.ndarray, kept: np.ndarray) -> Param | Formula:
         """By node, the energy that cannot be drawn: soc_min, less what the battery lacks of it, at most `most_kwh`."""
@@ -146,4 +167,6 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
             columns["q_kvar"] = values(self.block.q_kvar)
         if self.reserve:
             columns["reserve_kw"] = values(self.block.reserve_kw)
+        if self.kept_kwh > self.lowest_kwh:
+            columns["floor_kwh"] = np.full(len(nodes), self.kept_kwh)
         return rows(**columns)

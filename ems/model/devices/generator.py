@@ -157,12 +157,12 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         earlier = (
             lost(everywhere, self._whole_steps_s(self.measured["held_until_s"])) * starting * self.may_run
         )
-        # On an outage branch a start may fail, which counts as its expected share of the time to retry.
-        risk = spec.start_failure_probability * window.hypothetical
-        span_s = self.delay_s + min(spec.retry_after, spec.min_up) * (risk > 0)
-        nodes, starts = tree.lineage(everywhere, start_s, start_s - span_s)
-        ready_s, failing = start_s[starts] + self.delay_s, risk[nodes] * window.hypothetical[starts]
-        shares = (1 - failing) * lost(nodes, ready_s) + failing * lost(nodes, ready_s + spec.retry_after)
+        failed = np.isin(everywhere, [n for n, unit in tree.failed_starts.items() if unit == self.name])
+        again_s = self._whole_steps_s(spec.retry_after) + self.delay_s
+        nodes, starts = tree.lineage(everywhere, start_s, start_s - self.delay_s - again_s * failed)
+        shares = lost(
+            nodes, start_s[starts] + self.delay_s + again_s * (failed[nodes] & window.hypothetical[starts])
+        )
         shares *= self.may_run[nodes]
         return earlier, Weights(len(start_s), nodes[shares > 0], starts[shares > 0], shares[shares > 0])
 

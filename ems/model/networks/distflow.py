@@ -46,6 +46,7 @@ class DistFlow(FeederModel):
 
     has_losses = True
     sees_reactive_loss = False
+    updates_voltages = False
 
     def __init__(self, window: Window) -> None:
         super().__init__(window)
@@ -104,12 +105,16 @@ class DistFlow(FeederModel):
         for name in " ".join(names).split():
             self.block.add_component(name, pyo.Constraint(pyo.Any))
 
+    def within_band(self, squared: np.ndarray, slack_vm_pu: float) -> np.ndarray:
+        """An estimate of V²."""
+        return squared.clip(min(self.v_min_pu, slack_vm_pu) ** 2, max(self.v_max_pu, slack_vm_pu) ** 2)
+
     def _intervals(self, circuit: Circuit, cases: np.ndarray) -> Intervals:
         nodes, powers, feeder = self.live[cases], self.powers, radial(circuit.model, circuit.slack_node)
         slack_vm_pu, none = circuit.slack_vm_pu, np.zeros(powers.fixed[nodes].shape)
         forecast = feeder.flows(powers.fixed[nodes] + feeder.shunt_kva * slack_vm_pu**2, none)
         squared = feeder.squared_voltages(slack_vm_pu, feeder.drops(forecast, none))
-        squared = squared.clip(min(self.v_min_pu, slack_vm_pu) ** 2, max(self.v_max_pu, slack_vm_pu) ** 2)
+        squared = self.within_band(squared, slack_vm_pu)
         shunt_kva = squared * (feeder.shunt_kva if self.has_losses else 1j * feeder.shunt_kva.imag)
         group = Intervals(
             nodes.tolist(),
@@ -129,6 +134,8 @@ class DistFlow(FeederModel):
             low, high = group.low[:, j], group.high[:, j]
             corners = [p.real + 1j * q.imag for p in (low, high) for q in (low, high)]
             most_kva = np.max([self.loss_kva(group, j, corner) for corner in corners], axis=0)
+            if self.updates_voltages:  # the ranges must hold at any voltage that the update may find
+                most_kva *= squared[:, j] / self.within_band(np.zeros(1), slack_vm_pu)
             group.most_loss_kva[:, j] = most_kva = np.minimum(most_kva, ceiling_kva[:, j])
             rise, fall = _signed_parts(feeder.direction[j])
             group.low[:, feeder.parent[j]] += low + fall * most_kva
@@ -238,14 +245,14 @@ class DistFlow(FeederModel):
         loss_kva.flat[keys] = x[columns]
         return group.feeder.flows(drawn, loss_kva[group.nodes]), loss_kva[group.nodes]
 
+    def squared_voltages(self, group: Intervals, x: np.ndarray) -> np.ndarray:
+        return group.feeder.squared_voltages(group.slack_vm_pu, group.feeder.drops(*self._solved(group, x)))
+
     def voltages_pu(self, x: np.ndarray) -> np.ndarray:
         squared = np.zeros(self.powers.fixed.shape)
         for group in self.groups:
-            drops = group.feeder.drops(*self._solved(group, x))
             own = [group.feeder.slack, *group.feeder.order]
-            squared[np.ix_(group.nodes, own)] = group.feeder.squared_voltages(group.slack_vm_pu, drops)[
-                :, own
-            ]
+            squared[np.ix_(group.nodes, own)] = self.squared_voltages(group, x)[:, own]
         return np.sqrt(squared.clip(min=0.0))[:, self.feeder.admittance.node_of_bus]
 
     def invented_kw(self, x: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 from ems.model.networks.distflow import DistFlow, Intervals
 from ems.solving.symbols import Expression
@@ -15,16 +16,42 @@ class Piecewise(DistFlow):
     magnitude     |P| = P₀ + Σ Δ_k,   0 ≤ Δ_k ≤ w,   P² ≈ P₀² + Σ (2 P₀ + (2k − 1) w) Δ_k
     rating        ℓ ≤ rating²
 
+    V is first that of the forecast's lossless flow, and is updated once, to that of the relaxed plan.
     The segments span only what that branch can carry in that interval. Nothing but the cost of losses fills them
     in order, so where wasting power pays the model invents losses.
     """
 
-    sees_reactive_loss = True
+    sees_reactive_loss = updates_voltages = True
 
     def declare(self) -> None:
         for name in ("segment", "forward", "backward"):
             self.block.add_component(name, pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals))
         self.constraints("magnitude branch_loss")
+        self.updated = False
+
+    def refine(self, x: np.ndarray, final: bool, progress: float) -> bool:
+        """Each `branch_loss` is replaced by one in which the loss has the factor V² / its first estimate."""
+        if self.updated or not len(self.block.branch_loss):
+            return False
+        self.updated, program, factors = True, self.compiled.program, np.ones(self.powers.fixed.shape)
+        for group in self.groups:
+            feeder, own = group.feeder, np.ix_(group.nodes, group.feeder.order)
+            squared = self.within_band(self.squared_voltages(group, x), group.slack_vm_pu)
+            first, group.loss_per_kva2 = (
+                group.loss_per_kva2,
+                np.abs(feeder.impedance) * feeder.ratio_after / squared,
+            )
+            factors[own] = np.divide(first, group.loss_per_kva2, out=np.ones(first.shape), where=first > 0)[
+                :, feeder.order
+            ]
+        keys, columns = program.locate(self.block.loss_kva)
+        scale, rows = np.ones(program.size), program.rows(self.block.branch_loss)
+        scale[columns] = factors.flat[keys]
+        program.add_rows(
+            program.matrix()[rows] @ sparse.diags_array(scale), program.row_low[rows], program.row_high[rows]
+        )
+        program.drop_rows(rows)
+        return True
 
     def branch(self, group: Intervals, k: int, j: int) -> tuple[Expression, Expression, Expression]:
         n, low, high = group.nodes[k], complex(group.low[k, j]), complex(group.high[k, j])

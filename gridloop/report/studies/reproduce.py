@@ -8,7 +8,7 @@ import pandas as pd
 from gridloop.report import plots
 from gridloop.report.colours import ALARM, BLUE, GREY, RULE
 from gridloop.report.listing import Column, listing, yes_no
-from gridloop.report.page import Chart, Contents, Json, Parts, Tile, amount, counted
+from gridloop.report.page import Chart, Contents, Json, Parts, Tile, amount
 from gridloop.report.reading import needed
 from gridloop.results import Result
 
@@ -16,9 +16,13 @@ _PERCENT = r"[(\[](?:[^()]*, )?%[^)\]]*[)\]]"
 
 
 def contents(result: Result) -> Contents:
-    rows = needed(result, "reproduction", ["paper", "finding", "published", "ours", "note"], ["agrees"])
+    labels = ["paper", "finding", "published", "ours", "note"]
+    scored = "kind" in needed(result, "reproduction", labels, ["agrees"])  # earlier releases have no kinds
+    rows = needed(result, "reproduction", labels + ["kind", "assumptions"] * scored, ["agrees"])
+    tests = rows[(rows["kind"] != "construction") & (rows["assumptions"] == "paper")] if scored else rows
     columns: list[Column] = [
         ("finding", "Finding", None),
+        *[("assumptions", "Assumptions", None), ("kind", "Kind", None)] * scored,
         ("published", "Published", _figure),
         ("ours", "Ours", _figure),
         ("agrees", "Holds", yes_no),
@@ -29,16 +33,23 @@ def contents(result: Result) -> Contents:
     for paper, own in rows.groupby("paper", sort=False):
         authors = (result.summary.get("papers") or {}).get(paper, {}).get("authors", "")
         tiles.append(
-            Tile(
-                paper, f"{int(own['agrees'].sum())} of {len(own)}", "hold", re.sub(",.*", " et al.", authors)
-            )
+            Tile(paper, _held(tests[tests["paper"] == paper]), "hold", re.sub(",.*", " et al.", authors))
         )
         parts[paper] = partial(_percentages, paper, own)
         parts[f"{paper}_findings"] = partial(listing, f"{paper}: all findings", authors, own, columns)
-    held = int(rows["agrees"].sum())
-    answer = f"Of {counted(len(rows), 'published finding')}, {held} {'holds' if held == 1 else 'hold'} here."
-    answer += " The notes say why the others do not." * (held < len(rows))
+    answer = f"{_held(rows)} published findings hold here."
+    if scored:
+        size, direction = (_held(tests[tests["kind"] == kind]) for kind in ("size", "direction"))
+        answer = (
+            f"Under the papers' own assumptions, {size} findings hold in size and {direction} in direction. "
+        )
+        answer += "Those that hold by construction are listed, and not counted."
+    answer += " The notes say why the others do not hold." * (not rows["agrees"].all())
     return Contents("Published studies, repeated", answer, tiles, parts)
+
+
+def _held(rows: pd.DataFrame) -> str:
+    return f"{int(rows['agrees'].sum())} of {len(rows)}"
 
 
 def _figure(text: str) -> str:

@@ -20,9 +20,7 @@ _MOST_SCENARIOS = 30
 def contents(result: Result) -> Contents:
     get, currency, plan = result.summary.get, currency_of(result), _Plan(result)
     branches = int(figure_of(result, "outage_branches") or 0)
-    answer = (
-        f"The plan for {amount(plan.hours)} h has an expected cost of {amount(get('cost'), 2)} {currency}, "
-    )
+    answer = f"The plan for {amount(plan.hours)} h is expected to cost at least {amount(get('cost'), 2)} {currency}, "
     answer += f"over {counted(plan.scenarios, 'scenario')}"
     answer += f" and {counted(branches, 'possible outage')}." if branches else "."
     if slacks := get("slacks"):
@@ -30,7 +28,7 @@ def contents(result: Result) -> Contents:
     gap = figure_of(result, "gap")
     status = str(get("status")).replace("_", " ") + ("" if gap is None else f", gap {amount(100 * gap)} %")
     tiles = [
-        Tile("Expected cost", amount(get("cost"), 2), currency),
+        Tile("Expected cost", amount(get("cost"), 2), currency, "a lower bound: scenarios know their future"),
         Tile("Expected unserved energy", amount(get("unserved_kwh")), "kWh"),
         *([Tile("Expected losses", amount(get("loss_kwh")), "kWh")] if get("network") else []),
         *([Tile("Expected emissions", amount(get("emissions_kg")), "kg")] if get("emissions_kg") else []),

@@ -9,13 +9,14 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
 from gridloop.folder import Folder
 from gridloop.progress import Report
 from gridloop.results import Result
+from gridloop.studies.reproduce.finding import Assumptions, Kind, score
 from gridloop.studies.reproduce.trials import input_warnings
 from gridloop.studies.runner import Study, conduct
 from gridloop.studies.runner.jobs import Job, Key
@@ -78,6 +79,7 @@ class _Reproduction(Study):
                 "authors": PAPERS[paper],
                 "findings": len(found),
                 "agree": sum(row["agrees"] for row in found),
+                "score": score(found),
                 "seconds": rows[paper,]["seconds"],
             }
         warnings = (row["warning"] for own in self.side_rows(folder, "warnings").values() for row in own)
@@ -89,5 +91,6 @@ def _find(paper: str, outcome: Outcome) -> None:
     with input_warnings() as warnings:
         found = list(import_module(f"{__name__}.{paper}").findings())
     outcome.row["seconds"] = perf_counter() - began
+    found.sort(key=lambda own: (get_args(Assumptions).index(own.assumptions), get_args(Kind).index(own.kind)))
     outcome.tables["journal_findings"] = [asdict(own) | {"agrees": int(own.agrees)} for own in found]
     outcome.tables["warnings"] = [{"warning": warning} for warning in dict.fromkeys(warnings)]

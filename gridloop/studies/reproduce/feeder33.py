@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ems.planning.problem import Plan
-from gridloop.studies.reproduce.finding import Finding, saving_pct
-from gridloop.studies.reproduce.trials import closed_day, day_ahead, expected_kwh
+from gridloop.studies.reproduce.equations import first_stage_modes
+from gridloop.studies.reproduce.finding import Assumptions, Finding, of_size, saving_pct
+from gridloop.studies.reproduce.trials import closed_loop, day_ahead, expected_kwh
 from gridloop.summary import profit
 from scenarios.site import GRID
 
@@ -22,7 +23,28 @@ _PUBLISHED: dict[Variant, float] = {
     (1, True): 627.37,
     (2, True): 966.62,
 }
-_RESOLUTION_PCT = 0.02  # twice the gap that the plans are solved to
+_GAP = 5e-4
+_AS_PUBLISHED: dict[str, Any] = {
+    **{
+        f"devices.{name}.{key}": value
+        for name in TURBINES
+        for key, value in (("start_delay", "0s"), ("start_failure_probability", 0))
+    },
+    **{
+        f"devices.{name}.{way}_efficiency": 1
+        for name in ("battery", "cars")
+        for way in ("charge", "discharge")
+    },
+}
+_EQUATIONS = (
+    first_stage_modes("battery", 5.0),
+    first_stage_modes("cars"),
+)  # it gives no least power for the cars
+_READINESS = {
+    "battery": "keeps the battery fuller (mean kWh)",
+    "cars": "keeps the cars fuller (mean kWh above their least)",
+    "turbines": "raises the microturbines' output (kWh)",
+}
 
 
 def variant(case: int, shifting: bool) -> dict[str, Any]:
@@ -35,30 +57,27 @@ class Outcome:
     """The expectations of one day-ahead plan."""
 
     money: float  # the paper's objective, which has no term for unserved load
-    cost: float
-    unserved_kwh: float
-    at_onset_kwh: float  # of that, in the first interval of an outage
-    islanded_kwh: float  # the demand during outages
+    unserved_pct: float  # of the demand during outages
     shiftable_pct: float  # of the day's demand
     prices: tuple[float, float]  # the mean buying price that load is moved from, and to
+    readiness: dict[str, float]
 
 
-def plan_outcome(overrides: dict[str, Any]) -> Outcome:
-    plan = day_ahead(PAPER, overrides | {"ems.mip_gap": 1e-4})
+def plan_outcome(overrides: dict[str, Any], as_published: bool = True) -> Outcome:
+    own, equations = (_AS_PUBLISHED, _EQUATIONS) if as_published else ({}, ())
+    plan = day_ahead(PAPER, own | {"ems.mip_gap": _GAP} | overrides, *equations)
     window, costs = plan.problem.window, plan.accounts()
     demands = {demand.owner: demand for demand in window.demands}
     demand_kw = sum(demand.p_kw for demand in demands.values())
     shifts = {name: getattr(window.setting.devices[name], "shift", None) for name in demands}
     movable_kw = sum(shift.down * demands[name].p_kw for name, shift in shifts.items() if shift)
-    at_onset = np.isin(window.nodes, [branch[0] for branch in window.tree.branches])
+    unserved_kwh = costs.get("unserved", 0.0) / demands[SHIFTABLE[0]].voll_per_kwh  # all loads have one value
     return Outcome(
         -profit(costs),
-        sum(costs.values()),
-        costs.get("unserved", 0.0) / demands[SHIFTABLE[0]].voll_per_kwh,  # all loads have one value
-        expected_kwh(plan, plan.shed_kw * at_onset),
-        expected_kwh(plan, demand_kw * window.islanded),
+        100 * unserved_kwh / (expected_kwh(plan, demand_kw * window.islanded) or np.inf),
         100 * expected_kwh(plan, movable_kw + 0 * demand_kw) / expected_kwh(plan, demand_kw),
         _prices(plan),
+        _readiness(plan),
     )
 
 
@@ -71,107 +90,88 @@ def _prices(plan: Plan) -> tuple[float, float]:
     return away, to
 
 
+def _readiness(plan: Plan) -> dict[str, float]:
+    """The stores' means are those of the hours with a grid."""
+    blocks, connected = plan.problem.blocks, 1.0 * ~plan.problem.window.islanded
+    spare_kwh = sum(plan.values(part.spare_kwh) for group in blocks["cars"].parts for part, _ in group)
+    hours = expected_kwh(plan, connected)
+    return {
+        "battery": expected_kwh(plan, plan.values(blocks["battery"].block.energy_kwh) * connected) / hours,
+        "cars": expected_kwh(plan, spare_kwh * connected) / hours,
+        "turbines": -sum(expected_kwh(plan, plan.device_kw(name)) for name in TURBINES),
+    }
+
+
 def findings() -> Iterator[Finding]:
     plans = {key: plan_outcome(variant(*key)) for key in _PUBLISHED}
-    yield from _islanding(plans)
+    yield from _islanding(plans[1, False], plans[2, False], "Planning for islanding", "paper")
     yield from _response(plans)
-    yield from _closed_loops()
-
-
-def _islanding(plans: dict[Variant, Outcome]) -> Iterator[Finding]:
-    for shifting in (False, True):
-        blind, wary = plans[1, shifting], plans[2, shifting]
-        rise = -saving_pct(blind.money, wary.money)
-        yield Finding(
-            PAPER,
-            f"Planning for islanding costs more, {'with' if shifting else 'without'} DR (%)",
-            round(-saving_pct(_PUBLISHED[1, shifting], _PUBLISHED[2, shifting]), 2),
-            round(rise, 2),
-            rise > _RESOLUTION_PCT,
-            f"Expected money: {wary.money:.2f} against {blind.money:.2f} EUR; {wary.cost:.2f} with unserved load at "
-            "its value. Only the direction is judged, as the size follows from the assumed hazard and prices.",
-        )
-    wary = plans[2, True]
-    yield Finding(
-        PAPER,
-        "The microgrid feeds its loads in an island (unserved, % of the demand in outages)",
-        0,
-        round(100 * wary.unserved_kwh / wary.islanded_kwh, 2),
-        wary.unserved_kwh < 1e-3 * wary.islanded_kwh,
-        f"The plan expects {wary.unserved_kwh:.1f} kWh unserved ({plans[2, False].unserved_kwh:.1f} without DR), "
-        f"{wary.at_onset_kwh:.1f} of them in the 15 min that a turbine is assumed to take to start. "
-        "The paper's model cannot shed load, and its turbines start at once.",
+    blind, wary = (plan_outcome(variant(case, False), as_published=False) for case in (1, 2))
+    yield from _islanding(blind, wary, "With start delays, failed starts and losses, it", "ours")
+    blind_cost, wary_cost = (closed_loop(PAPER, variant(case, False))["adjusted_cost"] for case in (1, 2))
+    yield of_size(
+        "In closed loop, on a day without an outage, it costs more by (%)",
+        -saving_pct(_PUBLISHED[1, False], _PUBLISHED[2, False]),
+        -saving_pct(blind_cost, wary_cost),
+        f"Adjusted cost without DR: {wary_cost:.2f} against {blind_cost:.2f} EUR.",
+        "ours",
     )
+
+
+def _islanding(blind: Outcome, wary: Outcome, subject: str, assumptions: Assumptions) -> Iterator[Finding]:
+    yield of_size(
+        f"{subject} costs more, without DR, by (%)",
+        -saving_pct(_PUBLISHED[1, False], _PUBLISHED[2, False]),
+        -saving_pct(blind.money, wary.money),
+        f"Expected money: {wary.money:.2f} against {blind.money:.2f} EUR. The hazard and the prices are assumed.",
+        assumptions,
+    )
+    yield Finding(
+        f"{subject} feeds all loads in an island (unserved, % of the demand in outages)",
+        0,
+        round(wary.unserved_pct, 2) + 0.0,
+        wary.unserved_pct < 0.1,
+        "The paper's model cannot shed load. Ours sheds while a turbine starts, or where that is cheaper.",
+        "direction",
+        assumptions,
+    )
+    for key, claim in _READINESS.items():
+        before, after = blind.readiness[key], wary.readiness[key]
+        yield Finding(
+            f"{subject} {claim}",
+            "higher",
+            f"{after:.0f} against {before:.0f}",
+            after > 1.01 * before,
+            "Judged at 1 %. The stores can give 152 kW and the turbines 2,000 kW, so the turbines carry an island.",
+            "construction" if key == "turbines" else "direction",
+            assumptions,
+        )
 
 
 def _response(plans: dict[Variant, Outcome]) -> Iterator[Finding]:
     published = {case: saving_pct(_PUBLISHED[case, False], _PUBLISHED[case, True]) for case in (1, 2)}
-    ours = {case: saving_pct(plans[case, False].cost, plans[case, True].cost) for case in (1, 2)}
-    for case, label in ((1, "ignored"), (2, "planned for")):
-        before, after = plans[case, False], plans[case, True]
-        yield Finding(
-            PAPER,
-            f"DR cuts the cost when islanding is {label} (%)",
-            round(published[case], 2),
-            round(ours[case], 2),
-            ours[case] > _RESOLUTION_PCT,
-            f"Expected cost: {after.cost:.2f} against {before.cost:.2f} EUR. In money alone it saves "
-            f"{saving_pct(before.money, after.money):.2f} %.",
-        )
-    yield Finding(
-        PAPER,
-        "DR saves as much as published when islanding is ignored (%)",
-        round(published[1], 2),
-        round(ours[1], 2),
-        abs(ours[1] / published[1] - 1) < 0.25,
-        f"Judged within a quarter. With the assumed share, {plans[1, True].shiftable_pct:.1f} % of the feeder's "
-        "demand can move. The paper gives neither its share nor its loads.",
+    ours = {case: saving_pct(plans[case, False].money, plans[case, True].money) for case in (1, 2)}
+    yield of_size(
+        "With islanding ignored, DR cuts the cost by (%)",
+        published[1],
+        ours[1],
+        f"With the assumed share, {plans[1, True].shiftable_pct:.1f} % of the feeder's demand can move. "
+        "The paper gives neither its share nor its loads.",
     )
     yield Finding(
-        PAPER,
         "DR saves much less once islanding is planned for (case 2's saving over case 1's)",
         round(published[2] / published[1], 3),
         round(ours[2] / ours[1], 3),
         ours[2] < ours[1] / 2,
-        "Judged at one half. Here an outage is rare, so loads still follow the price on most days; and in an island, "
-        "load that can wait need not be shed.",
+        "Judged at one half. Here an outage is rare, so loads still follow the price on most days.",
+        "direction",
     )
-    for case in (1, 2):
-        away, to = plans[case, True].prices
-        yield Finding(
-            PAPER,
-            f"Load moves from dear hours to cheap ones, case {case} (EUR/kWh)",
-            "dear to cheap",
-            f"{away:.3f} to {to:.3f}",
-            away > to,
-            "Mean buying prices, weighted by the energy moved.",
-        )
-
-
-def _closed_loops() -> Iterator[Finding]:
-    """The same day, on which no outage comes, under an EMS that ignores islanding and one that expects it."""
-    blind, wary = (closed_day(PAPER, variant(case, False)) for case in (1, 2))
-    costs = [day.summary["adjusted_cost"] for day in (blind, wary)]
+    away, to = plans[1, True].prices
     yield Finding(
-        PAPER,
-        "Planning for islanding costs more in closed loop, on a day without an outage (%)",
-        round(-saving_pct(_PUBLISHED[1, False], _PUBLISHED[2, False]), 2),
-        round(-saving_pct(*costs), 2),
-        costs[1] > costs[0],
-        f"Adjusted cost without DR: {costs[1]:.2f} against {costs[0]:.2f} EUR. The published figure is a plan's.",
+        "Load moves from dear hours to cheap ones, and that cuts the cost (EUR/kWh)",
+        "dear to cheap",
+        f"{away:.3f} to {to:.3f}",
+        away > to and ours[1] > 0,
+        "Mean buying prices, weighted by the energy moved. A plan that may shift load cannot cost more.",
+        "construction",
     )
-    for claim, names, column, factor in (
-        ("keeps the battery fuller (mean kWh)", ("battery",), "energy_kwh", 1.0),
-        ("keeps the cars fuller (mean kWh)", ("cars",), "energy_kwh", 1.0),
-        ("raises the microturbines' output (kWh)", TURBINES, "p_kw", -blind.summary["hours"]),
-    ):
-        before, after = (factor * day.mean(names, column) for day in (blind, wary))
-        yield Finding(
-            PAPER,
-            f"Planning for islanding {claim}",
-            "higher",
-            f"{after:.0f} against {before:.0f}",
-            after > 1.01 * before,
-            "In closed loop, on a day without an outage; judged at 1 %. The stores can give 152 kW and the "
-            "turbines 2,000 kW, so running a turbine is the main way to prepare.",
-        )

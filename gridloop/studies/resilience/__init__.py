@@ -6,6 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridloop.folder import Folder
@@ -20,10 +21,13 @@ from gridloop.studies.resilience.draws import (
     outage_probabilities,
     random_draws,
 )
+from gridloop.studies.resilience.frontier import Contender, contenders, frontier
 from gridloop.studies.resilience.places import by_place
 from gridloop.studies.resilience.statistics import Design, statistics
 from gridloop.studies.resilience.survival import by_month_and_hour, fuel_lasts, survival_curves
+from gridloop.studies.resilience.tasks import LOSS_KWH
 from gridloop.studies.runner import Study, conduct
+from gridloop.studies.runner.axes import Vary
 from gridloop.studies.runner.entrants import Choices, enter, labelled, pack_site
 from gridloop.studies.runner.intervals import LEVEL
 from gridloop.studies.runner.jobs import Job
@@ -39,6 +43,7 @@ from scenarios.site.span import Span, seconds_of
 
 _RUNS = 100
 _FEW_DAYS = 10
+_FEW_RUNS = 3
 
 
 def resilience(
@@ -52,6 +57,9 @@ def resilience(
     every_line: str | None = None,
     at: str | None = None,
     over: str | None = None,
+    stratify: bool = False,
+    outages_only: bool = False,
+    vary: Vary = (),
     workers: int | None = None,
     scheduler: str | None = None,
     seed: int | None = None,
@@ -71,18 +79,23 @@ def resilience(
         every_line: In place of random draws, take each line out in turn for this long, and rank them by harm.
         at: When those faults begin; by default so that they cover the run's highest demand.
         over: Take the days, or the onsets of `every_hour`, from this long a span after `time.start`, such as "365d".
+        stratify: Spread each day's onsets evenly, and draw failed starts more often. Runs then have weights.
+        outages_only: Stop each run as its last outage ends. That is quicker, and gives the losses alone.
+        vary: Further controllers, each under one setting: `{"fixed_reserve:ems.reserve_soc": [0.2, 0.4]}`.
         workers: Local processes; one for each core by default. With 1, all runs in this process.
         scheduler: The address of a Dask scheduler, in place of local processes.
         resume: Keep what `out` has finished, try its failures again, and add what is missing.
 
     The other arguments are those of `gridloop.run`.
     """
-    site, choices = load_site(case, overrides, seed=seed), labelled(controllers)
+    site, choices = load_site(case, overrides, seed=seed), contenders(labelled(controllers), vary)
     if site.setting.off_grid and (every_hour or not (every_line or site.setting.case.outages.random_faults)):
         advice = "is false, so there is no grid to lose; `run` and `compare` give unserved load and fuel"
         raise InputError([Fault("grid.connected", advice)])
     if every_hour and every_line:
         raise InputError("--every-hour and --every-line are two studies; give one of them")
+    if every_line and outages_only:
+        raise InputError("--every-line ranks the lines by a whole run's cost, so it takes no --outages-only")
     if at is not None and every_line is None:
         raise InputError("--at is the moment of the faults of --every-line; give that too, or leave it out")
     if over is not None and every_line:
@@ -94,9 +107,11 @@ def resilience(
         check_count("runs", runs := _RUNS if runs is None else runs)
         check_count("draws per day", draws_per_day)
         mode, span = "outage_days" if outage_days else "random", Span.of(site, over_s, "--over")
-        draws = random_draws(span, runs, draws_per_day, outage_days)
-    elif runs is not None or outage_days or draws_per_day != 1:
-        raise InputError(f"{flag} draws nothing; leave out --runs, --outage-days and --draws-per-day")
+        draws = random_draws(span, runs, draws_per_day, outage_days, stratify)
+    elif runs is not None or outage_days or draws_per_day != 1 or stratify:
+        raise InputError(
+            f"{flag} draws nothing; leave out --runs, --outage-days, --draws-per-day and --stratify"
+        )
     else:
         settings["outage_hours"] = (length_s := seconds_of(flag, duration, "3h or 90min")) / 3600
         if every_line:
@@ -106,6 +121,10 @@ def resilience(
             site, draws = hourly_draws(site, length_s, over_s)
         span = Span.of(site, None)
     settings = {"mode": mode, "controllers": list(choices), "draws_per_day": int(draws_per_day), **settings}
+    # A folder without them, as from an earlier release, can still be resumed.
+    settings |= {
+        name: True for name, given in (("stratify", stratify), ("outages_only", outages_only)) if given
+    }
     study = _Resilience(span, draws, choices, settings, scheduler is not None)
     return conduct(
         study, source=case, workers=workers, scheduler=scheduler, out=out, resume=resume, progress=progress
@@ -120,21 +139,30 @@ class _Resilience(Study):
         self,
         span: Span,
         draws: Sequence[Draw],
-        choices: Mapping[str, Any],
+        choices: Mapping[str, Contender],
         settings: Mapping[str, Any],
         with_code: bool,
     ) -> None:
         self.span, self.draws, self.with_code, setting = span, draws, with_code, span.first.setting
         self.case, self.settings, self.extent = setting.case, settings, {"runs": len(draws)}
-        self.entrants = enter(span.first, choices, with_code=with_code)
+        self.contenders, self.entrants = choices, []
+        for label, contender in choices.items():
+            site = contender.site(span.first)
+            site = _with_lines(site) if settings["mode"] == "every_line" else site
+            own = span if contender.key is None else Span(site, span.starts_s, span.whole)
+            self.entrants += [
+                (entrant, own) for entrant in enter(site, {label: contender.choice}, with_code=with_code)
+            ]
         self.keys, self.columns = all_keys(choices, draws), journal.columns(setting)[1]
 
     def jobs(self, wanted: Collection[Any]) -> Iterator[Job]:
         for _, group in groupby(self.draws, lambda draw: draw.day):
-            site = self.span.site((own := list(group))[0].date)
-            packed = pack_site(site, with_code=self.with_code)
-            for entrant in self.entrants:
-                yield from Day(entrant, site.setting, packed, own, wanted).jobs()
+            own = list(group)
+            whole = not (own[0].alone or self.settings.get("outages_only"))
+            for entrant, span in self.entrants:
+                site = span.site(own[0].date)
+                packed = pack_site(site, with_code=self.with_code)
+                yield from Day(entrant, site.setting, packed, own, wanted, whole).jobs()
 
     def conclude(self, folder: Folder, rows: Mapping[Any, Row]) -> dict[str, Any]:
         site, draws, probabilities = self.span.whole, self.draws, outage_probabilities(self.span)
@@ -147,14 +175,23 @@ class _Resilience(Study):
             risk.confidence if risk else 0.95,
             clock.step_h,
             by_luck,
+            self.settings.get("outages_only", False),
         )
         runs, days = journal.tables(self.span, self.settings["controllers"], draws, rows)
         curves = survival_curves(runs, design)
-        folder.append({"runs": runs, "days": days, **statistics(runs, days, design), "survival": curves})
+        estimates = statistics(runs, days, design)
+        folder.append({"runs": runs, "days": days, **estimates, "survival": curves})
+        if any(contender.key for contender in self.contenders.values()):
+            folder.append({"frontier": frontier(self.contenders, **estimates)})
         folder.append(by_place(setting, runs, days, folder.table("journal_buses"), design))
         if draws[0].alone:
             folder.append({"survival_by_onset": by_month_and_hour(runs)})
-        warnings = [*site.warnings, *_on_draws(self.span.first, design, draws), *_on_failures(runs, days)]
+        warnings = [
+            *site.warnings,
+            *_on_draws(self.span.first, design, draws),
+            *_on_failures(runs, days),
+            *_on_rare_losses(runs, design),
+        ]
         return {
             **about(self.span.first),
             "days": draws[-1].day + 1,
@@ -200,6 +237,20 @@ def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
     elif days < min(_FEW_DAYS, len(draws)):
         notes.append(f"the runs share only {days} of the {_FEW_DAYS} days that a sound interval needs")
     return notes
+
+
+def _on_rare_losses(runs: pd.DataFrame, design: Design) -> list[str]:
+    names = []
+    for label, own in runs[runs.status == "ok"].groupby("controller", sort=False) if design.is_drawn else ():
+        kwh = np.sort(own.unserved_kwh.to_numpy(float) * design.weights(own))
+        if kwh[-1] > LOSS_KWH and len(kwh) > 2 * _FEW_RUNS and kwh[-_FEW_RUNS:].sum() > kwh.sum() / 2:
+            names.append(str(label))
+    advice = (
+        "larger ones may not have been drawn, and the interval be too short; use --stratify and more days"
+    )
+    return [
+        f"under {', '.join(names)}, {_FEW_RUNS} runs lose over half of all that is lost, so {advice}"
+    ] * bool(names)
 
 
 def _on_notes(notes: pd.DataFrame) -> list[str]:

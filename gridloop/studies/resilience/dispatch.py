@@ -36,6 +36,7 @@ class Day:
     packed: bytes  # the site
     draws: Sequence[Draw]
     wanted: Collection[tuple[object, ...]]
+    whole: bool  # a run goes on after its last outage
 
     def jobs(self) -> Iterator[Job]:
         runs = [draw for draw in self.draws if self._key("run", draw.run) in self.wanted]
@@ -72,5 +73,5 @@ class Day:
             step = fork if fork in saved else max((step for step in saved if step < fork), default=0)
             yield Job(
                 self._key("run", draw.run),
-                partial(outage_run, self.entrant, self.packed, draw, saved.get(step)),
+                partial(outage_run, self.entrant, self.packed, draw, saved.get(step), self.whole),
             )

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from gridloop.studies.resilience.strata import Strata
 from scenarios.errors import Fault, InputError
 from scenarios.fields import HOUR_S, Moment, format_duration
 from scenarios.site import Site, Spans
@@ -30,6 +31,9 @@ class Draw:
     date: int = 0  # which day of the span it is
     failure_seed: int | None = None
     """For one onset of many in a long run. It has its own luck with generators, and its outage `alone` counts."""
+    first_starts: Mapping[str, bool] = field(default_factory=dict)
+    """By generator, whether its first start from the onset on fails; where strata decide that."""
+    weight: float = 1.0
 
     @property
     def alone(self) -> bool:
@@ -62,10 +66,13 @@ def outage_probabilities(span: Span) -> np.ndarray:
     )
 
 
-def random_draws(span: Span, runs: int, per_day: int, at_least_one: bool) -> list[Draw]:
+def random_draws(
+    span: Span, runs: int, per_day: int, at_least_one: bool, stratify: bool = False
+) -> list[Draw]:
     """With `at_least_one`, a date less likely than the worst to have an outage gets one that much less often.
 
-    So all runs have the same weight, and those with an outage fall on each date as real outages do.
+    So those with an outage fall on each date as real outages do. With `stratify`, a day's onsets are spread evenly
+    over their distribution, and failed starts come more often than they really do, which the weights undo.
     """
     outages = span.first.setting.case.outages
     seed = span.first.seed
@@ -81,15 +88,24 @@ def random_draws(span: Span, runs: int, per_day: int, at_least_one: bool) -> lis
         raise InputError(
             [Fault(key, "gives no chance of an outage within the run; raise rate_per_day above 0")]
         )
+    strata = Strata.of(span.first.setting) if stratify else Strata({})
+    if runs < len(strata.cycle):
+        raise InputError(
+            f"--stratify needs at least {len(strata.cycle)} runs to meet each number of failed starts"
+        )
     dates, draws = _dates(len(span.starts_s), seed), []
-    for run in range(runs):
+    for run, weight in enumerate(strata.weights(runs).tolist()):
         day, own_seed = run // per_day, _seed(seed, "run", run)
         date = dates[day % len(dates)]
         spared = (
             at_least_one and stream(own_seed, "spared").random() * probabilities.max() >= probabilities[date]
         )
-        spans, faults = ((), {}) if spared else _drawn(span.site(date), own_seed, at_least_one)
-        draws.append(Draw(run, day, _seed(seed, "day", day), spans, faults, date))
+        quantile = (
+            (stream(seed, "resilience", "onsets", day).random() + run * _GOLDEN) % 1 if stratify else None
+        )
+        spans, faults = ((), {}) if spared else _drawn(span.site(date), own_seed, at_least_one, quantile)
+        starts = strata.failing(run, stream(own_seed, "first starts")) if spans or faults else {}
+        draws.append(Draw(run, day, _seed(seed, "day", day), spans, faults, date, None, starts, weight))
     return draws
 
 
@@ -99,7 +115,9 @@ def _dates(count: int, seed: int) -> list[int]:
     return ((order + stream(seed, "resilience", "dates").integers(count)) % count).tolist()
 
 
-def _drawn(site: Site, seed: int, at_least_one: bool) -> tuple[Spans, dict[str, Spans]]:
+def _drawn(
+    site: Site, seed: int, at_least_one: bool, quantile: float | None
+) -> tuple[Spans, dict[str, Spans]]:
     random, clock, hazards = site.setting.case.outages.random, site.setting.clock, _hazards_per_h(site)
     each = np.array([probability_of_outage(own, clock.step_s, clock.steps) for own in hazards])
     first = -1
@@ -112,7 +130,9 @@ def _drawn(site: Site, seed: int, at_least_one: bool) -> tuple[Spans, dict[str, 
             )
         )
     if random and each[0] and first <= 0:
-        spans = draw_outages(random, hazards[0], clock.step_s, clock.steps, seed, at_least_one=first == 0)
+        spans = draw_outages(
+            random, hazards[0], clock.step_s, clock.steps, seed, at_least_one=first == 0, quantile=quantile
+        )
     return tuple(spans), drawn_faults(site, seed, first - 1)
 
 

@@ -42,6 +42,10 @@ def tables(
         }
         for draw in draws
     ]
+    if any(draw.first_starts or draw.weight != 1 for draw in draws):
+        for draw, about in zip(draws, described, strict=True):
+            failing = (name for name, fails in draw.first_starts.items() if fails)
+            about.update(weight=draw.weight, first_start_fails=", ".join(failing))
     for label in labels:
         for day, about in dated.items():
             row = rows[Key(label, "day", day)]

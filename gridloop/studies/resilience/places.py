@@ -43,10 +43,10 @@ def _buses(setting: Setting, runs: pd.DataFrame, entries: pd.DataFrame, design: 
         calm = [lost_kwh[label, "day", day] for day in own.day]
         struck = [lost_kwh[label, "run", run] for run in own.run]
         kwh = np.array([np.where(own.outages.to_numpy()[:, None] > 0, struck, calm), calm])
-        weights = [design.weight, 1 - design.weight]
+        weights, shares = [design.weight, 1 - design.weight], design.weights(own)
         means = {
-            "unserved_kwh": weights @ kwh.mean(axis=1),
-            "loss_probability": weights @ (kwh > 0).mean(axis=1),
+            "unserved_kwh": weights @ np.average(kwh, axis=1, weights=shares),
+            "loss_probability": weights @ np.average(kwh > 0, axis=1, weights=shares),
         }
         tables.append(pd.DataFrame({"controller": label, "bus": setting.buses, **means}))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -22,6 +22,7 @@ class Design:
     cvar_confidence: float
     step_h: float
     by_luck: bool = False  # its outages are fixed, but each run draws its generators' failures
+    outages_only: bool = False  # its runs stop as their last outage ends
 
     @property
     def is_drawn(self) -> bool:
@@ -34,6 +35,10 @@ class Design:
     def units(self, rows: pd.DataFrame) -> np.ndarray:
         """Rows with the same number are not independent."""
         return rows["run" if self.by_luck and "run" in rows else "day"].to_numpy()
+
+    def weights(self, rows: pd.DataFrame) -> np.ndarray:
+        """Of the rows against each other."""
+        return rows["weight"].to_numpy(float) if "weight" in rows else np.ones(len(rows))
 
     @property
     def weight(self) -> float:
@@ -65,6 +70,7 @@ _METRICS = (
     _Metric("cost", "cost", "money"),
     _Metric("adjusted_cost", "adjusted_cost", "money"),
 )
+_OF_OUTAGES = ("unserved_kwh", "critical_unserved_kwh", "saidi_hours", "saifi")
 READINESS = "adjusted_cost_without_outage"
 
 
@@ -76,6 +82,7 @@ class _Sample:
     calm: np.ndarray
     weight: float
     days: np.ndarray
+    shares: np.ndarray  # the runs' weights against each other
     largest: float  # that a value could have been, or NaN
     bounded: bool  # whether intervals mean anything
 
@@ -84,7 +91,13 @@ class _Sample:
         return self.weight * self.own + (1 - self.weight) * self.calm
 
     def only(self, kept: np.ndarray) -> "_Sample":
-        return replace(self, own=self.own[kept], calm=self.calm[kept], days=self.days[kept])
+        return replace(
+            self, own=self.own[kept], calm=self.calm[kept], days=self.days[kept], shares=self.shares[kept]
+        )
+
+    def mean(self, values: np.ndarray | None = None) -> Estimate:
+        """Of its own values, or of others for the same runs."""
+        return mean_of(self.values if values is None else values, self.days, self.shares)
 
     def mapped(self, function: Callable[[np.ndarray], np.ndarray], largest: float) -> "_Sample":
         return replace(self, own=function(self.own), calm=function(self.calm), largest=largest)
@@ -145,13 +158,17 @@ def _samples(
                 calm = days[days.controller == label].set_index("day")[metric.column][own.day].to_numpy(float)
             largest = own[metric.at_stake][own.outages > 0].max() if metric.at_stake else math.nan
             values, bounded = own[metric.column].to_numpy(float), design.has_intervals
-            found[label] = _Sample(values, calm, weight, design.units(own), largest, bounded)
+            found[label] = _Sample(
+                values, calm, weight, design.units(own), design.weights(own), largest, bounded
+            )
         return found
 
     metrics = [
         metric
         for metric in _METRICS
-        if metric.column in runs and runs[metric.column][runs.status == "ok"].notna().all()
+        if metric.column in runs
+        and runs[metric.column][runs.status == "ok"].notna().all()
+        and (metric.column in _OF_OUTAGES or not design.outages_only)
     ]
     for metric in metrics:
         yield metric, of(metric, runs, design.weight)
@@ -167,7 +184,10 @@ def _scored(metric: _Metric, sample: _Sample, design: Design) -> _Sample:
         return sample.mapped(lambda kwh: (kwh > LOSS_KWH).astype(float), 1.0)
     if metric.form != "cvar" or not len(sample.own):
         return sample
-    tail, weights = 1 - design.cvar_confidence, np.repeat([sample.weight, 1 - sample.weight], len(sample.own))
+    tail, weights = (
+        1 - design.cvar_confidence,
+        np.outer([sample.weight, 1 - sample.weight], sample.shares).ravel(),
+    )
     edge = value_at_risk(np.append(sample.own, sample.calm), weights, design.cvar_confidence)
     if edge > LOSS_KWH and len(sample.own) * min(1, tail / sample.weight) < _LEAST_IN_TAIL - 1e-9:
         sample = replace(sample, bounded=False)
@@ -177,13 +197,13 @@ def _scored(metric: _Metric, sample: _Sample, design: Design) -> _Sample:
 def _estimate(metric: _Metric, sample: _Sample) -> Estimate:
     if not len(sample.own):
         return Estimate(math.nan)
-    mean, low, high = mean_of(sample.values, sample.days)
+    mean, low, high = sample.mean()
     if not sample.bounded or metric.form == "money":
         return Estimate(mean, low, high) if sample.bounded else Estimate(mean)
     if sample.values.max() <= LOSS_KWH * sample.weight:
         low, high = 0.0, mean + _unseen(sample)
     elif metric.form == "probability" and np.ptp(sample.calm) == 0:
-        _, low, high = sample.weight * np.array(share_of(sample.own, sample.days))
+        _, low, high = sample.weight * np.array(share_of(sample.own, sample.days, sample.shares))
         low, high = (bound + (1 - sample.weight) * sample.calm[0] for bound in (low, high))
     ceiling = 1.0 if metric.form == "probability" else math.inf
     return Estimate(mean, float(np.maximum(low, 0.0)), float(np.minimum(high, ceiling)))
@@ -191,7 +211,9 @@ def _estimate(metric: _Metric, sample: _Sample) -> Estimate:
 
 def _unseen(sample: _Sample) -> float:
     """What losses too rare to have shown could add: the bound on their probability, times the most at stake."""
-    return sample.weight * share_of(np.zeros(len(sample.own)), sample.days).high * sample.largest
+    return (
+        sample.weight * share_of(np.zeros(len(sample.own)), sample.days, sample.shares).high * sample.largest
+    )
 
 
 _RELATIVE = ("relative_pct", "relative_low_pct", "relative_high_pct")
@@ -200,10 +222,10 @@ _RELATIVE = ("relative_pct", "relative_low_pct", "relative_high_pct")
 def _difference(metric: _Metric, sample: _Sample, baseline: _Sample) -> dict[str, Any]:
     if not len(sample.own):
         return {}
-    gaps, base = sample.values - baseline.values, float(baseline.values.mean())
-    gap, relative = mean_of(gaps, sample.days), Estimate(math.nan)
+    gaps, base = sample.values - baseline.values, baseline.mean().mean
+    gap, relative = sample.mean(gaps), Estimate(math.nan)
     if abs(base) > 1e-6:  # the error of a ratio, to first order
-        error = mean_of(gaps - gap.mean / base * baseline.values, sample.days)
+        error = sample.mean(gaps - gap.mean / base * baseline.values)
         relative = Estimate(*(100 * (gap.mean + part) / abs(base) for part in (0.0, error.low, error.high)))
     if metric.form != "money":
         highest = [own.values.max() / own.weight for own in (sample, baseline)]
@@ -214,7 +236,7 @@ def _difference(metric: _Metric, sample: _Sample, baseline: _Sample) -> dict[str
         elif relative.low == relative.high:
             relative = Estimate(relative.mean)
         relative = relative._replace(low=float(np.maximum(relative.low, -100.0)))
-    _, low, high = mean_of(baseline.values, baseline.days)
+    _, low, high = baseline.mean()
     if low <= 0 <= high:  # a ratio to what may be zero has no bounds
         relative = Estimate(relative.mean)
     if metric.form == "probability":

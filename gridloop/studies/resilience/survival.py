@@ -16,7 +16,7 @@ def survival_curves(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
         for load, column in (FIRST_LOSS | ({"fuel": EMPTY_TANK} if EMPTY_TANK in runs else {})).items():
             lost = own[column].notna().to_numpy()
             hours = np.where(lost, own[column].to_numpy(float) + design.step_h, own.first_outage_hours)
-            curve = survival(np.rint(hours / design.step_h), lost, design.units(own))
+            curve = survival(np.rint(hours / design.step_h), lost, design.units(own), design.weights(own))
             for step, (estimate, at_risk) in enumerate(curve):
                 shown = estimate if design.has_intervals else Estimate(estimate.mean)
                 rows.append((label, load, round(step * design.step_h, 9), *shown, at_risk))

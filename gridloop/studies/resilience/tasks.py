@@ -67,16 +67,19 @@ def calm_stretch(
         )
 
 
-def outage_run(entrant: Entrant, packed: bytes, draw: Draw, saved: bytes | None, outcome: Outcome) -> None:
-    began, site, stop_step = time.perf_counter(), _struck(packed, draw), None
+def outage_run(
+    entrant: Entrant, packed: bytes, draw: Draw, saved: bytes | None, whole: bool, outcome: Outcome
+) -> None:
+    """Unless it is `whole`, it stops as its last outage ends."""
+    began, site = time.perf_counter(), _struck(packed, draw)
+    stop_step = None if whole else min(draw.spans[-1][1], site.setting.clock.steps)
     start, controller = _restored(entrant, site, saved)
     if draw.alone:
         start = simulate(site, controller, start=start, stop_step=fork_step(site.setting, draw), mosaik=False)
-        start, stop_step = start | {"books": empty_books()}, draw.spans[0][1]
-        site = replace(site, failure_seed=draw.failure_seed)
+        start, site = start | {"books": empty_books()}, replace(site, failure_seed=draw.failure_seed)
     watch = _FirstLosses(site.setting, draw, start)
     end = simulate(site, controller, start=start, stop_step=stop_step, tables=watch, mosaik=False)
-    summary = summarise(site, entrant.label, end, time.perf_counter() - began, whole=not draw.alone)
+    summary = summarise(site, entrant.label, end, time.perf_counter() - began, whole=whole)
     book(outcome, site, summary, end["books"])
     outcome.row |= watch.hours
 
@@ -84,7 +87,8 @@ def outage_run(entrant: Entrant, packed: bytes, draw: Draw, saved: bytes | None,
 def _struck(packed: bytes, draw: Draw) -> Site:
     site = unpack_site(packed)
     outages = site.outages if site.setting.off_grid else draw.outages
-    return replace(site, seed=draw.seed, outages=outages, faults=draw.faults)
+    starts = {name: (draw.spans[0][0], fails) for name, fails in draw.first_starts.items()}
+    return replace(site, seed=draw.seed, outages=outages, faults=draw.faults, first_starts=starts)
 
 
 def _restored(entrant: Entrant, site: Site, saved: bytes | None) -> tuple[Snapshot, Any]:

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
 LEVEL = 0.95
@@ -19,13 +20,14 @@ class Estimate(NamedTuple):
     high: float = math.nan
 
 
-def mean_of(values: np.ndarray, days: np.ndarray) -> Estimate:
+def mean_of(values: np.ndarray, days: np.ndarray, weights: ArrayLike = 1.0) -> Estimate:
     """Student's interval on the days' totals, lengthened on the skewed side by Hall's transformation.
 
     With a = skewness / (6 √days), the quantile t becomes (∛(1 + 6a(t − a)) − 1) / 2a (Hall 1992).
     """
-    mean = math.fsum(values) / len(values)
-    shares = _by_day((values - mean) / len(values), days)
+    weights = _relative(weights, len(values))
+    mean = math.fsum(weights * values) / len(values)
+    shares = _by_day(weights * (values - mean) / len(values), days)
     if len(shares) < 2:
         return Estimate(mean)
     error = math.sqrt(_variance(shares))
@@ -38,26 +40,30 @@ def mean_of(values: np.ndarray, days: np.ndarray) -> Estimate:
     return Estimate(mean, mean - below * error, mean + above * error)
 
 
-def share_of(happened: np.ndarray, days: np.ndarray) -> Estimate:
-    share = float(happened.mean())
-    return _proportion(share, (happened - share) / len(happened), days, len(happened))
+def share_of(happened: np.ndarray, days: np.ndarray, weights: ArrayLike = 1.0) -> Estimate:
+    weights = _relative(weights, len(happened))
+    share = float(np.average(happened, weights=weights))
+    return _proportion(share, weights * (happened - share) / len(happened), days, _worth(weights))
 
 
-def survival(steps: np.ndarray, lost: np.ndarray, days: np.ndarray) -> list[tuple[Estimate, int]]:
+def survival(
+    steps: np.ndarray, lost: np.ndarray, days: np.ndarray, weights: ArrayLike = 1.0
+) -> list[tuple[Estimate, int]]:
     """Kaplan and Meier's share without a loss after 0, 1, 2... steps, and the outages at risk in the last of them.
 
     Each outage was seen for `steps`; where `lost`, the last of those had its first loss.
     """
     share, influence = 1.0, np.zeros(len(steps))  # of each outage on the share's logarithm
     curve = [(Estimate(1.0, 1.0, 1.0), len(steps))]
+    weights = _relative(weights, len(steps))
     for step in range(1, int(steps.max()) + 1):
         at_risk, failing = steps >= step, lost & (steps == step)
-        count, failed = int(at_risk.sum()), int(failing.sum())
-        most = count / share  # Peto's effective size
+        count, failed = float(weights[at_risk].sum()), float(weights[failing].sum())
+        most = _worth(weights[at_risk]) / share  # Peto's effective size
         share *= 1 - failed / count
         if failed < count:
-            influence -= (failing - at_risk * failed / count) / (count - failed)
-        curve.append((_proportion(share, share * influence, days, most), count))
+            influence -= weights * (failing - at_risk * failed / count) / (count - failed)
+        curve.append((_proportion(share, share * influence, days, most), int(at_risk.sum())))
     return curve
 
 
@@ -80,6 +86,16 @@ def _proportion(share: float, influence: np.ndarray, days: np.ndarray, size: flo
     low = float(betaincinv(hits, misses + 1, 1 - _UPPER)) if hits else 0.0
     high = float(betaincinv(hits + 1, misses, _UPPER)) if misses else 1.0
     return Estimate(share, low, high)
+
+
+def _relative(weights: ArrayLike, count: int) -> np.ndarray:
+    weights = np.broadcast_to(np.asarray(weights, float), count)
+    return weights / weights.mean()
+
+
+def _worth(weights: np.ndarray) -> float:
+    """Kish's number of equal runs that weighted ones are worth."""
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def _by_day(values: np.ndarray, days: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from gridloop.loop.world import simulate
 from gridloop.progress import Report
 from gridloop.results import Result
 from gridloop.studies.runner import Study, conduct
+from gridloop.studies.runner.axes import Axis, Vary, axes_of, cell_of
 from gridloop.studies.runner.entrants import Entrant, enter, pack_site, unpack_site
 from gridloop.studies.runner.jobs import Job, Key
 from gridloop.studies.runner.outcomes import Outcome, Row, failure
@@ -21,15 +22,7 @@ from gridloop.studies.runner.pools import check_count
 from gridloop.studies.runner.totals import TOTALS, about, book, on_decisions
 from gridloop.studies.sweep.economics import ANNUAL, Served, annual_costs, doubts
 from gridloop.studies.sweep.ranking import cautions, means_and_best
-from gridloop.studies.sweep.variants import (
-    Axis,
-    Vary,
-    axes_of,
-    cell_of,
-    combinations,
-    on_fixed_profiles,
-    variant,
-)
+from gridloop.studies.sweep.variants import combinations, on_fixed_profiles, variant
 from gridloop.summary import summarise
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source

@@ -6,9 +6,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from gridloop.studies.runner.axes import Axis
 from gridloop.studies.runner.intervals import mean_of
 from gridloop.studies.sweep.economics import ANNUAL
-from gridloop.studies.sweep.variants import Axis
 
 _WITH_RANGE = ("adjusted_cost", "unserved_kwh", "emissions_kg", "annualised_cost")
 _MEANS = ("cost", *_WITH_RANGE[:-1], "critical_unserved_kwh", "fuel_l", "served_kwh", *ANNUAL)
