@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ems.futures.endings import Ending
-from ems.futures.intervals import interval_edges
+from ems.futures.failed_starts import add_sides, failed_starts
+from ems.futures.intervals import interval_edges, start_delays
 from ems.futures.outage_branches import add_outage_branches
 from ems.futures.tree import MEAN, ROOT, Tree
 from ems.protocol import Beliefs, Situation
@@ -126,3 +127,21 @@ def _grow_island(
     island = tree.grow(ROOT, edges[: max(reconnections) + 1], MEAN, during[: max(reconnections)])
     for place, mass in sorted(reconnections.items(), key=lambda item: -item[1]):
         tree.add_path(mass, island[:place] + tree.grow(island[place - 1], edges[place:], MEAN, after[place:]))
+    if hedge:
+        _add_failed_starts(tree, situation, island, reconnections)
+
+
+def _add_failed_starts(
+    tree: Tree, situation: Situation, island: list[int], reconnections: dict[int, float]
+) -> None:
+    """Of the slow units that may be started now. A quick one's failure is known before another is needed."""
+    setting, lasts = situation.setting, np.zeros(tree.end[island[-1]] - tree.start[0])
+    cold = {
+        name: spec
+        for name, spec in setting.devices.items()
+        if spec.delay_s() and situation.measurements[name].get("status") == "off"
+    }
+    for place, mass in reconnections.items():
+        lasts[: tree.end[island[place - 1]] - tree.start[0]] += mass
+    failures = failed_starts(situation, cold, setting.case.ems.hazard_factor)
+    add_sides(tree, island, failures, lasts, 1.0, max(start_delays(situation), default=0))

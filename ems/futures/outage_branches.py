@@ -1,8 +1,7 @@
 """The outages of the grid, and the line faults, that a window prepares for.
 
 An outage can begin after every period of every scenario, so no future can tell when its own will come. To keep the
-tree small, a pool of scenarios shares each branch, which starts from their mean state. Where a start can
-fail, a branch has a side on which it does: in a mean output, the plan would not see the hours without the unit.
+tree small, a pool of scenarios shares each branch, which starts from their mean state.
 """
 
 import math
@@ -12,10 +11,10 @@ from functools import cache, partial
 
 import numpy as np
 
+from ems.futures.failed_starts import Side, add_sides, failed_starts
 from ems.futures.intervals import period_edges, start_delays
 from ems.futures.tree import MEAN, Tree
 from ems.protocol import Contingency, Situation
-from scenarios.devices.generator import GeneratorSpec
 from scenarios.feeders.topology import Topology
 from scenarios.site import GRID, series_key
 from scenarios.uncertainty.outages import fault_hazards_per_h, hazard_per_h, survival
@@ -40,41 +39,7 @@ class _Branch:
     onset: int  # its position among the onsets
     pool: np.ndarray  # positions in `tree.paths`
     reach: np.ndarray  # by node, the share of outages that last so long
-    side: tuple[int, int, float] | None  # how many nodes lead to a failed start, its node, and its reach
-
-
-@dataclass(frozen=True)
-class _FailedStart:
-    """The largest unit that can fail stands in for them all."""
-
-    unit: str
-    probability: float
-    first: int  # steps after the onset, when it would have come in
-    end: int  # and when its next try does
-
-    @classmethod
-    def of(cls, situation: Situation) -> "_FailedStart | None":
-        units = {
-            name: spec
-            for name, spec in situation.setting.devices.items()
-            if isinstance(spec, GeneratorSpec)
-            and spec.start_failure_probability
-            and name not in situation.failed
-        }
-        if not units:
-            return None
-        name = max(units, key=lambda name: units[name].p_max_kw)
-        delay, retry = (
-            math.ceil(seconds / situation.setting.clock.step_s)
-            for seconds in (units[name].start_delay, units[name].retry_after)
-        )
-        all_start = math.prod(1 - spec.start_failure_probability for spec in units.values())
-        return cls(name, 1 - all_start, delay, 2 * delay + retry)
-
-    def shares(self, lasts: np.ndarray) -> np.ndarray:
-        """By step after the onset, the share of outages that go on without the unit."""
-        steps = np.arange(len(lasts))
-        return self.probability * lasts * ((self.first <= steps) & (steps < self.end))
+    sides: list[Side]
 
 
 def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequence[Contingency]) -> None:
@@ -82,7 +47,7 @@ def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequenc
     if not (hazards := list(_hazards(situation, contingencies))):
         return
     periods, now, ems = period_edges(situation), situation.step, situation.setting.case.ems
-    failure = _FailedStart.of(situation)
+    failures = failed_starts(situation, situation.setting.devices)
     scenarios = [tree.scenario[path[-1]] for path in tree.paths]
     probabilities = np.array(tree.path_probabilities)
     net_kw = _of(situation.demand_kw - situation.renewable_kw, scenarios)
@@ -100,11 +65,7 @@ def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequenc
             place = [tree.end[n] for n in tree.paths[0]].index(onset)
             lasts = hazard.lasts[: edges[-1] - onset]
             down[:, span] += counts[:, [number]] * lasts
-            without = failure.shares(lasts) if failure else 0 * lasts
-            reach, reach_without = (
-                np.add.reduceat(own, np.array(edges[:-1]) - onset) / np.diff(edges)
-                for own in (lasts, without)
-            )
+            reach = np.add.reduceat(lasts, np.array(edges[:-1]) - onset) / np.diff(edges)
             for pool in map(np.array, tree.pools) if number else [np.arange(len(scenarios))]:
                 masses = probabilities[pool] * counts[pool, number]
                 if masses.sum() <= _NEGLIGIBLE:
@@ -113,11 +74,9 @@ def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequenc
                 parent = parents[_in_turn(net_kw[pool, span] * lasts, shares, len(branches))]
                 topology = strike(tree.topology[tree.paths[0][place + 1]])
                 nodes = tree.grow(parent, edges, tree.scenario[parent] if number else MEAN, topology, True)
-                origins, side = dict(zip(parents, shares.tolist(), strict=True)), None
-                tree.add_branch(nodes, masses.sum() * (reach - reach_without), origins)
-                if failure and without.any():
-                    side = _add_side(tree, nodes, failure, without, masses.sum(), origins)
-                branches.append(_Branch(nodes, kind, number, pool, reach, side))
+                tree.add_branch(nodes, masses.sum() * reach, dict(zip(parents, shares.tolist(), strict=True)))
+                sides = add_sides(tree, nodes, failures, lasts, masses.sum())
+                branches.append(_Branch(nodes, kind, number, pool, reach, sides))
     tree.weigh_paths(1 - down.clip(max=1.0))
     if ems.risk:
         total = per_step.sum(axis=0)
@@ -125,25 +84,6 @@ def add_outage_branches(tree: Tree, situation: Situation, contingencies: Sequenc
         _list_outcomes(
             tree, branches, [_at_onsets(first * (own / total.clip(min=1e-300)), periods) for own in per_step]
         )
-
-
-def _add_side(
-    tree: Tree,
-    nodes: list[int],
-    failure: _FailedStart,
-    shares: np.ndarray,
-    mass: float,
-    origins: dict[int, float],
-) -> tuple[int, int, float]:
-    """One interval beside a branch, from when the unit would have come in until its next try does."""
-    onset, shares = tree.start[nodes[0]], shares[failure.first : failure.end]
-    edges = [onset + failure.first, onset + failure.first + len(shares)]
-    place = [tree.start[n] for n in nodes].index(edges[0])
-    twin = nodes[place]
-    side = tree.grow(tree.parent[twin], edges, tree.scenario[twin], tree.topology[twin], True)
-    tree.add_branch(side, mass * shares.mean(keepdims=True), {} if place else origins)
-    tree.failed_starts[side[0]] = failure.unit
-    return place, side[0], float(shares.mean())
 
 
 def _of(series: np.ndarray, scenarios: list[int]) -> np.ndarray:
@@ -221,11 +161,11 @@ def _list_outcomes(tree: Tree, branches: list[_Branch], first_onsets: list[np.nd
     for branch in branches:
         onset, endings = tree.start[branch.nodes[0]], -np.diff(branch.reach, append=0.0)
         courses = [branch.nodes[:count] for count in range(1, len(branch.nodes) + 1)]
-        if branch.side:
-            place, side, reach = branch.side
-            reach = min(reach, branch.reach[place])
-            endings[place:] *= 1 - reach / branch.reach[place]
-            courses, endings = [*courses, [*branch.nodes[:place], side]], np.append(endings, reach)
+        for side in branch.sides:  # it takes its share from all lengths that reach it
+            later = slice(side.place, len(branch.nodes))
+            taken = min(side.reach, reached := endings[later].sum())
+            endings[later] *= 1 - taken / (reached or 1.0)
+            courses, endings = [*courses, branch.nodes[: side.place] + side.nodes], np.append(endings, taken)
         for course, ending in zip(courses, endings, strict=True):
             islanded = (np.minimum(end, tree.end[course[-1]]) - np.maximum(start, onset)).clip(0) / (
                 end - start

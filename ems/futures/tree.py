@@ -41,12 +41,13 @@ class Tree:
     origins: dict[int, dict[int, float]] = field(default_factory=dict)
     """For the first node of a shared branch: the nodes whose mean state it starts from, with their shares."""
     failed_starts: dict[int, str] = field(default_factory=dict)
-    """The nodes of outage branches in which a unit has failed to start, each with that unit."""
+    """The nodes in which a unit has failed to start, each with that unit."""
     outcomes: list[tuple[float, Sequence[int], Sequence[float]]] = field(default_factory=list)
     """The ways that the window can turn out: a probability, the nodes lived through, and what share of each."""
     island_goes_on_s: float = 0.0
     """For a path that is still an island at the horizon: how much longer it is expected to be."""
     _lived: dict[int, float] = field(default_factory=dict)
+    _diverted: list[tuple[list[int], np.ndarray]] = field(default_factory=list)
 
     def grow(
         self,
@@ -76,6 +77,10 @@ class Tree:
         self._lived.update(zip(nodes, weights.tolist(), strict=True))
         if len(origins) > 1:
             self.origins[nodes[0]] = origins
+
+    def divert(self, nodes: list[int], weights: np.ndarray) -> None:
+        """So much of their weight goes to a side branch."""
+        self._diverted.append((nodes, weights))
 
     def weigh_paths(self, up: np.ndarray) -> None:
         """`up` is by [path, step from now]: the probability that no outage interrupts it."""
@@ -139,6 +144,8 @@ class Tree:
         """The probability of living through each node."""
         weight = self.path_weight.copy()
         weight[list(self._lived)] = list(self._lived.values())
+        for nodes, weights in self._diverted:
+            weight[nodes] -= weights
         return np.maximum(weight, _LEAST_WEIGHT)
 
     def outcome_table(self) -> tuple[np.ndarray, sparse.csr_array]:

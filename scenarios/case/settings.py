@@ -57,7 +57,7 @@ class EmsSpec(Spec):
     risk: Risk | None = None
     """Risk aversion."""
     hazard_factor: float = Field(default=1.0, gt=0, le=100)
-    """Plan as if outages and faults were this many times as frequent. Above 1 it buys more readiness."""
+    """Plan as if outages, faults and an island's failed starts were this many times as likely. More buys readiness."""
     promise: Duration | None = None
     """Be able to carry the critical load this long from any moment."""
     reserve_soc: Fraction = 0.3

@@ -16,7 +16,7 @@ grid:
   sell_per_kwh: *price                     # paper, (5)
 devices:
   # The total demand is the paper's Table 7. Its split, the offers of reserve and the bids' shape are assumed.
-  # One factor (2.12, on the shares and against the prices) is set so that bids cut Table 4's 21.2 % with reserve from loads.
+  # The levels of their shares and prices are set so that bids cut Table 4's 21.2 % with reserve from loads.
   homes:
     kind: bidding_load
     p_kw: &demand
@@ -25,27 +25,27 @@ devices:
                72, 72, 76, 80, 85, 88, 90, 87, 78, 71, 65, 56]
     scale: 0.5
     bids:
-      - {share: 0.106, price_per_kwh: 0.24}
-      - {share: 0.106, price_per_kwh: 0.47}
-      - {share: 0.212, price_per_kwh: 0.94}
+      - {share: 0.095, price_per_kwh: 0.24}
+      - {share: 0.095, price_per_kwh: 0.47}
+      - {share: 0.19, price_per_kwh: 0.94}
     reserve: {share: 0.15, price_per_kw_h: 0.1, call_per_kwh: 4}
   shops:
     kind: bidding_load
     p_kw: *demand
     scale: 0.3
     bids:
-      - {share: 0.106, price_per_kwh: 0.35}
-      - {share: 0.106, price_per_kwh: 0.71}
-      - {share: 0.212, price_per_kwh: 1.42}
+      - {share: 0.095, price_per_kwh: 0.35}
+      - {share: 0.095, price_per_kwh: 0.71}
+      - {share: 0.19, price_per_kwh: 1.42}
     reserve: {share: 0.15, price_per_kw_h: 0.15, call_per_kwh: 6}
   industry:                                # the third class of the paper's (6), (7) and (32)
     kind: bidding_load
     p_kw: *demand
     scale: 0.2
     bids:
-      - {share: 0.106, price_per_kwh: 0.47}
-      - {share: 0.106, price_per_kwh: 0.94}
-      - {share: 0.212, price_per_kwh: 1.65}
+      - {share: 0.095, price_per_kwh: 0.47}
+      - {share: 0.095, price_per_kwh: 0.94}
+      - {share: 0.19, price_per_kwh: 1.65}
     reserve: {share: 0.15, price_per_kw_h: 0.2, call_per_kwh: 8}
   microturbine:                            # paper, Table 2
     kind: generator

@@ -134,9 +134,9 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         groups = [[path] for path in range(len(tree.paths))]
         if window.beliefs.fixed_commitment:
             groups = [list(range(len(tree.paths)))]
-        elif tree.branches and slow:
+        elif tree.pools and slow:
             groups = tree.pools
-        span, same = window.setting.period_steps if tree.branches else 1, {}
+        span, same = window.setting.period_steps if tree.pools else 1, {}
         off_grid = self.off_grid.tolist()
         for group in groups:
             first: dict[tuple[int, bool], int] = {}
@@ -147,7 +147,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
 
     def _delay_shares(self) -> tuple[np.ndarray, Weights]:
         """The share of each node that is lost to a start made before the window, and to one at each recent node."""
-        window, tree, spec = self.window, self.window.tree, self.spec
+        tree, spec = self.window.tree, self.spec
         start_s, length_s = tree.starts * tree.step_s, (tree.ends - tree.starts) * tree.step_s
 
         def lost(nodes: np.ndarray, ready_s: np.ndarray | float) -> np.ndarray:
@@ -157,12 +157,14 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         earlier = (
             lost(everywhere, self._whole_steps_s(self.measured["held_until_s"])) * starting * self.may_run
         )
-        failed = np.isin(everywhere, [n for n, unit in tree.failed_starts.items() if unit == self.name])
+        # On a side where it has failed, so has each start that would have come in as the side begins, or later.
+        failed_s = np.full(len(start_s), np.inf)
+        for n in (n for n, unit in tree.failed_starts.items() if unit == self.name):
+            failed_s[n] = min(start_s[n], failed_s[tree.parent[n]] if tree.parent[n] != ROOT else np.inf)
         again_s = self._whole_steps_s(spec.retry_after) + self.delay_s
-        nodes, starts = tree.lineage(everywhere, start_s, start_s - self.delay_s - again_s * failed)
-        shares = lost(
-            nodes, start_s[starts] + self.delay_s + again_s * (failed[nodes] & window.hypothetical[starts])
-        )
+        nodes, starts = tree.lineage(everywhere, start_s, np.minimum(start_s, failed_s - 1) - self.delay_s)
+        ready_s = start_s[starts] + self.delay_s
+        shares = lost(nodes, ready_s + again_s * (ready_s >= failed_s[nodes]))
         shares *= self.may_run[nodes]
         return earlier, Weights(len(start_s), nodes[shares > 0], starts[shares > 0], shares[shares > 0])
 

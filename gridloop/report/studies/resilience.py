@@ -13,6 +13,7 @@ from gridloop.report.listing import money
 from gridloop.report.page import Chart, Contents, Json, Parts, Table, Tile, amount, counted, listed
 from gridloop.report.reading import currency_of, figure_of, needed, table
 from gridloop.report.studies import places, seasons
+from gridloop.report.studies.frontier import frontier
 from gridloop.results import Result
 
 _READINESS = "adjusted_cost_without_outage"
@@ -24,6 +25,7 @@ _ESTIMATE = ["mean", "low", "high"]
 def contents(result: Result) -> Contents:
     study = _Study(result)
     parts: Parts = {
+        "frontier": partial(frontier, result),
         "lines": partial(places.lines_by_harm, result),
         "lost_load": partial(places.lost_load, result),
         "survival": study.survival,
@@ -52,6 +54,7 @@ class _Study:
         self.result, self.currency = result, currency_of(result)
         values = ["outages", "onset_hours", "unserved_kwh", "critical_unserved_kwh", "adjusted_cost"]
         runs = needed(result, "runs", ["controller"], [*values, "islanded_critical_demand_kwh"])
+        runs["weight"] = table(result, "runs", [], ["weight"])["weight"] if "weight" in runs else 1.0
         self.colours = colours_of(runs["controller"])
         self.runs = runs[(runs["outages"] > 0) & runs["unserved_kwh"].notna()]
         self.statistics = needed(result, "statistics", ["controller", "metric"], _ESTIMATE)
@@ -166,8 +169,8 @@ class _Study:
         data = []
         for panel, column in enumerate(measures):
             for name, own in self.runs.groupby("controller", sort=False):
-                values, counts = np.unique(own[column].round(6), return_counts=True)
-                above = 100 - 100 * np.cumsum(counts) / len(own)
+                values, places = np.unique(own[column].round(6), return_inverse=True)
+                above = 100 - 100 * np.cumsum(np.bincount(places, own["weight"])) / own["weight"].sum()
                 kept = plots.thinned(values, _MOST_POINTS)
                 x = plots.numbers([values[0], *values[kept], self.runs[column].max()])
                 y = [100, *above[kept], 0]
@@ -202,6 +205,9 @@ class _Study:
             "Start of the first outage, h into the run", showgrid=False, ticks="outside", tickcolor=MUTED
         )
         caption = "A point is one run."
+        caption += " Failed starts were drawn more often than they happen." * bool(
+            self.runs["weight"].ne(1).any()
+        )
         if self.runs.groupby("controller").size().max() > _MOST_POINTS:
             caption += " The largest losses and a sample of the rest are drawn."
         layout = plots.layout(onset, plots.axis("Unserved energy, kWh", rangemode="tozero"), 340)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from ems.model.devices.ev import CarsBlock
 from ems.planning.problem import Plan
 from gridloop.studies.reproduce.equations import first_stage_modes
 from gridloop.studies.reproduce.finding import Assumptions, Finding, of_size, saving_pct
@@ -93,7 +94,8 @@ def _prices(plan: Plan) -> tuple[float, float]:
 def _readiness(plan: Plan) -> dict[str, float]:
     """The stores' means are those of the hours with a grid."""
     blocks, connected = plan.problem.blocks, 1.0 * ~plan.problem.window.islanded
-    spare_kwh = sum(plan.values(part.spare_kwh) for group in blocks["cars"].parts for part, _ in group)
+    cohorts = cast(CarsBlock, blocks["cars"]).parts
+    spare_kwh = np.sum([plan.values(part.spare_kwh) for group in cohorts for part, _ in group], axis=0)
     hours = expected_kwh(plan, connected)
     return {
         "battery": expected_kwh(plan, plan.values(blocks["battery"].block.energy_kwh) * connected) / hours,

@@ -83,7 +83,7 @@ def _bids() -> Iterator[Finding]:
         "Bids cut the demand, with reserve from generators, by (%)",
         _TABLE_4["generators"].cut_pct,
         rows["generators"].cut_pct,
-        "The bids' shares were set from the other variant. Ours are called by the price, whoever holds the reserve.",
+        "The bids were set from the other variant. Ours are called by the price, whoever holds the reserve.",
     )
     dearer = [-saving_pct(own["generators"].with_bids, own["loads"].with_bids) for own in (_TABLE_4, rows)]
     yield Finding(
@@ -100,7 +100,7 @@ def _bids() -> Iterator[Finding]:
         round(published, 1),
         round(ours, 1),
         abs(ours / published - 1) < 0.02,
-        "The bids' shares were set from this figure.",
+        "The bids were set from this figure.",
         "construction",
     )
     yield of_size(

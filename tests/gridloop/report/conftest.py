@@ -83,8 +83,9 @@ def studies(tmp_path_factory):
     feeder = {**calm, "feeder": {"source": "ieee15"}, "devices": {}}
     entrants = {"controllers": {"stochastic": "stochastic", NAME: "deterministic"}, "workers": 1}
     findings = [
-        Finding("home", f"{NAME} (%)", 2.0, 1.5, True, ""),
-        Finding("home", "Words", "less", "more", False, NAME),
+        Finding(f"{NAME} (%)", 2.0, 1.5, True, "", "size"),
+        Finding("Words", "less", "more", False, NAME, "direction"),
+        Finding("More choice", "less", "less", True, "", "construction"),
     ]
     out = tmp_path_factory.mktemp
     return {
@@ -99,6 +100,10 @@ def studies(tmp_path_factory):
         ),
         "pareto": gridloop.pareto(fuelled, points=3, out=out("study")),
         "reproduce": save_study(
-            out("study"), "reproduce", None, {}, {"reproduction": pd.DataFrame(map(asdict, findings))}
+            out("study"),
+            "reproduce",
+            None,
+            {},
+            {"reproduction": pd.DataFrame(map(asdict, findings)).assign(paper="home")},
         ),
     }

@@ -46,9 +46,12 @@ def test_survival_and_distribution_on_paper(studies):
 
 def test_findings_in_words_are_listed_but_not_drawn(studies):
     contents = contents_of(studies["reproduce"])
-    assert contents.answer.startswith("Of 2 published findings, 1 holds")
-    assert [row[1:4] for row in contents.parts["home_findings"]().rows] == [
+    assert contents.answer.startswith(
+        "Under the papers' own assumptions, 1 of 1 findings hold in size and 0 of 1"
+    )
+    assert [row[3:6] for row in contents.parts["home_findings"]().rows] == [
         ("2", "1.5", "yes"),
         ("less", "more", "no"),
+        ("less", "less", "yes"),
     ]
     assert [trace.x for trace in gridloop.figures(studies["reproduce"])["home"].data[1:]] == [(2,), (1.5,)]

@@ -134,7 +134,7 @@ def test_reproduce_warns_about_the_input_of_its_variants_once(monkeypatch, tmp_p
     def findings():
         trials.day_ahead(WARNED)
         trials.closed_loop(WARNED)
-        yield Finding("home", "a claim", 1.0, 1.0, True, "")
+        yield Finding("a claim", 1.0, 1.0, True, "", "size")
 
     monkeypatch.setattr("gridloop.studies.reproduce.home.findings", findings)
     assert len(about(gridloop.reproduce("home", workers=1, out=tmp_path), MISSED)) == 1

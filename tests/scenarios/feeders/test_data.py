@@ -102,3 +102,10 @@ def test_the_campus_starts_work_at_the_same_local_time_all_year(campus_year, mon
     load = on_the_clock(campus_year, "buildings", "p_kw")[monday:].iloc[: 5 * 96]
     day = load.groupby(load.index.hour + load.index.minute / 60).mean()
     assert 6.75 <= (day > (day.min() + day.max()) / 2).idxmax() <= 7.5
+
+
+def test_the_towns_year_has_the_towns_day():
+    day, year = (load_site(name, {"time.start": "2024-07-18 00:00"}) for name in ("town33", "town33_year"))
+    assert day.truths.keys() == year.truths.keys()
+    for key, truth in day.truths.items():
+        assert year.truths[key].values == pytest.approx(truth.values, rel=3e-3), key

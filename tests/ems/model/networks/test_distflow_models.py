@@ -13,21 +13,30 @@ LOAD = {"load": {"kind": "load", "bus": 1, "p_kw": 400, "q_kvar": 300}}
 
 
 def test_one_line_on_paper():
-    """V² = 1 − 2 (2 × 400 + 1 × 300) / 10⁵ = 0.978, and the loss is 2 × 500² / 10⁵ / V² kW."""
+    """V² = 1 − 2 (2 × 400 + 1 × 300) / 10⁵ = 0.978, and the loss is 2 × 500² / 10⁵ / V² kW.
+
+    `piecewise` then takes the V² of that plan, which the loss has lowered.
+    """
     result = gridloop.validate(on_feeder(chain(), LOAD, (0.1,)))
     planned = result.validation.set_index("model").planned_loss_kwh
-    np.testing.assert_allclose(planned[["lossless", "quadratic", "piecewise"]], [0, 5 / 0.978, 5 / 0.978])
+    updated = 0.978 - 5 * 500**2 / 1e10 / 0.978
+    np.testing.assert_allclose(planned[["lossless", "quadratic", "piecewise"]], [0, 5 / 0.978, 5 / updated])
     far = result.plan_buses.query("bus == 1").set_index("model").planned_vm_pu
     assert far["lossless"] == pytest.approx(0.978**0.5)
-    assert far["piecewise"] == pytest.approx((0.978 - 5 * 500**2 / 1e10 / 0.978) ** 0.5)
+    assert far["piecewise"] == pytest.approx((0.978 - 5 * 500**2 / 1e10 / updated) ** 0.5)
 
 
-@pytest.mark.parametrize("model", ["piecewise", "quadratic"])
-def test_a_secant_on_paper(model):
-    """100 kW flow, on the first of two segments of 200 kW: 100 × 200 in place of 100²."""
+@pytest.mark.parametrize(("model", "squared"), [("piecewise", 0.996 - 1e-5 / 0.984), ("quadratic", 0.984)])
+def test_a_secant_on_paper(model, squared):
+    """100 kW flow, on the first of two segments of 200 kW: 100 × 200 in place of 100².
+
+    V² is 0.984 at the forecast's 400 kW. `piecewise` updates it to that of the 100 kW which are served.
+    """
     devices = {"load": {"kind": "load", "bus": 1, "p_kw": 400}}
-    case = on_feeder(chain(), devices, (0.1,), ems={"segments": 2}, grid={"import_max_kw": 100 + 0.4 / 0.984})
-    assert figures(case, model).planned_loss_kwh[model] == pytest.approx(2 * 100 * 200 / 1e5 / 0.984)
+    case = on_feeder(
+        chain(), devices, (0.1,), ems={"segments": 2}, grid={"import_max_kw": 100 + 0.4 / squared}
+    )
+    assert figures(case, model).planned_loss_kwh[model] == pytest.approx(2 * 100 * 200 / 1e5 / squared)
 
 
 def test_more_segments_come_closer():
