@@ -1,7 +1,7 @@
 """python -m benchmarks.networks [NAME ...]
 
-Prints the table of docs/validation.md: each network model on the built-in feeders, and on feeder33 in three harder
-situations. Every window is solved cold, and the speed is a ratio of processor times measured in this one run.
+Prints each network model on the built-in feeders, and on feeder33 in three harder situations. Every window is solved
+cold, and the speed is a ratio of processor times measured in this one run.
 """
 
 import argparse

@@ -171,7 +171,7 @@ class Merit(NamedTuple):
 
 
 class Policy(NamedTuple):
-    """Lets the fast layer correct an order's setpoints in each step; see docs/control.md."""
+    """Lets the fast layer correct an order's setpoints in each step; see docs/3-reference/control.md."""
 
     merits: Mapping[str, Merit]
     """The devices that it may move."""

@@ -1,4 +1,4 @@
-"""What users need to write a controller or a device kind of their own; see docs/extending.md."""
+"""What users need to write a controller or a device kind of their own; see docs/2-how-to/extending.md."""
 
 from ems.model.devices import BLOCKS
 from ems.model.devices.base import DeviceBlock, Values, rows

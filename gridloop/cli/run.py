@@ -31,7 +31,7 @@ _UNLESS_ZERO = (
     ("ev_shortfall_kwh", "EV shortfall", "kWh"),
     ("discomfort_degree_hours", "Discomfort", "K h"),
     ("unserved_heat_kwh", "Unserved heat", "kWh"),
-    ("corrected_kwh", "Moved by the fast layer", "kWh"),
+    ("corrected_kwh", "Corrected in real time", "kWh"),
     ("shifted_kwh", "Load shifted", "kWh"),
     ("bid_kwh", "Demand bids delivered", "kWh"),
     ("reserve_held_kwh", "Reserve held", "kW h"),

@@ -89,10 +89,10 @@ def fast_control(run: RunData) -> Chart | None:
     balance = "Grid import, kW" if run.has_grid else "Shortfall, kW"
     panels = [(power_axis(balance) | style, 220), (power_axis("Correction, kW") | style, 120)]
     caption = (
-        f"Between decisions, the fast layer moved {amount(figure_of(run.result, 'corrected_kwh'))} kWh. "
+        f"Between decisions, real-time control moved {amount(figure_of(run.result, 'corrected_kwh'))} kWh. "
     )
     caption += "A correction above zero stores or curtails a surplus, and one below zero covers a shortfall."
-    return Chart("Fast control", caption + timeline.note(), data, timeline.layout(panels))
+    return Chart("Real-time control", caption + timeline.note(), data, timeline.layout(panels))
 
 
 def solve_times(run: RunData) -> Chart | None:

@@ -1,4 +1,4 @@
-"""The plant as a Gymnasium environment; see docs/gymnasium.md. Importing this registers its id."""
+"""The plant as a Gymnasium environment; see docs/2-how-to/gymnasium.md. Importing this registers its id."""
 
 from scenarios.errors import InputError
 

@@ -16,7 +16,7 @@ from scenarios.site.tariff import PeakCharge
 
 # A scenario knows its whole future, so it raises its peak just enough and just in time. A real error unfolds slowly,
 # and a peak that is raised late must be raised further. Without this share on top, the plan waits for its mildest
-# scenario and runs the battery down. docs/control.md has what it gains and costs.
+# scenario and runs the battery down. The share was chosen by trial.
 _HINDSIGHT = 0.1
 
 

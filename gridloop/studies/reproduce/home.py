@@ -36,13 +36,14 @@ def supply_cost(result: Result) -> float:
 
 
 def foreseen() -> dict[str, Any]:
-    """The paper plans once, in hours, for a day whose forecast has both events."""
+    """The paper plans once, in hours, for a day whose forecast has both events, and no error comes true."""
     case = site_of(PAPER).setting.case
     quarters = np.repeat(case.model_dump()["devices"]["house"]["scale"]["values"], 6)
     surge = np.where(np.isin(range(24), _SURGE_HOURS), case.surges[0].factor, 1.0)
     working = {"step": "1h", "values": [float(hour not in _CALM_HOURS) for hour in range(24)]}
     return NORMAL | {
         "time.step": "1h",
+        "uncertainty": None,
         "devices.house.scale": {"step": "1h", "values": (quarters * surge).tolist()},
         "devices.pv.scale": working,
         "devices.wind.scale": working,
@@ -79,7 +80,7 @@ def _savings(
         " against ".join(f"{result.summary['adjusted_cost']:.2f}" for result in (milp, rules)),
         milp.summary["adjusted_cost"] < rules.summary["adjusted_cost"],
         f"They leave {milp.summary['unserved_kwh']:.2f} and {rules.summary['unserved_kwh']:.2f} kWh unserved.",
-        "direction",
+        "construction" if assumptions == "paper" else "direction",  # an optimum on the truth cannot lose
         assumptions,
     )
 

@@ -44,6 +44,15 @@ from scenarios.site.span import Span, seconds_of
 _RUNS = 100
 _FEW_DAYS = 10
 _FEW_RUNS = 3
+_OF_WHOLE_RUNS = [
+    "cost",
+    "adjusted_cost",
+    "loss_kwh",
+    "emissions_kg",
+    "ev_shortfall_kwh",
+    "discomfort_degree_hours",
+]
+_OF_WHOLE_RUNS += ["fuel_l", "renewable_share", "switch_operations"]
 
 
 def resilience(
@@ -175,9 +184,10 @@ class _Resilience(Study):
             risk.confidence if risk else 0.95,
             clock.step_h,
             by_luck,
-            self.settings.get("outages_only", False),
         )
         runs, days = journal.tables(self.span, self.settings["controllers"], draws, rows)
+        if self.settings.get("outages_only"):
+            runs[runs.columns.intersection(_OF_WHOLE_RUNS)] = np.nan
         curves = survival_curves(runs, design)
         estimates = statistics(runs, days, design)
         folder.append({"runs": runs, "days": days, **estimates, "survival": curves})
@@ -240,14 +250,12 @@ def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
 
 
 def _on_rare_losses(runs: pd.DataFrame, design: Design) -> list[str]:
-    names = []
+    names, remedy = [], "more days" if "weight" in runs else "--stratify, and more days"
     for label, own in runs[runs.status == "ok"].groupby("controller", sort=False) if design.is_drawn else ():
         kwh = np.sort(own.unserved_kwh.to_numpy(float) * design.weights(own))
         if kwh[-1] > LOSS_KWH and len(kwh) > 2 * _FEW_RUNS and kwh[-_FEW_RUNS:].sum() > kwh.sum() / 2:
             names.append(str(label))
-    advice = (
-        "larger ones may not have been drawn, and the interval be too short; use --stratify and more days"
-    )
+    advice = f"larger ones may not have been drawn, and the interval be too short; use {remedy}"
     return [
         f"under {', '.join(names)}, {_FEW_RUNS} runs lose over half of all that is lost, so {advice}"
     ] * bool(names)

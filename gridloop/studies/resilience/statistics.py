@@ -22,7 +22,6 @@ class Design:
     cvar_confidence: float
     step_h: float
     by_luck: bool = False  # its outages are fixed, but each run draws its generators' failures
-    outages_only: bool = False  # its runs stop as their last outage ends
 
     @property
     def is_drawn(self) -> bool:
@@ -70,7 +69,6 @@ _METRICS = (
     _Metric("cost", "cost", "money"),
     _Metric("adjusted_cost", "adjusted_cost", "money"),
 )
-_OF_OUTAGES = ("unserved_kwh", "critical_unserved_kwh", "saidi_hours", "saifi")
 READINESS = "adjusted_cost_without_outage"
 
 
@@ -166,9 +164,7 @@ def _samples(
     metrics = [
         metric
         for metric in _METRICS
-        if metric.column in runs
-        and runs[metric.column][runs.status == "ok"].notna().all()
-        and (metric.column in _OF_OUTAGES or not design.outages_only)
+        if metric.column in runs and runs[metric.column][runs.status == "ok"].notna().all()
     ]
     for metric in metrics:
         yield metric, of(metric, runs, design.weight)

@@ -100,7 +100,7 @@ def test_init_from_a_built_in_case_gives_that_case(cli, name):
 
 
 @pytest.mark.parametrize(
-    ("page", "flags"), [("case.schema.json", ()), ("case-reference.md", ("--markdown",))]
+    ("page", "flags"), [("case.schema.json", ()), ("3-reference/case-reference.md", ("--markdown",))]
 )
 def test_the_generated_pages_are_current(cli, page, flags):
     current = cli("schema", *flags)[1] == (ROOT / "docs" / page).read_text(encoding="utf-8")

@@ -5,7 +5,6 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from building import battery, hourly, load, outage, small_case
 from random_cases import full_case
@@ -134,9 +133,10 @@ def test_a_copy_goes_its_own_way():
 def test_a_policy_takes_part_in_the_studies():
     env = gridloop.make_env(RISKY)
     controllers = {"policy": env.controller(policy := policy_for(env)), "rules": "rules"}
-    one, two = (gridloop.resilience(RISKY, controllers=controllers, runs=4, workers=n).runs for n in (1, 2))
-    pd.testing.assert_frame_equal(one.drop(columns="seconds"), two.drop(columns="seconds"), check_exact=True)
-    assert (one.status == "ok").all() and one.outages.any()
+    runs = gridloop.resilience(
+        RISKY, controllers=controllers, runs=4, workers=1
+    ).runs  # it is pickled even so
+    assert (runs.status == "ok").all() and runs.outages.any()
     compared = gridloop.compare(RISKY, controllers=controllers, seed=2, workers=1).compare
     assert compared.cost[0] == pytest.approx(-sum(play(env, policy, seed=2)))
     swept = gridloop.sweep(

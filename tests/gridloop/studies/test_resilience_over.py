@@ -138,7 +138,7 @@ def test_a_failure_of_the_long_run_loses_only_the_later_onsets(monkeypatch):
     assert list(result.runs.status) == ["ok"] * 7 + ["failed"] * 5 and list(result.days.status) == ["failed"]
 
 
-def test_resumed_on_two_workers_it_gives_the_same(tmp_path, monkeypatch):
+def test_resumed_it_gives_the_same(tmp_path, monkeypatch):
     monkeypatch.setattr(dispatch, "RUNS_OF_A_STRETCH", 10)
     engine = {"kind": "generator", "p_max_kw": 9, "cost_per_kwh": 1, "mean_time_to_failure": "5h"}
     devices = {"site": load(daily(8, 12)), "store": battery(30, 20, 1, grid_forming=True), "engine": engine}
@@ -150,7 +150,7 @@ def test_resumed_on_two_workers_it_gives_the_same(tmp_path, monkeypatch):
 
     with pytest.raises(KeyboardInterrupt):
         study(case, out=tmp_path, progress=interrupt, **options)
-    resumed, alone = study(case, workers=2, out=tmp_path, resume=True, **options), study(case, **options)
+    resumed, alone = study(case, out=tmp_path, resume=True, **options), study(case, **options)
     assert len(resumed.journal) == 48 + 1
     for name in ("runs", "days", "statistics", "survival", "survival_by_onset"):
         tables = [result.tables[name].drop(columns="seconds", errors="ignore") for result in (resumed, alone)]

@@ -57,7 +57,7 @@ def test_bad_outages_are_refused(keys, message):
 
 @pytest.mark.filterwarnings("error")
 def test_the_manuals_examples_load_and_survive_being_written_out():
-    manual = (Path(__file__).parents[3] / "docs" / "uncertainty.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/3-reference/uncertainty.md").read_text(encoding="utf-8")
     examples = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
     assert examples
     for example in examples:
