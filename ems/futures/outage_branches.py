@@ -167,9 +167,8 @@ def _list_outcomes(tree: Tree, branches: list[_Branch], first_onsets: list[np.nd
             endings[later] *= 1 - taken / (reached or 1.0)
             courses, endings = [*courses, branch.nodes[: side.place] + side.nodes], np.append(endings, taken)
         for course, ending in zip(courses, endings, strict=True):
-            islanded = (np.minimum(end, tree.end[course[-1]]) - np.maximum(start, onset)).clip(0) / (
-                end - start
-            )
+            back = tree.end[course[-1]]
+            islanded = (np.minimum(end, back) - np.maximum(start, onset)).clip(0) / (end - start)
             for path in branch.pool:
                 probability = (
                     tree.path_probabilities[path] * first_onsets[branch.hazard][path, branch.onset] * ending

@@ -134,20 +134,13 @@ def _show_head(summary: dict[str, Any]) -> None:
 
 
 def _show_frontier(result: "Result") -> None:
+    def cell(row: dict[Any, Any], name: str, unit: str) -> str:
+        return _interval(
+            {"mean": row[f"{name}_{unit}"]} | {end: row[f"{name}_{end}_{unit}"] for end in ("low", "high")}
+        )
+
     rows = [
-        [
-            row["controller"],
-            *(
-                _interval(
-                    {
-                        "mean": row[f"{name}_{unit}"],
-                        "low": row[f"{name}_low_{unit}"],
-                        "high": row[f"{name}_high_{unit}"],
-                    }
-                )
-                for name, unit in (("readiness", "pct"), ("unserved", "kwh"))
-            ),
-        ]
+        [row["controller"], cell(row, "readiness", "pct"), cell(row, "unserved", "kwh")]
         for row in result.frontier.to_dict("records")
     ]
     show_table(rows, ["", f"Cost of readiness, % above {rows[-1][0]}", "Unserved load, kWh"])

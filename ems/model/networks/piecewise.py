@@ -35,15 +35,11 @@ class Piecewise(DistFlow):
             return False
         self.updated, program, factors = True, self.compiled.program, np.ones(self.powers.fixed.shape)
         for group in self.groups:
-            feeder, own = group.feeder, np.ix_(group.nodes, group.feeder.order)
             squared = self.within_band(self.squared_voltages(group, x), group.slack_vm_pu)
-            first, group.loss_per_kva2 = (
-                group.loss_per_kva2,
-                np.abs(feeder.impedance) * feeder.ratio_after / squared,
-            )
-            factors[own] = np.divide(first, group.loss_per_kva2, out=np.ones(first.shape), where=first > 0)[
-                :, feeder.order
-            ]
+            updated = np.abs(group.feeder.impedance) * group.feeder.ratio_after / squared
+            ratios = np.divide(group.loss_per_kva2, updated, out=np.ones(updated.shape), where=updated > 0)
+            factors[np.ix_(group.nodes, group.feeder.order)] = ratios[:, group.feeder.order]
+            group.loss_per_kva2 = updated
         keys, columns = program.locate(self.block.loss_kva)
         scale, rows = np.ones(program.size), program.rows(self.block.branch_loss)
         scale[columns] = factors.flat[keys]

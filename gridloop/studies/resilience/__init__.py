@@ -14,6 +14,7 @@ from gridloop.progress import Report
 from gridloop.results import Result
 from gridloop.studies.resilience import journal
 from gridloop.studies.resilience.dispatch import Day, Key, all_keys
+from gridloop.studies.resilience.doubts import doubts
 from gridloop.studies.resilience.draws import (
     Draw,
     hourly_draws,
@@ -42,17 +43,10 @@ from scenarios.site.faults import fault_shares, full_wiring
 from scenarios.site.span import Span, seconds_of
 
 _RUNS = 100
-_FEW_DAYS = 10
-_FEW_RUNS = 3
-_OF_WHOLE_RUNS = [
-    "cost",
-    "adjusted_cost",
-    "loss_kwh",
-    "emissions_kg",
-    "ev_shortfall_kwh",
-    "discomfort_degree_hours",
-]
-_OF_WHOLE_RUNS += ["fuel_l", "renewable_share", "switch_operations"]
+_OF_WHOLE_RUNS = (
+    *("cost", "adjusted_cost", "loss_kwh", "emissions_kg", "ev_shortfall_kwh", "discomfort_degree_hours"),
+    *("fuel_l", "renewable_share", "switch_operations"),
+)
 
 
 def resilience(
@@ -196,12 +190,7 @@ class _Resilience(Study):
         folder.append(by_place(setting, runs, days, folder.table("journal_buses"), design))
         if draws[0].alone:
             folder.append({"survival_by_onset": by_month_and_hour(runs)})
-        warnings = [
-            *site.warnings,
-            *_on_draws(self.span.first, design, draws),
-            *_on_failures(runs, days),
-            *_on_rare_losses(runs, design),
-        ]
+        warnings = doubts(self.span.first, design, draws, runs, days, folder.table("notes"))
         return {
             **about(self.span.first),
             "days": draws[-1].day + 1,
@@ -212,7 +201,7 @@ class _Resilience(Study):
             "cvar_confidence": design.cvar_confidence,
             "failed": _failed(runs),
             "failed_days": _failed(days),
-            "warnings": [*warnings, *on_decisions(runs), *_on_notes(folder.table("notes"))],
+            "warnings": [*site.warnings, *warnings],
             "fuel_lasts_hours": fuel_lasts(runs, curves),
         }
 
@@ -230,48 +219,3 @@ def _with_lines(site: Site) -> Site:
 
 def _failed(table: pd.DataFrame) -> dict[str, int]:
     return {label: int((own.status != "ok").sum()) for label, own in table.groupby("controller", sort=False)}
-
-
-def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
-    notes, days = [], draws[-1].day + 1
-    for key in ("events", "faults"):
-        if getattr(site.setting.case.outages, key):
-            notes.append(f"the study sets its own outages; those of outages.{key} do not happen")
-    if not design.is_drawn:
-        if cut := sum(draw.spans[0][1] > site.setting.clock.steps for draw in draws):
-            notes.append(
-                f"the run's end cuts {cut} of the outages short; a longer time.duration or --over shows them whole"
-            )
-    elif not any(draw.spans for draw in draws):
-        notes.append("no run had an outage; use more runs, or --outage-days")
-    elif days < min(_FEW_DAYS, len(draws)):
-        notes.append(f"the runs share only {days} of the {_FEW_DAYS} days that a sound interval needs")
-    return notes
-
-
-def _on_rare_losses(runs: pd.DataFrame, design: Design) -> list[str]:
-    names, remedy = [], "more days" if "weight" in runs else "--stratify, and more days"
-    for label, own in runs[runs.status == "ok"].groupby("controller", sort=False) if design.is_drawn else ():
-        kwh = np.sort(own.unserved_kwh.to_numpy(float) * design.weights(own))
-        if kwh[-1] > LOSS_KWH and len(kwh) > 2 * _FEW_RUNS and kwh[-_FEW_RUNS:].sum() > kwh.sum() / 2:
-            names.append(str(label))
-    advice = f"larger ones may not have been drawn, and the interval be too short; use {remedy}"
-    return [
-        f"under {', '.join(names)}, {_FEW_RUNS} runs lose over half of all that is lost, so {advice}"
-    ] * bool(names)
-
-
-def _on_notes(notes: pd.DataFrame) -> list[str]:
-    return sorted({f"{row['controller']}: {row['note']}" for row in notes.to_dict("records")})
-
-
-def _on_failures(runs: pd.DataFrame, days: pd.DataFrame) -> list[str]:
-    notes = []
-    for name, table in (("runs", runs), ("outage-free days", days)):
-        for label, own in table.groupby("controller", sort=False):
-            if len(errors := own.error[own.status != "ok"]):
-                notes.append(
-                    f"{len(errors)} of {len(own)} {name} of {label} failed, the first with {errors.iloc[0]}. "
-                    "Its figures and differences leave them out, and are biased if they were the hard ones"
-                )
-    return notes

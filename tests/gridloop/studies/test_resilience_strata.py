@@ -112,3 +112,14 @@ def test_the_frontier_of_a_fixed_reserve_on_paper():
 def test_a_wrong_vary_is_refused(vary, words):
     with pytest.raises(gridloop.InputError, match=words):
         study({"shop": load(10)}, runs=1, vary=[vary])
+
+
+def test_a_warning_says_when_a_few_runs_carry_the_loss():
+    def warned(devices):
+        return any(
+            "3 runs lose over half" in text
+            for text in study(devices, runs=12, controllers="rules").summary["warnings"]
+        )
+
+    assert not warned({"shop": load(10)})
+    assert warned({"shop": load(10), "engine": {**ENGINE, "start_failure_probability": 0.2}})

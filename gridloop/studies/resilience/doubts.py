@@ -1,0 +1,75 @@
+"""What a reader must know before trusting a study's figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridloop.studies.resilience.draws import Draw
+from gridloop.studies.resilience.statistics import Design
+from gridloop.studies.resilience.tasks import LOSS_KWH
+from gridloop.studies.runner.totals import on_decisions
+from scenarios.site import Site
+
+_FEW_DAYS = 10
+_FEW_RUNS = 3
+
+
+def doubts(
+    site: Site,
+    design: Design,
+    draws: Sequence[Draw],
+    runs: pd.DataFrame,
+    days: pd.DataFrame,
+    notes: pd.DataFrame,
+) -> list[str]:
+    found = _on_draws(site, design, draws) + _on_failures(runs, days) + _on_rare_losses(runs, design)
+    return found + on_decisions(runs) + _on_notes(notes)
+
+
+def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:
+    notes, days = [], draws[-1].day + 1
+    for key in ("events", "faults"):
+        if getattr(site.setting.case.outages, key):
+            notes.append(f"the study sets its own outages; those of outages.{key} do not happen")
+    if not design.is_drawn:
+        if cut := sum(draw.spans[0][1] > site.setting.clock.steps for draw in draws):
+            notes.append(
+                f"the run's end cuts {cut} of the outages short; a longer time.duration or --over shows them whole"
+            )
+    elif not any(draw.spans for draw in draws):
+        notes.append("no run had an outage; use more runs, or --outage-days")
+    elif days < min(_FEW_DAYS, len(draws)):
+        notes.append(f"the runs share only {days} of the {_FEW_DAYS} days that a sound interval needs")
+    return notes
+
+
+def _on_rare_losses(runs: pd.DataFrame, design: Design) -> list[str]:
+    names = []
+    for label, own in runs[runs.status == "ok"].groupby("controller", sort=False):
+        kwh = np.sort(own.unserved_kwh.to_numpy(float) * design.weights(own))
+        if kwh[-1] > LOSS_KWH and len(kwh) > 2 * _FEW_RUNS and kwh[-_FEW_RUNS:].sum() > kwh.sum() / 2:
+            names.append(str(label))
+    if not (names and design.is_drawn):
+        return []
+    remedy = "more days" if "weight" in runs else "--stratify, and more days"
+    return [
+        f"under {', '.join(names)}, {_FEW_RUNS} runs lose over half of all that is lost, so larger losses may "
+        f"not have been drawn, and the interval may be too short; use {remedy}"
+    ]
+
+
+def _on_notes(notes: pd.DataFrame) -> list[str]:
+    return sorted({f"{row['controller']}: {row['note']}" for row in notes.to_dict("records")})
+
+
+def _on_failures(runs: pd.DataFrame, days: pd.DataFrame) -> list[str]:
+    notes = []
+    for name, table in (("runs", runs), ("outage-free days", days)):
+        for label, own in table.groupby("controller", sort=False):
+            if len(errors := own.error[own.status != "ok"]):
+                notes.append(
+                    f"{len(errors)} of {len(own)} {name} of {label} failed, the first with {errors.iloc[0]}. "
+                    "Its figures and differences leave them out, and are biased if they were the hard ones"
+                )
+    return notes
