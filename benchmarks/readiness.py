@@ -6,6 +6,7 @@ It then takes the study's runs as the population, and counts how often the inter
 """
 
 import sys
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -63,14 +64,15 @@ def coverage(runs: pd.DataFrame, days: int, per_day: int, stratify: bool) -> flo
 def main(folder: str) -> None:
     result = gridloop.load_result(folder)
     at_equal_cost(result)
-    runs = result.runs[result.runs.controller == "stochastic"].reset_index()
-    for days in (10, 20, 40, 100) if result.summary.get("stratify") and len(runs) else ():
-        plain, stratified = (
-            coverage(runs, days, result.summary["draws_per_day"], own) for own in (False, True)
-        )
-        print(
-            f"{days} days: the interval holds the mean in {plain:.0%} of studies, and {stratified:.0%} if stratified"
-        )
+    if not result.summary.get("stratify"):
+        return
+    designs, per_day = list(product((10, 40), (False, True))), result.summary["draws_per_day"]
+    held = {
+        name: [coverage(runs.reset_index(), days, per_day, stratify) for days, stratify in designs]
+        for name, runs in result.runs.groupby("controller", sort=False)
+    }
+    table = pd.DataFrame(held, pd.MultiIndex.from_tuples(designs, names=["days", "stratified"])).T
+    print("Share of studies whose interval holds the mean", table.round(2).to_string(), sep="\n")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from gridloop.report.reading import table
 from gridloop.results import Result
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star", "cross")
+_ROOM = 1.25  # above the highest point; a skewed interval would flatten the curves
 _AXES = {"x": ("readiness", "pct"), "y": ("unserved", "kwh")}
 
 
@@ -30,13 +31,14 @@ def frontier(result: Result) -> Chart | None:
             "mode": "lines+markers+text",
             "line": {"width": 2, "color": colour},
             "text": [plots.literal(value.removesuffix(".0")) for value in own["value"]],
-            "textposition": "top right",
+            "textposition": [("top right", "bottom right")[n % 2] for n in range(len(own))],
             "textfont": {"color": colour, "size": 12},
             "hovertemplate": "%{y:,.1f} kWh for %{x:.2f} %",
         }
         data.append(trace)
     x_axis = plots.axis(f"Cost of a day without an outage, % above {rows['controller'].iloc[-1]}")
-    y_axis = plots.axis("Expected unserved energy, kWh", rangemode="tozero")
+    top_kwh = _ROOM * (float(rows["unserved_kwh"].fillna(0).max()) or 1.0)
+    y_axis = plots.axis("Expected unserved energy, kWh", range=[0, top_kwh])
     caption = "Lower and farther left is better. Each point is labelled with its setting; the bars are its intervals."
     return Chart(
         "Unserved energy against the cost of readiness", caption, data, plots.layout(x_axis, y_axis, 480)

@@ -26,7 +26,6 @@ from gridloop.studies.resilience.frontier import Contender, contenders, frontier
 from gridloop.studies.resilience.places import by_place
 from gridloop.studies.resilience.statistics import Design, statistics
 from gridloop.studies.resilience.survival import by_month_and_hour, fuel_lasts, survival_curves
-from gridloop.studies.resilience.tasks import LOSS_KWH
 from gridloop.studies.runner import Study, conduct
 from gridloop.studies.runner.axes import Vary
 from gridloop.studies.runner.entrants import Choices, enter, labelled, pack_site
@@ -34,7 +33,7 @@ from gridloop.studies.runner.intervals import LEVEL
 from gridloop.studies.runner.jobs import Job
 from gridloop.studies.runner.outcomes import Row
 from gridloop.studies.runner.pools import check_count
-from gridloop.studies.runner.totals import about, on_decisions
+from gridloop.studies.runner.totals import about
 from scenarios.devices.generator import GeneratorSpec
 from scenarios.errors import Fault, InputError
 from scenarios.loading import Overrides, Source, load_site

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import closing, contextmanager
@@ -83,6 +84,8 @@ class _Processes:
         if self.idle:
             executor = self.idle.pop()
         else:
+            # loky renews a worker that has grown by 300 MB, which large windows do; no job is lost.
+            warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
             executor = ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_prepare_worker, env=_ENVIRONMENT)
         try:
             self.running[executor.submit(perform, tasks)] = executor, key, tasks, attempt
