@@ -46,7 +46,5 @@ def schedule(
             ("Time", summary["seconds"], "s"),
         ]
     )
-    say(
-        "After the first period each scenario knows its future, so a real controller pays more; `run` gives that."
-    )
+    say("After the first period each scenario knows its future, so on average a real controller pays more.")
     say(f"Results are in {out}")
