@@ -15,7 +15,7 @@ ENGINE = {
 HAZARD = {"rate_per_day": 0.024, "mean_duration": "3h", "distribution": "fixed"}
 
 
-def expected_kwh(chance, **ems):
+def planned(chance, **ems):
     """The battery bridges the first 15 minutes, and no more. Spinning is too dear."""
     engine = {**ENGINE, "no_load_cost_per_h": 100, "start_failure_probability": chance, "retry_after": "1h"}
     devices = {
@@ -23,9 +23,16 @@ def expected_kwh(chance, **ems):
         "store": battery(25, 100, 1, charge_kw=0, grid_forming=True),
     }
     sections = {"grid": {"buy_per_kwh": 0.1}, "outages": {"random": HAZARD, "events": []}}
-    result = gridloop.schedule(small_case({**devices, "engine": engine}, hours=6, ems=ems, **sections))
-    assert result.plan.eval("probability * hours").sum() == pytest.approx(6, rel=1e-3)
-    return result.summary["unserved_kwh"]
+    return gridloop.schedule(small_case({**devices, "engine": engine}, hours=6, ems=ems, **sections))
+
+
+def expected_kwh(chance, **ems):
+    return planned(chance, **ems).summary["unserved_kwh"]
+
+
+def test_a_failed_start_takes_its_time_from_the_outage():
+    hours = [planned(chance).plan.eval("probability * hours * islanded").sum() for chance in (0, 0.2)]
+    assert hours[1] == pytest.approx(hours[0], rel=1e-9)
 
 
 def test_a_failed_start_loses_the_time_to_the_next_try():
