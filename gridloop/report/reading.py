@@ -10,7 +10,7 @@ from gridloop.results import Result
 from scenarios.errors import InputError
 
 # Only some cases have them, or the folders of earlier releases do not.
-_OPTIONAL = ("heat_kw", "heat_shed_kw", "fuel_l", "comfort_min_c", "comfort_max_c", "normally_open")
+_OPTIONAL = ("heat_kw", "heat_shed_kw", "fuel_l", "comfort_min_c", "comfort_max_c", "normally_open", "weight")
 _TIMES = ("time", "solved_at", "arrive", "depart")
 
 

@@ -1,5 +1,7 @@
 """A plan's scenario tree as the rows of a table."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -30,7 +32,8 @@ def scenario_rows(plan: Plan) -> tuple[pd.DataFrame, np.ndarray]:
     return rows, nodes
 
 
-def expected_kwh(plan: Plan, power_kw: np.ndarray) -> float:
+def expected_kwh(plan: Plan, power_kw: Any) -> float:
+    """The expected energy of a power by node, such as `plan.loss_kw`."""
     tree = plan.problem.window.tree
     return float((tree.weight * tree.hours) @ power_kw)
 

@@ -19,13 +19,9 @@ def frontier(result: Result) -> Chart | None:
         return None
     data = []
     for number, (curve, own) in enumerate(rows.groupby("curve", sort=False)):
-        colour, (x, y) = (
-            SERIES[number % len(SERIES)],
-            (own[f"{name}_{unit}"] for name, unit in _AXES.values()),
-        )
-        trace = plots.dots(
-            str(curve), plots.numbers(x), plots.numbers(y), colour, _SYMBOLS[number % len(_SYMBOLS)], 10
-        )
+        x, y = (plots.numbers(own[f"{name}_{unit}"]) for name, unit in _AXES.values())
+        colour, symbol = SERIES[number % len(SERIES)], _SYMBOLS[number % len(_SYMBOLS)]
+        trace = plots.dots(str(curve), x, y, colour, symbol, 10)
         trace |= {f"error_{axis}": _bars(own, *names, colour) for axis, names in _AXES.items()}
         trace |= {
             "mode": "lines+markers+text",

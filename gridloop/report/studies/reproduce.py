@@ -17,7 +17,7 @@ _PERCENT = r"[(\[](?:[^()]*, )?%[^)\]]*[)\]]"
 
 def contents(result: Result) -> Contents:
     labels = ["paper", "finding", "published", "ours", "note"]
-    scored = "kind" in needed(result, "reproduction", labels, ["agrees"])  # earlier releases have no kinds
+    scored = "kind" in result.tables.get("reproduction", ())  # earlier releases have no kinds
     rows = needed(result, "reproduction", labels + ["kind", "assumptions"] * scored, ["agrees"])
     tests = rows[(rows["kind"] != "construction") & (rows["assumptions"] == "paper")] if scored else rows
     columns: list[Column] = [

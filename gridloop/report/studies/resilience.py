@@ -53,8 +53,8 @@ class _Study:
     def __init__(self, result: Result) -> None:
         self.result, self.currency = result, currency_of(result)
         values = ["outages", "onset_hours", "unserved_kwh", "critical_unserved_kwh", "adjusted_cost"]
-        runs = needed(result, "runs", ["controller"], [*values, "islanded_critical_demand_kwh"])
-        runs["weight"] = table(result, "runs", [], ["weight"])["weight"] if "weight" in runs else 1.0
+        runs = needed(result, "runs", ["controller"], [*values, "islanded_critical_demand_kwh", "weight"])
+        runs["weight"] = runs["weight"].fillna(1.0)
         self.colours = colours_of(runs["controller"])
         self.runs = runs[(runs["outages"] > 0) & runs["unserved_kwh"].notna()]
         self.statistics = needed(result, "statistics", ["controller", "metric"], _ESTIMATE)

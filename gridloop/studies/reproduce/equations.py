@@ -1,12 +1,12 @@
 """Equations of the papers that gridloop's own model does without. Each adds to a window that has been built."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ems.planning.problem import Problem
 from ems.solving.components import Var
+from scenarios.devices.load import kvar_per_kw
 from scenarios.devices.renewable import RenewableSpec
 
 Equation = Callable[[Problem], None]
@@ -49,7 +49,7 @@ def power_factor_band(unit: str, power_factor: float) -> Equation:
     def add(problem: Problem) -> None:
         program, block = problem.compiled.program, problem.blocks[unit].block
         nodes, q_kvar = program.locate(block.q_kvar)
-        p_kw, slope = program.locate(block.output_kw)[1][nodes], math.tan(math.acos(power_factor))
+        p_kw, slope = program.locate(block.output_kw)[1][nodes], kvar_per_kw(power_factor)
         for sign in (1.0, -1.0):
             program.add_rows(program.rows_of((q_kvar, sign), (p_kw, -slope)), -np.inf, 0.0)
 

@@ -9,7 +9,8 @@ import numpy as np
 from ems.planning.problem import Plan
 from gridloop.studies.reproduce.equations import least_heat, power_factor_band
 from gridloop.studies.reproduce.finding import Finding, of_size, saving_pct
-from gridloop.studies.reproduce.trials import closed_loop, day_ahead, expected_kwh
+from gridloop.studies.reproduce.trials import closed_loop, day_ahead
+from gridloop.studies.schedule_rows import expected_kwh
 from gridloop.summary import profit
 from scenarios.site import GRID
 

@@ -10,7 +10,8 @@ from ems.model.devices.ev import CarsBlock
 from ems.planning.problem import Plan
 from gridloop.studies.reproduce.equations import first_stage_modes
 from gridloop.studies.reproduce.finding import Assumptions, Finding, of_size, saving_pct
-from gridloop.studies.reproduce.trials import closed_loop, day_ahead, expected_kwh
+from gridloop.studies.reproduce.trials import closed_loop, day_ahead
+from gridloop.studies.schedule_rows import expected_kwh
 from gridloop.summary import profit
 from scenarios.site import GRID
 

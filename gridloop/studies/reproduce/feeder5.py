@@ -9,7 +9,8 @@ import numpy as np
 from ems.planning.problem import Plan
 from gridloop.studies.reproduce.equations import take_all_wind_and_sun
 from gridloop.studies.reproduce.finding import Finding, of_size, saving_pct
-from gridloop.studies.reproduce.trials import closed_loop, day_ahead, expected_kwh
+from gridloop.studies.reproduce.trials import closed_loop, day_ahead
+from gridloop.studies.schedule_rows import expected_kwh
 
 PAPER = "feeder5"
 SLOW_VAN_KW = 22.0  # assumed; the paper gives only the fast rate

@@ -7,7 +7,8 @@ from gridloop.results import Result
 from gridloop.studies.pareto import pareto
 from gridloop.studies.reproduce.equations import Equation, take_all_wind_and_sun
 from gridloop.studies.reproduce.finding import Finding, of_size, saving_pct
-from gridloop.studies.reproduce.trials import closed_loop, day_ahead, expected_kwh
+from gridloop.studies.reproduce.trials import closed_loop, day_ahead
+from gridloop.studies.schedule_rows import expected_kwh
 
 PAPER = "lv_park"
 LOADS = ("homes", "shops", "industry")

@@ -50,12 +50,6 @@ def day_ahead(
     return plan
 
 
-def expected_kwh(plan: Plan, power_kw: Any) -> float:
-    """The expected energy of a power by node, such as `plan.loss_kw`."""
-    tree = plan.problem.window.tree
-    return float((tree.weight * tree.hours) @ power_kw)
-
-
 def closed_loop(case: Source, overrides: Overrides = ()) -> dict[str, Any]:
     """The summary of a run under `stochastic`."""
     site = site_of(case, overrides, controller="stochastic")

@@ -149,22 +149,26 @@ class _Resilience(Study):
         self.case, self.settings, self.extent = setting.case, settings, {"runs": len(draws)}
         self.contenders, self.entrants = choices, []
         for label, contender in choices.items():
-            site = contender.site(span.first)
-            site = _with_lines(site) if settings["mode"] == "every_line" else site
-            own = span if contender.key is None else Span(site, span.starts_s, span.whole)
-            self.entrants += [
-                (entrant, own) for entrant in enter(site, {label: contender.choice}, with_code=with_code)
-            ]
+            own = span
+            if contender.key is not None:
+                site = load_site(setting.case, {contender.key: contender.value})
+                own = Span(
+                    _with_lines(site) if settings["mode"] == "every_line" else site, span.starts_s, span.whole
+                )
+            (entrant,) = enter(own.first, {label: contender.choice}, with_code=with_code)
+            self.entrants.append((entrant, own))
         self.keys, self.columns = all_keys(choices, draws), journal.columns(setting)[1]
 
     def jobs(self, wanted: Collection[Any]) -> Iterator[Job]:
         for _, group in groupby(self.draws, lambda draw: draw.day):
             own = list(group)
             whole = not (own[0].alone or self.settings.get("outages_only"))
+            packed: dict[int, bytes] = {}  # the controllers that vary nothing share one site
             for entrant, span in self.entrants:
                 site = span.site(own[0].date)
-                packed = pack_site(site, with_code=self.with_code)
-                yield from Day(entrant, site.setting, packed, own, wanted, whole).jobs()
+                if id(site) not in packed:
+                    packed[id(site)] = pack_site(site, with_code=self.with_code)
+                yield from Day(entrant, site.setting, packed[id(site)], own, wanted, whole).jobs()
 
     def conclude(self, folder: Folder, rows: Mapping[Any, Row]) -> dict[str, Any]:
         site, draws, probabilities = self.span.whole, self.draws, outage_probabilities(self.span)

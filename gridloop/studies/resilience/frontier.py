@@ -9,8 +9,6 @@ import pandas as pd
 from gridloop.studies.resilience.statistics import READINESS
 from gridloop.studies.runner.axes import Vary, axes_of, cell_of
 from scenarios.errors import InputError
-from scenarios.loading import load_site
-from scenarios.site import Site
 
 _EXAMPLE = "fixed_reserve:ems.reserve_soc=0.2,0.4,0.6"
 
@@ -21,10 +19,6 @@ class Contender:
     curve: str  # the same for the values of one --vary
     key: str | None = None
     value: Any = None
-
-    def site(self, site: Site) -> Site:
-        """The same site under its own setting."""
-        return site if self.key is None else load_site(site.setting.case, {self.key: self.value})
 
 
 def contenders(choices: Mapping[str, Any], vary: Vary) -> dict[str, Contender]:

@@ -180,10 +180,8 @@ def _scored(metric: _Metric, sample: _Sample, design: Design) -> _Sample:
         return sample.mapped(lambda kwh: (kwh > LOSS_KWH).astype(float), 1.0)
     if metric.form != "cvar" or not len(sample.own):
         return sample
-    tail, weights = (
-        1 - design.cvar_confidence,
-        np.outer([sample.weight, 1 - sample.weight], sample.shares).ravel(),
-    )
+    tail = 1 - design.cvar_confidence
+    weights = np.outer([sample.weight, 1 - sample.weight], sample.shares).ravel()
     edge = value_at_risk(np.append(sample.own, sample.calm), weights, design.cvar_confidence)
     if edge > LOSS_KWH and len(sample.own) * min(1, tail / sample.weight) < _LEAST_IN_TAIL - 1e-9:
         sample = replace(sample, bounded=False)
@@ -218,7 +216,7 @@ _RELATIVE = ("relative_pct", "relative_low_pct", "relative_high_pct")
 def _difference(metric: _Metric, sample: _Sample, baseline: _Sample) -> dict[str, Any]:
     if not len(sample.own):
         return {}
-    gaps, base = sample.values - baseline.values, baseline.mean().mean
+    gaps, (base, low, high) = sample.values - baseline.values, baseline.mean()
     gap, relative = sample.mean(gaps), Estimate(math.nan)
     if abs(base) > 1e-6:  # the error of a ratio, to first order
         error = sample.mean(gaps - gap.mean / base * baseline.values)
@@ -232,7 +230,6 @@ def _difference(metric: _Metric, sample: _Sample, baseline: _Sample) -> dict[str
         elif relative.low == relative.high:
             relative = Estimate(relative.mean)
         relative = relative._replace(low=float(np.maximum(relative.low, -100.0)))
-    _, low, high = baseline.mean()
     if low <= 0 <= high:  # a ratio to what may be zero has no bounds
         relative = Estimate(relative.mean)
     if metric.form == "probability":

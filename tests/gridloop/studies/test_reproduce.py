@@ -10,7 +10,8 @@ import gridloop
 from gridloop.cli import main
 from gridloop.studies.reproduce import PAPERS, equations, feeder5, feeder15, feeder33, lv_park
 from gridloop.studies.reproduce.finding import Finding, of_size
-from gridloop.studies.reproduce.trials import closed_loop, day_ahead, expected_kwh
+from gridloop.studies.reproduce.trials import closed_loop, day_ahead
+from gridloop.studies.schedule_rows import expected_kwh
 from scenarios.loading import load_site
 
 

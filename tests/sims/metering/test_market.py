@@ -6,7 +6,8 @@ from building import by_hour, column, hourly, outage, run, small_case
 
 import gridloop
 from gridloop.studies.reproduce import lv_park
-from gridloop.studies.reproduce.trials import closed_loop, day_ahead, expected_kwh
+from gridloop.studies.reproduce.trials import closed_loop, day_ahead
+from gridloop.studies.schedule_rows import expected_kwh
 from scenarios.loading import load_site
 
 SHOP = {"kind": "load", "p_kw": 12}
