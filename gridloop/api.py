@@ -9,7 +9,7 @@ from gridloop.loop.controller_choice import build_controller, controller_name
 from gridloop.progress import Report, reporting
 from gridloop.results import Result, RunFailed
 from gridloop.signals import sigterm_as_ctrl_c
-from scenarios.cosim.messages import Snapshot
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site

@@ -28,6 +28,7 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
     loss_kw, dark = plan.loss_kw.tolist(), window.dark.tolist()
     reserve = Reserve.of(window)
     grid_kw = read(plan.grid_kw)
+    device_kw = {name: read(plan.device_kw(name)).tolist() for name in plan.problem.blocks}
     sheds = (read(plan.shed_by_part_kw[0]) > 0).tolist()
     policies: Sequence[Policy | None] = [None] * len(nodes)
     sheds_for = np.where(plan.grid_has_room, "price", "forecast")
@@ -40,6 +41,7 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
     switches = {line: {"closed": closed} for line, closed in window.beliefs.switching.closed.items()}
     for k, (node, policy) in enumerate(zip(nodes, policies, strict=True)):
         expected: Expected = {"islanded": window.tree.islanded[node], "loss_kw": loss_kw[node]}
+        expected["device_kw"] = {name: p_kw[k] for name, p_kw in device_kw.items()}
         if leaders := [part.leaders[node] for part in window.parts if part.leaders[node]]:
             expected["leaders"] = leaders
         if reserve and not expected["islanded"]:

@@ -5,7 +5,7 @@ import time
 from gridloop.folder.site_tables import StayLog, fixed_tables
 from gridloop.folder.writing import Folder
 from gridloop.signals import signals_held
-from scenarios.cosim.messages import Snapshot
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.site import Site
 from sims.recording.tables import Tables
 

@@ -27,8 +27,9 @@ from mosaik_api_v3.connection import Channel, EndOfRequests
 from ems.control.simulator import EmsSimulator
 from gridloop.loop.controller_choice import build_controller, import_plugins
 from gridloop.results import disk
-from scenarios.cosim.messages import FORECAST, Snapshot
+from scenarios.cosim.messages import FORECAST
 from scenarios.cosim.simulator import ENTITY, Inputs
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.loading import dump_case, load_site
 from scenarios.site import Site
 from scenarios.uncertainty import Forecast

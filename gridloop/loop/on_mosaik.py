@@ -13,7 +13,8 @@ from mosaik.starters import PythonStarter, Starter
 from gridloop.loop.ems_process import forecast_as_json
 from gridloop.loop.wiring import DEVICES, EMS, Simulators, connections, first_messages
 from gridloop.signals import WAKE_S
-from scenarios.cosim.messages import FORECAST, Snapshot
+from scenarios.cosim.messages import FORECAST
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.errors import InputError
 from scenarios.site import Site, series_key
 from sims.simulators.outside import Inlet, Outlet

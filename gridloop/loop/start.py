@@ -1,7 +1,7 @@
 """The state from which a run starts."""
 
 from ems.protocol import Situation
-from scenarios.cosim.messages import Books, Snapshot
+from scenarios.cosim.snapshot import Books, Snapshot
 from scenarios.site import Site
 from scenarios.site.switchgear import Switchgear
 from sims.devices import PHYSICS

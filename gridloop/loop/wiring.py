@@ -7,8 +7,9 @@ from ems.control.fast_layer import FastControl
 from ems.control.simulator import EmsSimulator
 from ems.protocol import Controller
 from gridloop.loop.start import plant_devices
-from scenarios.cosim.messages import MEASUREMENTS, METER, SWITCHES, Snapshot
+from scenarios.cosim.messages import MEASUREMENTS, METER, SWITCHES
 from scenarios.cosim.simulator import ENTITY, Inputs, Outputs, StepSimulator
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.site import Site
 from scenarios.site.switchgear import Switchgear
 from sims.simulators.devices import DeviceSimulator

@@ -12,7 +12,7 @@ from gridloop.loop.start import first_snapshot
 from gridloop.loop.wiring import Turns, simulators
 from gridloop.parts import adopt_kinds
 from gridloop.signals import run_in_thread
-from scenarios.cosim.messages import Snapshot
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.site import Site
 from sims.simulators.recorder import OnPeriod, Recorder, StepLog
 

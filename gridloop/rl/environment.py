@@ -21,7 +21,8 @@ from gridloop.rl.actions import Actions
 from gridloop.rl.observations import BOUND, Observations
 from gridloop.rl.policy import HeldAction, PolicyController
 from gridloop.summary import summarise
-from scenarios.cosim.messages import BREAKER, Snapshot
+from scenarios.cosim.messages import BREAKER
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source, load_site
 from scenarios.site import Site, with_seed

@@ -14,7 +14,7 @@ from gridloop import __version__
 from gridloop.loop.start import plant_devices
 from gridloop.summary.stored_value import stored_value
 from scenarios.case import FORMAT
-from scenarios.cosim.messages import Books, Snapshot
+from scenarios.cosim.snapshot import Books, Snapshot
 from scenarios.site import Setting, Site
 from sims.devices.base import Physics
 

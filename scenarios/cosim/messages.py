@@ -35,6 +35,7 @@ class Expected(TypedDict, total=False):
     loss_kw: float
     bus_kw: list[float]
     bus_kvar: list[float]
+    device_kw: dict[str, float]  # each working device's mean power
     reserve_kw: float
     loads_reserve_kw: float
     scheduled_kw: float  # reserve is deployed against an import above this
@@ -91,38 +92,6 @@ class Solve(TypedDict):
 class Record(TypedDict):
     solve: Solve | None
     state: EmsState
-
-
-class Books(TypedDict):
-    """A run's running totals, each by name."""
-
-    costs: dict[str, float]
-    totals: dict[str, float]
-    emissions_kg: dict[str, float]
-    extremes: dict[str, float]
-    losses_kwh: dict[str, float]
-    # A checkpoint of release 1 has none of these.
-    shed_on_grid_kwh: NotRequired[dict[str, float]]
-    fallback_causes: NotRequired[dict[str, float]]
-    setpoint_mistakes: NotRequired[dict[str, float]]
-    tank_empty_after_h: NotRequired[dict[str, float]]
-    unserved_by_load_kwh: NotRequired[dict[str, float]]
-    customers: NotRequired[dict[str, float]]  # their hours without supply and their interruptions, so far
-    interrupted: NotRequired[dict[str, list[float]]]
-    """In a checkpoint of release 2, by load: its last interruption's first and end step, and its largest share."""
-    without_supply: NotRequired[dict[str, list[list[float]]]]
-    """By device, the shares of its customers that are off, each with the moment at which it went off."""
-
-
-class Snapshot(TypedDict):
-    """The whole state of a run between two steps."""
-
-    step: int  # the next one
-    devices: dict[str, State]
-    meter: State
-    ems: EmsState
-    books: Books
-    switches: NotRequired[SwitchState]
 
 
 SLICE = Port[Slice]("slice")

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal, cast
 
-from scenarios.cosim.messages import Books, Solve, State
+from scenarios.cosim.messages import Solve, State
+from scenarios.cosim.snapshot import Books
 from scenarios.devices.load import LoadSpec
 from scenarios.site import Setting
 from sims.devices.base import Report

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scenarios.cosim.messages import Books
+from scenarios.cosim.snapshot import Books
 from scenarios.devices.load import LoadSpec
 from scenarios.site import Setting
 from sims.devices.base import Report

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from scenarios.cosim.messages import CUT, MEASUREMENTS, RECORD, Snapshot
+from scenarios.cosim.messages import CUT, MEASUREMENTS, RECORD
 from scenarios.cosim.simulator import COMMIT_DELAY_S, Inputs, Outputs, StepSimulator
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.site import Setting
 from sims.recording.books import Bookkeeper
 from sims.recording.tables import Recorded

@@ -17,7 +17,7 @@ from gridloop.studies.runner.entrants import Entrant, unpack_site
 from gridloop.studies.runner.outcomes import Outcome
 from gridloop.studies.runner.totals import TOTALS, book
 from gridloop.summary import failure_of, summarise
-from scenarios.cosim.messages import Snapshot
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.devices.load import LoadSpec
 from scenarios.site import Setting, Site
 from sims.recording.tables import Recorded

@@ -8,7 +8,7 @@ import pandas as pd
 from gridloop.results import RunFailed
 from gridloop.studies.runner.outcomes import Outcome
 from gridloop.summary import failure_of
-from scenarios.cosim.messages import Books
+from scenarios.cosim.snapshot import Books
 from scenarios.site import Site
 
 FIGURES = (
