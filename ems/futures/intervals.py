@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ems.futures.blocks import blocks_of, edges_after, edges_before
 from ems.futures.foreseen import known_outages
 from ems.futures.known_cars import plugged_kw
 from ems.protocol import Beliefs, Situation
@@ -42,8 +43,13 @@ def interval_edges(situation: Situation, beliefs: Beliefs) -> list[int]:
         *_start_edges(situation, beliefs, periods[1]),
     }
     edges |= _known_edges(situation, end)
-    hidden = sorted(_hidden_changes(situation, beliefs, periods) - edges)
-    edges.update(hidden[: _MOST_ADDED // len(situation.forecast.probabilities)])
+    most_added = _MOST_ADDED // len(situation.forecast.probabilities)
+    edges.update(sorted(_hidden_changes(situation, beliefs, periods) - edges)[:most_added])
+    if blocks := blocks_of(situation, beliefs):
+        # A block is cheapest where it begins or ends with some change. It can always begin with a period.
+        choices = edges_after(blocks, edges) | edges_before(blocks, edges)
+        edges |= edges_after(blocks, periods)
+        edges.update(sorted(choices - edges)[:most_added])
     return sorted(edge for edge in edges if now <= edge <= end)
 
 

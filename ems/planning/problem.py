@@ -17,6 +17,7 @@ from ems.model.devices import BLOCKS
 from ems.model.networks import NETWORKS
 from ems.model.networks.base import NetworkModel
 from ems.model.recourse import Recourse
+from ems.model.site.bursts import add_room_for_bursts
 from ems.model.site.cushion import add_cushion
 from ems.model.site.grid import add_balance
 from ems.model.site.joint_limits import add_joint_limits
@@ -59,6 +60,7 @@ class Problem:
             add_spinning_reserve(window)
             add_cushion(window)
             add_balance(window)
+            add_room_for_bursts(window)
             window.recourse.finish()
             self.network = (NETWORKS[window.ems.network] if setting.feeder else NetworkModel)(window)
             self.compiled = Compiled(window)

@@ -19,6 +19,7 @@ from gridloop.loop.wiring import EMS, SOURCES, Turns, plant_around
 from gridloop.simulators.base import ORDER, SITE, STATE, CaseSimulator, model, only_value
 from scenarios.cosim import messages
 from scenarios.cosim.simulator import Inputs, Outputs, StepSimulator
+from scenarios.cosim.snapshot import Snapshot
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source
 from scenarios.loading.tree import did_you_mean
@@ -131,7 +132,7 @@ class MosaikPlant(CaseSimulator):
             finish_run(self.site, self.controller, self.log, self.recorder.snapshot)
         return time + self.step_ticks
 
-    def _reach(self, snapshot: messages.Snapshot) -> None:
+    def _reach(self, snapshot: Snapshot) -> None:
         if self.log:
             self.log.reach(snapshot)
 

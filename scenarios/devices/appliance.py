@@ -72,11 +72,8 @@ class ApplianceSpec(DeviceSpec):
         return self.duration - measured["done_s"] * (measured["due_s"] == job.due_s)
 
     def edges_s(self, clock: Clock, now_s: float, until_s: float, measured: Mapping[str, Any]) -> list[float]:
-        edges_s: list[float] = []
-        for job in self.jobs(clock, now_s, until_s):
-            if left_s := self.left_s(job, measured):
-                edges_s += [*job, max(job.opens_s, now_s) + left_s]
-        return edges_s
+        jobs = (job for job in self.jobs(clock, now_s, until_s) if self.left_s(job, measured))
+        return [time_s for job in jobs for time_s in job]
 
     def needs_short_intervals(self) -> bool:
         return True

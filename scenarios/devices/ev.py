@@ -115,7 +115,7 @@ class Trip(Spec):
 class EvSpec(FleetSpec):
     """Cars that come at random (`arrival`, `departure`), from a list (`stays`, `events`) or make `trips`."""
 
-    setpoint_keys = ("p_kw", "until_s", "pools")
+    setpoint_keys = ("p_kw", "until_s", "pools", "capped")
 
     kind: str = "ev"
     capacity_kwh: Positive = 60.0
@@ -190,6 +190,10 @@ class EvSpec(FleetSpec):
 
     def needs_short_intervals(self) -> bool:
         return self.charge_min_kw > 0
+
+    def is_pooled(self, group_above: int) -> bool:
+        """Whether a plan gives the cars one total power, and leaves it to the lot to share that out."""
+        return self.count > group_above or self.active_limit < self.count
 
     @property
     def active_limit(self) -> int:

@@ -79,6 +79,8 @@ class Offer:
     bid_per_kwh: float = 0.0  # of a load's dearest reduction that is already in p_kw
     steer_kw: tuple[Units, Units] | None = None
     """Where the fast layer may move it, if not in all of its range."""
+    last_resort_kw: Units | None = None
+    """How far it may be lowered, at a loss of service, where nothing else holds a line or a voltage."""
     least_kw: Units = 0.0  # a demand that cannot have this much takes nothing
 
 
@@ -112,6 +114,8 @@ class Report:
     comfort_max_c: float | None = None
     interrupted_share: float | None = None
     """The share of its customers that is shed; None if it has none, or they ask for nothing."""
+    lost_reach_kwh: float = 0.0
+    """What cars can no longer make up before they leave, because they got too little in this slice."""
 
 
 class Physics(Generic[S]):

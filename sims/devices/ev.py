@@ -2,22 +2,36 @@
 
 Setpoint: `p_kw`, for the fleet or as a list with one entry for each car. With `until_s`, a fleet's power is a
 mean to be met by then. With `pools`, a number for each car, the cars of one number share the sum of their entries.
+A charger takes more than it is told where its car would otherwise miss its target, unless the setpoint is `capped`.
 Without a setpoint, cars charge to their target at once.
 """
 
 from bisect import bisect_right
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scenarios.devices.ev import EvSpec
 from sims.devices.base import Offer, Physics, Report, Settled, Step
 from sims.devices.lot import IDLE_KW, ROUNDING_KW, Lot
-from sims.devices.setpoints import NUMBER, Form, pools
+from sims.devices.setpoints import NUMBER, SWITCH, Form, pools
 
 _KW_PER_HOUR_LEFT = 1e5  # so large that the departure decides, and laxity only breaks ties
 _NEVER_S = -1e9
+
+
+class Needs(NamedTuple):
+    """Of each car, in one slice."""
+
+    low_kw: np.ndarray  # keeps its target within reach, and its charge above soc_min
+    target_kw: np.ndarray  # takes it to its target
+    high_kw: np.ndarray
+    on_kw: np.ndarray  # the least at which it charges at all
+    lax_in_kw: np.ndarray
+    """Its laxity, as the charging that would change it by as much in this slice, so that sharing evens it out."""
+    lax_out_kw: np.ndarray  # likewise for V2G
+    left_h: np.ndarray
 
 
 class Cars(Physics[EvSpec]):
@@ -72,20 +86,53 @@ class Cars(Physics[EvSpec]):
             "p_kw": power._replace(units=self.spec.count),
             "pools": NUMBER._replace(units=self.spec.count),
         }
-        return by_car | {"until_s": NUMBER} if self.spec.smart else {}
+        return by_car | {"until_s": NUMBER, "capped": SWITCH} if self.spec.smart else {}
 
     def offer(self, step: Step) -> Offer:
+        spec, needs = self.spec, self._needs(step.time_s)
+        told = step.setpoint.get("p_kw") if spec.smart else None
+        lot = Lot(spec.count, spec.active_limit)
+        if told is None:
+            lot.raise_to(needs.target_kw, np.inf, needs.lax_in_kw)
+        else:
+            # In an island the controller may need the energy for more valuable load.
+            obeys = np.logical_or(step.off_grid, bool(step.setpoint.get("capped")))
+            low_kw = np.where(obeys, np.minimum(needs.low_kw, 0.0), needs.low_kw)
+            needs = needs._replace(low_kw=np.where(step.off_grid, low_kw, needs.low_kw))
+            if totals_kw := self._totals_kw(step):
+                self._share(lot, totals_kw, needs, low_kw)
+            else:
+                wanted_kw = np.clip(told, low_kw, needs.high_kw)
+                too_little = wanted_kw < needs.on_kw - ROUNDING_KW
+                wanted_kw = np.where(too_little, np.minimum(wanted_kw, 0.0), wanted_kw)
+                lot.raise_to(wanted_kw, np.inf, needs.lax_in_kw)
+                lot.lower_to(wanted_kw, -np.inf, needs.lax_out_kw)
+        self._wanted_kw = p_kw = lot.p_kw
+        given_kw, drawn_kw = np.minimum(p_kw, 0.0), np.maximum(p_kw, 0.0)
+        offer = Offer(p_kw, given_kw, drawn_kw, steer_kw=(p_kw, p_kw), least_kw=needs.on_kw)
+        if told is not None:
+            # The fast layer may put charging off while the target stays within reach, or bring it forward.
+            has_charger = (p_kw > 0) | ((p_kw == 0) & (sum(self.state["present"]) <= spec.active_limit))
+            offer.steer_kw = (
+                needs.low_kw.clip(given_kw, p_kw),
+                np.maximum(drawn_kw, needs.target_kw * has_charger),
+            )
+            offer.last_resort_kw = given_kw
+        return offer
+
+    def _slack_kwh(self, energy_kwh: np.ndarray, time_s: float) -> np.ndarray:
+        """Laxity, as energy: what each car could still gain before it leaves, less what it needs."""
+        spec, left_h = self.spec, (np.array(self.state["depart_s"]) - time_s) / 3600
+        return spec.charge_kw * spec.charge_efficiency * left_h - (self.state["target_kwh"] - energy_kwh)
+
+    def _needs(self, time_s: float) -> Needs:
         spec, state = self.spec, self.state
         present, energy_kwh = np.array(state["present"]), np.array(state["energy_kwh"])
-        missing_kwh = np.array(state["target_kwh"]) - energy_kwh
-        left_h = (np.array(state["depart_s"]) - step.time_s) / 3600
-        slack_kwh = spec.charge_kw * spec.charge_efficiency * left_h - missing_kwh  # laxity, as energy
-        high_kw = (
-            np.clip(self._power_kw(spec.soc_max * spec.capacity_kwh - energy_kwh), 0, spec.charge_kw)
-            * present
-        )
+        missing_kwh, slack_kwh = state["target_kwh"] - energy_kwh, self._slack_kwh(energy_kwh, time_s)
+        left_h = (np.array(state["depart_s"]) - time_s) / 3600
+        room_kwh = spec.soc_max * spec.capacity_kwh - energy_kwh
+        high_kw = np.clip(self._power_kw(room_kwh), 0, spec.charge_kw) * present
         target_kw = np.minimum(self._power_kw(missing_kwh), high_kw) * present
-        # The least that keeps the target within reach, and never discharges below soc_min.
         least_kwh = np.maximum(
             spec.charge_kw * spec.charge_efficiency * self.step_h - slack_kwh,
             np.minimum(spec.soc_min * spec.capacity_kwh - energy_kwh, 0.0),
@@ -93,50 +140,34 @@ class Cars(Physics[EvSpec]):
         low_kw = np.clip(self._power_kw(least_kwh), -spec.discharge_kw, high_kw) * present
         if spec.active_limit < np.count_nonzero(present) and spec.charge_kw:
             low_kw = self._with_queue(low_kw, target_kw, missing_kwh * present, left_h * present)
-        told = step.setpoint.get("p_kw") if spec.smart else None
-        if told is not None and step.islanded:  # the controller may need the energy for more valuable load
-            low_kw = np.where(step.off_grid, np.minimum(low_kw, 0.0), low_kw)
         on_kw = np.minimum(np.where(target_kw > IDLE_KW, target_kw, high_kw), spec.charge_min_kw)
         if spec.charge_min_kw:
             low_kw = np.where(low_kw > ROUNDING_KW, np.maximum(low_kw, on_kw), np.minimum(low_kw, 0.0))
-
-        lot = Lot(spec.count, spec.active_limit)
-        # Laxity as the power that would change it by as much in this step, so that sharing evens it out.
         lax_in_kw = slack_kwh / (spec.charge_efficiency * self.step_h)
         lax_out_kw = slack_kwh * spec.discharge_efficiency / self.step_h
-        if told is None:
-            lot.raise_to(target_kw, np.inf, lax_in_kw)
-        elif not (totals_kw := self._totals_kw(step)):
-            wanted_kw = np.clip(told, low_kw, high_kw)
-            wanted_kw = np.where(wanted_kw < on_kw - ROUNDING_KW, np.minimum(wanted_kw, 0.0), wanted_kw)
-            lot.raise_to(wanted_kw, np.inf, lax_in_kw)
-            lot.lower_to(wanted_kw, -np.inf, lax_out_kw)
-        else:
-            # Charge above a target is lost when the car leaves: it goes to who stays, and comes from who goes.
-            staying_kw = left_h * _KW_PER_HOUR_LEFT
-            lot.raise_to(low_kw, np.inf, lax_in_kw)
-            for cars, total_kw in totals_kw:
-                pool = lot.among(cars)
-                pool.raise_to(target_kw * cars, total_kw, lax_in_kw)
-                if spec.discharge_kw or spec.trips:
-                    pool.raise_to(high_kw * cars, total_kw, lax_in_kw - staying_kw)
-                pool.lower_to(np.maximum(target_kw, low_kw) * cars, total_kw, lax_out_kw - staying_kw)
-                pool.lower_to(low_kw * cars, total_kw, lax_out_kw)
-                pool.concentrate(np.maximum(on_kw, low_kw), low_kw > 0, target_kw, lax_in_kw)
-                lot.p_kw[cars] = pool.p_kw[cars]
-        self._wanted_kw = lot.p_kw
-        least_kw, most_kw = np.minimum(lot.p_kw, 0.0), np.maximum(lot.p_kw, 0.0)
-        # The fast layer may put charging off while the target stays within reach, or bring it forward.
-        may_charge = (lot.p_kw > 0) | ((lot.p_kw == 0) & (np.count_nonzero(present) <= spec.active_limit))
-        steer_kw = np.clip(low_kw, least_kw, lot.p_kw), np.maximum(most_kw, target_kw * may_charge)
-        if spec.charge_min_kw:  # but it neither stops nor starts a car, which is no small correction
-            charging = lot.p_kw > 0
-            steer_kw = (
-                np.where(charging, steer_kw[0].clip(on_kw, lot.p_kw), steer_kw[0]),
-                steer_kw[1] * charging,
+        return Needs(low_kw, target_kw, high_kw, on_kw, lax_in_kw, lax_out_kw, left_h)
+
+    def _share(
+        self, lot: Lot, totals_kw: list[tuple[np.ndarray, float]], needs: Needs, forced_kw: np.ndarray
+    ) -> None:
+        """Each pool's total among its cars, which take `forced_kw` whatever that is."""
+        # Charge above a target is lost when the car leaves: it goes to who stays, and comes from who goes.
+        staying_kw = needs.left_h * _KW_PER_HOUR_LEFT
+        lot.raise_to(forced_kw, np.inf, needs.lax_in_kw)
+        for cars, total_kw in totals_kw:
+            pool = lot.among(cars)
+            pool.raise_to(needs.low_kw * cars, total_kw, needs.lax_in_kw)
+            pool.raise_to(needs.target_kw * cars, total_kw, needs.lax_in_kw)
+            if self.spec.discharge_kw or self.spec.trips:
+                pool.raise_to(needs.high_kw * cars, total_kw, needs.lax_in_kw - staying_kw)
+            pool.lower_to(
+                np.maximum(needs.target_kw, forced_kw) * cars, total_kw, needs.lax_out_kw - staying_kw
             )
-        steer_kw = steer_kw if told is not None else (lot.p_kw, lot.p_kw)
-        return Offer(lot.p_kw, least_kw, most_kw, steer_kw=steer_kw, least_kw=on_kw)
+            pool.lower_to(forced_kw * cars, total_kw, needs.lax_out_kw)
+            pool.concentrate(
+                np.maximum(needs.on_kw, forced_kw), forced_kw > 0, needs.target_kw, needs.lax_in_kw
+            )
+            lot.p_kw[cars] = pool.p_kw[cars]
 
     def _with_queue(
         self, low_kw: np.ndarray, target_kw: np.ndarray, missing_kwh: np.ndarray, left_h: np.ndarray
@@ -191,6 +222,11 @@ class Cars(Physics[EvSpec]):
         leaving = np.isin(np.arange(spec.count), self.stays["car"][self.stays["depart_s"] == end_s])
         short_kwh = (state["target_kwh"] - energy_kwh)[leaving]
         shortfall_kwh = float(short_kwh[short_kwh > 1e-6].sum())
+        beyond_reach_kwh = [
+            np.maximum(-self._slack_kwh(kwh, time_s), 0.0)
+            for kwh, time_s in ((np.array(state["energy_kwh"]), step.time_s), (energy_kwh, end_s))
+        ]
+        lost_reach_kwh = float((beyond_reach_kwh[1] - beyond_reach_kwh[0])[present].sum())
         told, owed_kwh = step.setpoint.get("p_kw"), 0.0
         if told is not None and ("pools" in step.setpoint or not np.ndim(told)):
             owed_kwh = (
@@ -218,6 +254,7 @@ class Cars(Physics[EvSpec]):
             energy_kwh=np.where(present, energy_kwh, np.nan),
             costs=costs,
             totals={"ev_shortfall_kwh": shortfall_kwh, "ev_charged_kwh": drawn, "ev_discharged_kwh": given},
+            lost_reach_kwh=lost_reach_kwh,
         )
 
     def stored_kwh(self) -> float:

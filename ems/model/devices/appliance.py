@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ems.futures.blocks import block_ends
 from ems.model.devices.base import DeviceBlock, Values, rows
 from ems.model.window.ledger import SLIGHT
 from ems.solving.symbols import Weights
@@ -13,7 +14,7 @@ from scenarios.devices.load import kvar_per_kw
 
 
 class ApplianceBlock(DeviceBlock[ApplianceSpec]):
-    """A block begins with an interval. Over the intervals in which a day's job may begin:
+    """A block begins and ends with an interval. Over the intervals in which a day's job may begin:
 
     once_a_day   Σ start + missed = 1, and missing it is free if it can still begin after the horizon
     in_a_block   p + cut = p_kw × the share of the interval that a block covers
@@ -36,7 +37,7 @@ class ApplianceBlock(DeviceBlock[ApplianceSpec]):
                 opens_s[own], latest_s[own] = job.opens_s, job.latest_s
         may_start, last_chance = np.isfinite(opens_s), end_s > latest_s
         last = np.flatnonzero(last_chance | (may_start & (end_s == end_s.max())))
-        block.start = window.variable(0.0, 1.0, may_start, integer=window.whole)
+        block.start = window.variable(0.0, 1.0, may_start & self._fits(), integer=window.whole)
         block.missed = window.variable(0.0, 1.0, last)
         places, earlier = tree.lineage(last, start_s, opens_s[last] - 1)
         chances = Weights(len(start_s), last[places], earlier)
@@ -66,6 +67,14 @@ class ApplianceBlock(DeviceBlock[ApplianceSpec]):
         window.service("unserved", block.cut_kw, price, planned, window.hours)
         window.service(
             "unserved", block.missed, price, planned, spec.p_kw * spec.duration / 3600 * last_chance
+        )
+
+    def _fits(self) -> np.ndarray:
+        """By node, whether a block that begins with it would fill its last interval, whose mean then hides nothing."""
+        tree, length = self.window.tree, self.spec.duration / self.window.tree.step_s
+        edges, horizon = set(tree.starts[~self.window.hypothetical].tolist()), max(tree.end)
+        return np.array(
+            [all(end in edges or end >= horizon for end in block_ends(start, length)) for start in tree.start]
         )
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:

@@ -7,13 +7,22 @@ import numpy as np
 
 from ems.futures.known_cars import known_stays
 from ems.model.devices.base import DeviceBlock, Values, by_unit, pool_numbers, rows
-from ems.model.devices.ev_envelopes import Ranges, cohorts, envelopes, expected_stays, idle_chargers
+from ems.model.devices.ev_envelopes import (
+    Ranges,
+    envelopes,
+    expected_stays,
+    idle_chargers,
+    split_into_cohorts,
+)
+from ems.model.devices.ev_least_power import Cohort, add_least_power
 from ems.model.recourse import Recourse
 from ems.model.window.ledger import SLIGHT
+from ems.solving.components import Var
 from ems.solving.symbols import Formula, Param
 from scenarios.devices.ev import EvSpec
 
 _NOTHING, _NEGLIGIBLE_KWH = 1e-7, 1e-5  # too little for a variable, and for a balance
+_SHORT_KWH = 1e-4  # above the solver's rounding
 _SCALABLE_KWH = 1e-3  # dividing by less would give the solver factors that it cannot handle
 _NEARLY_EMPTY, _NEARLY_FULL = 0.3, 0.7  # the λ of the tangents, each toward the limit that it guards
 _ALIKE = 0.2  # of a period: cars that come and go within this share of it are not worth a cohort each
@@ -32,13 +41,13 @@ class CarsBlock(DeviceBlock[EvSpec]):
 
     def build(self) -> None:
         window, spec, tree = self.window, self.spec, self.window.tree
-        self.pooled = spec.count > window.ems.group_above or spec.active_limit < spec.count
+        self.pooled = spec.is_pooled(window.ems.group_above)
         self.discharge_kw = spec.discharge_kw * spec.smart
         steps, places = np.unique([tree.start, tree.end], return_inverse=True)
         edges_s = tree.times_s(steps)
         known = known_stays(window.situation, window.beliefs, self.name, spec)
-        # By group, then cohort: its block, and the cars present.
-        self.parts: list[list[tuple[Any, np.ndarray]]] = []
+        self.cohorts: list[list[Cohort]] = []  # by group
+        self.unused_kw: list[Var] = []
         self.cars, all_stays = self.groups(self.pooled), []
         for cars in self.cars:
             own = known[np.isin(known["car"], cars)]
@@ -47,13 +56,16 @@ class CarsBlock(DeviceBlock[EvSpec]):
             all_stays.append((stays, weights))
             limits = envelopes(spec, stays, weights, edges_s, self.pooled, self.measured)
             # A lone car's cohorts are the stay that is known, and those that may come.
-            split = cohorts(limits, spec.cohorts if self.pooled else 2, _ALIKE * window.ems.period)
-            self.parts.append(
+            split = split_into_cohorts(limits, spec.cohorts if self.pooled else 2, _ALIKE * window.ems.period)
+            self.cohorts.append(
                 [
                     self._build_cohort(cars, n, limits.ranges(chosen, *places.reshape(2, -1)))
                     for n, chosen in enumerate(split)
                 ]
             )
+            if spec.smart and spec.charge_min_kw:
+                chargers = add_least_power(window, self.name, spec, cars, self.cohorts[-1])
+                self.unused_kw.append(chargers.unused_kw)
         if spec.active_limit < spec.count:
             stays, weights = map(np.concatenate, zip(*all_stays, strict=True))
             self._share_chargers(
@@ -61,15 +73,15 @@ class CarsBlock(DeviceBlock[EvSpec]):
             )
 
     def _share_chargers(self, chargers: Param) -> None:
-        spec, parts = self.spec, [cohort for group in self.parts for cohort in group]
-        ratings = [(part.charge_kw, spec.charge_kw) for part, _ in parts]
-        ratings += [(part.discharge_kw, self.discharge_kw) for part, _ in parts]
+        spec, cohorts = self.spec, [cohort for group in self.cohorts for cohort in group]
+        ratings = [(cohort.block.charge_kw, spec.charge_kw) for cohort in cohorts]
+        ratings += [(cohort.block.discharge_kw, self.discharge_kw) for cohort in cohorts]
         self.block.chargers = self.window.equations(
             lambda n: sum(var.get(n) * (1 / kw) for var, kw in ratings if kw) <= chargers[n],
-            self.window.by_node(sum(present for _, present in parts)) > spec.active_limit,
+            self.window.by_node(sum(cohort.present for cohort in cohorts)) > spec.active_limit,
         )
 
-    def _build_cohort(self, cars: list[int], number: int, ranges: Ranges) -> tuple[Any, np.ndarray]:
+    def _build_cohort(self, cars: list[int], number: int, ranges: Ranges) -> Cohort:
         window, spec, hours, weight = self.window, self.spec, self.window.hours, ranges.weight
         part = window.block(f"device[{self.name}#{cars[0] + 1}.{number}]")
         rise_kwh, present = ranges.rise_kwh, weight @ ranges.plugged_h / hours
@@ -99,9 +111,8 @@ class CarsBlock(DeviceBlock[EvSpec]):
         )
         rise, most_out = window.param(weight @ rise_kwh), window.param(out_kw)
         if spec.smart and len(part.charge_kw):
-            low, high = self._on_or_off(part, ranges, in_kw, present) if spec.charge_min_kw else (None, None)
             charging = Recourse.of(window).vary(
-                self.name, part.charge_kw, 1.0, low=low, high=high, part=window.part_of(self.name, cars)
+                self.name, part.charge_kw, 1.0, part=window.part_of(self.name, cars)
             )
             limits = window.param(0.0), window.param(staying_kwh + leaving_kwh)
             Recourse.of(window).keep_within(part, reached, limits, [(charging, gain)])
@@ -121,32 +132,7 @@ class CarsBlock(DeviceBlock[EvSpec]):
         window.exclusive.append((part.charge_kw, part.discharge_kw))
         self._limit_by_state(part, ranges, gained_kwh, lost_kwh, before, reached, active)
         self._account(part, cars)
-        return part, present
-
-    def _on_or_off(
-        self, part: Any, ranges: Ranges, in_kw: np.ndarray, present: np.ndarray
-    ) -> tuple[Formula, Formula]:
-        """least_power, most_power   charge_min × on ≤ charge ≤ most × on; returns those limits
-
-        That is for one car. Several can share out nearly any total, so the plant sees to them.
-        """
-        window, hours, path = self.window, self.window.hours, self.window.tree.paths[0]
-        alone = (in_kw > _NOTHING) & window.whole & (present <= 1 + 1e-9) & (ranges.weight == 1).all()
-        needed_kwh = (ranges.weight @ ranges.rise_kwh)[path].cumsum().max() / self.spec.charge_efficiency
-        last_kw = needed_kwh / hours if needed_kwh > _NEGLIGIBLE_KWH else np.inf  # it stops at its target
-        least = window.param(np.minimum(self.spec.charge_min_kw * present, np.minimum(in_kw, last_kw)))
-        part.on, most, free = (
-            window.variable(0.0, 1.0, alone, integer=alone),
-            window.param(in_kw),
-            window.param(~alone),
-        )
-        low, high = (
-            Formula(lambda n: least[n] * part.on.get(n)),
-            Formula(lambda n: most[n] * (part.on.get(n) + free[n])),
-        )
-        part.least_power = window.equations(lambda n: part.charge_kw[n] >= low[n], alone)
-        part.most_power = window.equations(lambda n: part.charge_kw[n] <= high[n], alone)
-        return low, high
+        return Cohort(part, ranges, present, in_kw)
 
     def _limit_by_state(
         self,
@@ -189,7 +175,7 @@ class CarsBlock(DeviceBlock[EvSpec]):
         window.cost("wear", part.discharge_kw, spec.wear_cost_per_kwh * hours)
         window.cost("ev_tariffs", part.charge_kw, -spec.charge_tariff_per_kwh * hours)
         window.cost("ev_tariffs", part.discharge_kw, spec.discharge_tariff_per_kwh * hours)
-        # With the grid there, a charger fills the car in time whatever it is told.
+        # With the grid there, only a limit is a reason to let a car leave short.
         price = window.setting.inconvenience(spec.shortfall_per_kwh)
         forced_per_kwh = window.forced_per_kwh * ~window.off_grid(self.name, cars)
         planned = np.maximum(window.firm(price, spec.shortfall_per_kwh is None), forced_per_kwh)
@@ -200,13 +186,19 @@ class CarsBlock(DeviceBlock[EvSpec]):
         window.nudge(part.charge_kw, SLIGHT * (1 + window.lateness))
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
-        p_kw, present = np.zeros((2, len(nodes), len(self.parts)))
-        for group, parts in enumerate(self.parts):
-            for part, there in parts:
-                p_kw[:, group] += values(part.charge_kw) - values(part.discharge_kw)
-                present[:, group] += there[nodes]
+        p_kw, present = np.zeros((2, len(nodes), len(self.cohorts)))
+        short_kwh = np.zeros(len(nodes))
+        for group, cohorts in enumerate(self.cohorts):
+            for cohort in cohorts:
+                p_kw[:, group] += values(cohort.block.charge_kw) - values(cohort.block.discharge_kw)
+                present[:, group] += cohort.present[nodes]
+                short_kwh += values(cohort.block.short_kwh)
+        for group, unused_kw in enumerate(self.unused_kw):
+            p_kw[:, group] += values(unused_kw)
+        # With a shortfall ahead there is no room for more, which chargers would take to meet their targets.
+        capped = np.cumsum(short_kwh[::-1])[::-1] > _SHORT_KWH
         if self.pooled:
             pools = {"pools": [pool_numbers(self.cars)] * len(nodes)} if len(self.cars) > 1 else {}
             until_s = self.window.tree.ends[nodes] * self.window.tree.step_s
-            return rows(p_kw=by_unit(self.cars, p_kw, shared=True), until_s=until_s, **pools)
-        return rows(p_kw=p_kw / np.maximum(present, 1e-9))  # while the car is there
+            return rows(p_kw=by_unit(self.cars, p_kw, shared=True), until_s=until_s, capped=capped, **pools)
+        return rows(p_kw=p_kw / np.maximum(present, 1e-9), capped=capped)  # while the car is there

@@ -23,6 +23,7 @@ class Ranges:
     rise_kwh: np.ndarray  # of the least
     before_kwh: np.ndarray
     after_kwh: np.ndarray
+    needed_kwh: np.ndarray  # what the least has yet to rise after the node, for a car that is there in it
     stays: np.ndarray  # the car has not left for good by the node's end
 
 
@@ -46,17 +47,20 @@ class Envelopes:
             self.gone_s[visits, None],
         )
         width_kwh, there = self.most_kwh[visits] - least_kwh, gone_s > self.edges_s[first]
+        within_h = plugged_h[:, last] - plugged_h[:, first]
+        highest_ahead_kwh = np.maximum.accumulate(least_kwh[:, ::-1], axis=1)[:, ::-1]
         return Ranges(
             self.weight[visits],
-            plugged_h[:, last] - plugged_h[:, first],
+            within_h,
             least_kwh[:, last] - least_kwh[:, first],
             width_kwh[:, first] * there,
             width_kwh[:, last] * there,
+            (highest_ahead_kwh - least_kwh)[:, last] * (within_h > 0),
             gone_s > self.edges_s[last],
         )
 
 
-def cohorts(limits: Envelopes, most: int, alike_s: float) -> list[np.ndarray]:
+def split_into_cohorts(limits: Envelopes, most: int, alike_s: float) -> list[np.ndarray]:
     """Visits that come and go at about the same time. A sum over cars that do not would let the spare energy of
     one serve another. The cohort with the widest spread is split at its mean, until there are `most`."""
     times_s = np.column_stack([limits.come_s, limits.gone_s]).clip(limits.edges_s[0], limits.edges_s[-1])

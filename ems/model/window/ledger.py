@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ems.model.window.horizon import Horizon
 from ems.protocol import Beliefs, Situation
-from ems.solving.components import Var
+from ems.solving.components import Var, Variable
 
 SERVICE_ACCOUNTS = ("unserved", "unserved_heat", "ev_shortfall", "discomfort")
 """Costs that count in full under every objective."""
@@ -60,6 +60,8 @@ class Ledger(Horizon):
         """The energies that plans.csv adds up."""
         self.peaks: list[tuple[Var, np.ndarray]] = []
         """For each demand charge: its planned peak, and by node whether it counts."""
+        self.bursts: list[tuple[Variable, np.ndarray]] = []
+        """Powers above a step's mean, each with whether the grid supplies it, by node."""
         self.balances: list[Any] = []
         """For each numbered part of the feeder, the block of its power balance. The first is `model.grid`."""
         self.shared: dict[str, SharedPart] = {}

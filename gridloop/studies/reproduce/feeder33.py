@@ -95,8 +95,8 @@ def _prices(plan: Plan) -> tuple[float, float]:
 def _readiness(plan: Plan) -> dict[str, float]:
     """The stores' means are those of the hours with a grid."""
     blocks, connected = plan.problem.blocks, 1.0 * ~plan.problem.window.islanded
-    cohorts = cast(CarsBlock, blocks["cars"]).parts
-    spare_kwh = np.sum([plan.values(part.spare_kwh) for group in cohorts for part, _ in group], axis=0)
+    cohorts = cast(CarsBlock, blocks["cars"]).cohorts
+    spare_kwh = np.sum([plan.values(cohort.block.spare_kwh) for group in cohorts for cohort in group], axis=0)
     hours = expected_kwh(plan, connected)
     return {
         "battery": expected_kwh(plan, plan.values(blocks["battery"].block.energy_kwh) * connected) / hours,
