@@ -188,6 +188,10 @@ class Policy(NamedTuple):
     """Hold the metered import at this, or at the peak that the month pays for already if that is higher."""
     exchange_max_kw: float | None = None
     """A limit both ways, beside the grid's own."""
+    voltage_band_pu: tuple[float, float] | None = None
+    """Hold every bus's voltage within this."""
+    max_loading_pct: float | None = None
+    """Hold the current of every line and transformer within this share of its rating."""
 
 
 @dataclass

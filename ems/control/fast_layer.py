@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from math import ceil, inf
 from typing import Any
 
+import numpy as np
+
+from ems.control.network_layer import NetworkControl
 from ems.protocol import Order, Situation
 from scenarios.cosim.messages import SentPolicy
 from scenarios.devices.base import DeviceSpec
@@ -76,6 +79,8 @@ def sent_policies(orders: Sequence[Order], situation: Situation) -> list[SentPol
                 "exchange_max_kw": _number(policy.exchange_max_kw),
                 "until_step": end,
                 "later_kwh": float(later_kwh),
+                "voltage_band_pu": _band_pu(policy.voltage_band_pu),
+                "max_loading_pct": _number(policy.max_loading_pct),
             }
         )
     return sent
@@ -85,9 +90,20 @@ def _number(value: float | None) -> float | None:
     return None if value is None else float(value)
 
 
-class FastControl:
+def _band_pu(band_pu: Sequence[float] | None) -> list[float] | None:
+    if band_pu is not None and (np.shape(band_pu) != (2,) or band_pu[0] > band_pu[1]):
+        raise InputError(
+            f"the controller's policy has voltage_band_pu={band_pu!r:.80}; "
+            "give the lowest and the highest voltage, such as (0.95, 1.05)"
+        )
+    return None if band_pu is None else [float(vm_pu) for vm_pu in band_pu]
+
+
+class FastControl(NetworkControl):
+    """Holds the exchange, and through `NetworkControl` the lines and voltages."""
+
     def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+        super().__init__(setting)
         self.uses = {name: _uses(spec) for name, spec in setting.devices.items()}
 
     def ceiling_kw(self, policy: SentPolicy, step: int, meter: Mapping[str, Any]) -> float:

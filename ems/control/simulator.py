@@ -247,6 +247,7 @@ def _finite(value: Any) -> bool:
 
 def _sum_of_figures(policy: SentPolicy) -> float:
     total = policy["grid_kw"] + policy["buy_per_kwh"] + policy["sell_per_kwh"] + policy["later_kwh"]
+    total += sum(policy.get("voltage_band_pu") or ()) + (policy.get("max_loading_pct") or 0.0)
     for first, second in ((policy["peak_kw"], policy["exchange_max_kw"]), *policy["per_kwh"].values()):
         total += (first or 0.0) + (second or 0.0)
     return total

@@ -37,6 +37,14 @@ def orders_of(plan: Plan, nodes: Sequence[int], mix: sparse.csr_array | None = N
         sheds_for[prices.congested] = "network"
         if window.ems.fast_control:
             policies = prices.policies(nodes, read, grid_kw)
+    if (
+        window.ems.fast_control
+        and (band_pu := plan.problem.network.accepted_band_pu(plan.outcome.x)) is not None
+    ):
+        policies = [
+            policy and policy._replace(voltage_band_pu=(low_pu, high_pu), max_loading_pct=100.0)
+            for policy, (low_pu, high_pu) in zip(policies, read(band_pu).tolist(), strict=True)
+        ]
     orders, free = [], _free_renewables(window.situation)
     switches = {line: {"closed": closed} for line, closed in window.beliefs.switching.closed.items()}
     for k, (node, policy) in enumerate(zip(nodes, policies, strict=True)):

@@ -3,8 +3,8 @@
 import gc
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -29,9 +29,11 @@ from ems.model.window import Window
 from ems.model.window.abilities import NumberedPart
 from ems.model.window.ledger import SERVICE_ACCOUNTS, Entry
 from ems.planning.search import Outcome, Search
+from ems.planning.voltage_first import charges_at_low_voltage, put_voltage_before_cars
 from ems.protocol import Beliefs, Situation
 from ems.solving.choice import make_solver
 from ems.solving.components import Var
+from ems.solving.solver import NoSolution
 
 _EXHAUSTED = 0.99  # of a reactive limit; the network model keeps a little back
 _USED = 1e-3  # of a slack, in its own unit
@@ -98,10 +100,13 @@ def plan_window(situation: Situation, beliefs: Beliefs) -> "Plan":
     """Loads are shed in pools, unless the network calls for shedding at particular buses."""
     by_load = bool(situation.memory.get("shed_by_load"))
     plan = Problem(situation, beliefs, by_load).solve()
-    if not by_load and plan.sheds_for_network:
-        first, plan = plan, Problem(situation, beliefs, True).solve()
-        plan.seconds += first.seconds
-        plan.solver_seconds += first.solver_seconds
+    if not by_load and (by_load := plan.sheds_for_network):
+        plan = Problem(situation, beliefs, by_load).solve().after(plan)
+    if situation.setting.feeder and charges_at_low_voltage(plan.problem.compiled, plan.outcome.x):
+        problem = Problem(situation, beliefs, by_load)
+        put_voltage_before_cars(problem.compiled, plan.outcome.x)
+        with suppress(NoSolution):
+            plan = problem.solve().after(plan)
     return plan
 
 
@@ -113,6 +118,14 @@ class Plan:
     outcome: Outcome
     seconds: float
     solver_seconds: float
+
+    def after(self, first: "Plan") -> "Plan":
+        """With the time of the plan that it replaces."""
+        return replace(
+            self,
+            seconds=self.seconds + first.seconds,
+            solver_seconds=self.solver_seconds + first.solver_seconds,
+        )
 
     def values(self, var: Var) -> np.ndarray:
         return self.problem.compiled.values(var, self.outcome.x)

@@ -57,6 +57,8 @@ class SentPolicy(TypedDict):
     exchange_max_kw: float | None
     until_step: int
     later_kwh: float  # what the orders after it import within its last metering interval
+    voltage_band_pu: NotRequired[list[float] | None]
+    max_loading_pct: NotRequired[float | None]
 
 
 class SentOrder(TypedDict):

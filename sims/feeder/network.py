@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scenarios.cosim.network_state import Metered
 from scenarios.devices import generates
 from scenarios.feeders.topology import Part, Topology
 from scenarios.site import GRID, Setting
@@ -20,6 +21,7 @@ from sims.feeder.steering import Steering
 _SETTLED_KW = 1e-8
 _OVERLOAD_KW = 1e-4
 _MAX_ROUNDS = 60
+_MAX_RELIEF_ROUNDS = 12
 _RELIEF = 0.8  # what is left of every power after each failed power flow
 
 
@@ -87,9 +89,7 @@ class Network:
                 inside = part.has_bus[self.unit_bus]
                 units = units.only(inside)
                 spans = {n: span for n, span in spans.items() if inside[span].all()}
-            units, own = units.within_joints(), steering(number)
-            if own:
-                own.start(offers, units, spans)
+            units = units.within_joints()
             if topology.has_grid(number):
                 share = self.setting.case.grid.exchange_share
                 slacks = {
@@ -105,8 +105,13 @@ class Network:
                 slacks = {
                     n: _forming(offers[n], spans[n]) for n in sorted(able, key=lambda n: n not in preferred)
                 }
-            tries = (self._settle(units, part, source, slack, own) for source, slack in slacks.items())
-            found.append(next(filter(None, tries), None))
+            found.append(None)
+            for source, slack in slacks.items():
+                if layer := steering(number):
+                    layer.start(offers, units, spans)
+                if settled := self._settle_within_limits(units, part, source, slack, layer):
+                    found[-1] = settled
+                    break
         return self._state(topology, found)
 
     def _state(self, topology: Topology, found: list[_SettledPart | None]) -> NetworkState:
@@ -149,6 +154,27 @@ class Network:
             return Flow(float(bus_kw.sum()), float(bus_kvar.sum()), 0.0, np.ones(1), none, none, none)
         return self.power_flow.solve(bus_kw, bus_kvar, *self.setting.slack_of(source), part)
 
+    def _settle_within_limits(
+        self, units: Units, part: Part, source: str, slack: Slack, steering: Steering | None
+    ) -> _SettledPart | None:
+        """The real-time layer sees each settled state, and moves against the limits that it finds broken."""
+        settled = self._settle(units, part, source, slack, steering)
+        for _ in range(_MAX_RELIEF_ROUNDS if self.power_flow else 0):
+            if settled is None or steering is None:
+                break
+            flow = settled.flow
+            if not steering.regulator.is_beyond_limits(
+                steering.policy, flow.vm_pu[part.has_bus], flow.loading_pct
+            ):
+                break
+            bus_kw, bus_kvar = self._by_bus(settled.p_kw), self._by_bus(settled.q_kvar)
+            metered = Metered(part, source, flow.slack_kw, bus_kw, bus_kvar, flow.vm_pu, flow.loading_pct)
+            relieved = steering.relieve(units, settled.p_kw, metered)
+            if relieved is None or not (again := self._settle(relieved, part, source, slack, steering)):
+                break
+            units, settled = relieved, again
+        return settled
+
     def _settle(
         self, units: Units, part: Part, source: str, slack: Slack, steering: Steering | None
     ) -> _SettledPart | None:
@@ -190,7 +216,7 @@ class Network:
         off = np.zeros(len(units.p_kw), bool)
 
         def allocated(loss_kw: float, loss_kvar: float) -> tuple[np.ndarray, np.ndarray]:
-            steered = steering.apply(units, self.spans, loss_kw) if steering else units
+            steered = steering.apply(units, loss_kw) if steering else units
             return allocate(steered, slack, loss_kw, loss_kvar, off)
 
         p_kw, q_kvar = allocated(expected_kw := steering.expected_loss_kw if steering else 0.0, 0.0)

@@ -1,6 +1,6 @@
 """Where a controller that acts within a step meets the plant.
 
-It measures the exchange, which includes the losses, which depend on what it does. So the power flow asks it again in
+It measures the exchange, voltages and currents, which depend on what it does. So the power flow asks it again in
 each of its rounds, as a real one settles within seconds.
 """
 
@@ -11,9 +11,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from scenarios.cosim.messages import SentPolicy
-from sims.devices.base import Offer
+from scenarios.cosim.network_state import Metered, Room
+from sims.devices.base import Offer, Role
 from sims.feeder.joints import reachable_kw
 from sims.feeder.settlement import Units
+from sims.feeder.whole_chargers import with_whole_chargers
+
+_SWITCHING_ROUNDS = (
+    6  # later rounds leave chargers alone, or one could go on and off with the losses for ever
+)
 
 
 class Regulator(Protocol):
@@ -30,6 +36,10 @@ class Regulator(Protocol):
         limits_kw: tuple[float, float],
     ) -> dict[str, float]: ...
 
+    def is_beyond_limits(self, policy: SentPolicy, vm_pu: np.ndarray, loading_pct: np.ndarray) -> bool: ...
+
+    def relieved(self, policy: SentPolicy, metered: Metered, room: Room) -> Room | None: ...
+
 
 class Steering:
     """One step of a regulator in one part. `corrections_kw` and `uncorrected_kw` are those of the last round."""
@@ -44,43 +54,142 @@ class Steering:
     ) -> None:
         self.regulator, self.policy, self.ceiling_kw = regulator, policy, ceiling_kw
         self.grid_limits_kw, self.expected_loss_kw = grid_limits_kw, expected_loss_kw
-        self.limits_kw: dict[str, tuple[Any, Any]] = {}
-        self.ranges: dict[str, tuple[float, float, float]] = {}
         self.corrections_kw: dict[str, float] = {}
         self.uncorrected_kw = np.nan
 
     def start(self, offers: Mapping[str, Offer], units: Units, spans: Mapping[str, slice]) -> None:
-        """Find how far each device can move while the others stay. It steers those of `spans` alone."""
-        for name in filter(spans.__contains__, self.policy["per_kwh"]):
-            p_kw, (low_kw, high_kw) = offers[name].p_kw, _limits_kw(offers[name])
-            if units.joints:
-                p_kw = units.p_kw[spans[name]]
-                low_kw, high_kw = (
-                    _within_joints(units, spans[name], kw)
-                    for kw in (np.minimum(low_kw, p_kw), np.maximum(high_kw, p_kw))
-                )
-            self.limits_kw[name] = low_kw, high_kw
-            self.ranges[name] = _total(p_kw), _total(low_kw), _total(high_kw)
-
-    def apply(self, units: Units, spans: Mapping[str, slice], loss_kw: float) -> Units:
-        """A fleet's correction is shared among its units by their room."""
-        self.uncorrected_kw = float(units.p_kw.sum()) + loss_kw
-        self.corrections_kw = self.regulator.corrections_kw(
-            self.policy, self.ranges, self.uncorrected_kw, self.ceiling_kw, self.grid_limits_kw
+        """It steers the devices of `spans` alone."""
+        self.offers, self.offered, self.spans = offers, units, spans
+        self.room: Room | None = None  # once a limit of the network has narrowed it
+        self.for_network_kw: dict[str, float] = {}
+        self._begin_rounds(
+            {name: self._limits_kw(name) for name in self.policy["per_kwh"] if name in spans}, units
         )
-        if not self.corrections_kw:
+
+    def _limits_kw(self, name: str) -> tuple[Any, Any]:
+        """How far a device can move while the others stay. Reserve that is held is not there to be used."""
+        offer, units, span = self.offers[name], self.offered, self.spans[name]
+        low_kw, high_kw = offer.steer_kw or (
+            np.minimum(offer.p_min_kw + offer.reserve_kw, offer.p_kw),
+            offer.p_max_kw,
+        )
+        if not units.joints:
+            return low_kw, high_kw
+        p_kw = units.p_kw[span]
+        return _within_joints(units, span, np.minimum(low_kw, p_kw)), _within_joints(
+            units, span, np.maximum(high_kw, p_kw)
+        )
+
+    def _begin_rounds(self, limits_kw: dict[str, tuple[Any, Any]], units: Units) -> None:
+        self.limits_kw, self.rounds = limits_kw, 0
+        self.ranges = {
+            name: (_total(units.p_kw[self.spans[name]]), _total(low_kw), _total(high_kw))
+            for name, (low_kw, high_kw) in limits_kw.items()
+        }
+        self.switched_kw: dict[str, np.ndarray] = {}
+
+    def apply(self, units: Units, loss_kw: float) -> Units:
+        """Correct the exchange. A fleet's correction is shared among its units by their room."""
+        self.rounds += 1
+        grid_kw = float(units.p_kw.sum()) + loss_kw
+        self.uncorrected_kw = grid_kw - sum(self.for_network_kw.values())
+        added_kw = self._corrections_kw(units, grid_kw)
+        self.corrections_kw = dict(self.for_network_kw)
+        if not added_kw:
             return units
         p_kw = units.p_kw.copy()
-        for name, added_kw in self.corrections_kw.items():
-            room_kw = self.limits_kw[name][added_kw > 0] - p_kw[spans[name]]
-            p_kw[spans[name]] += added_kw * room_kw / (room_kw.sum() or 1.0)
-            p_kw[spans[name]] = p_kw[spans[name]].clip(*self.limits_kw[name])  # rounding
+        for name, kw in added_kw.items():
+            self.corrections_kw[name] = self.corrections_kw.get(name, 0.0) + kw
+            span, limits_kw = self.spans[name], self.limits_kw[name]
+            if name in self.switched_kw:
+                p_kw[span] = self.switched_kw[name]
+            else:
+                room_kw = limits_kw[kw > 0] - p_kw[span]
+                p_kw[span] = (p_kw[span] + kw * room_kw / (room_kw.sum() or 1.0)).clip(*limits_kw)  # rounding
         return replace(units, p_kw=p_kw, p_max_kw=np.maximum(units.p_max_kw, p_kw))
 
+    def _corrections_kw(self, units: Units, grid_kw: float) -> dict[str, float]:
+        """By device. Chargers with a least power come as near to their share as they can; the others do the rest."""
+        may_switch = self.rounds <= _SWITCHING_ROUNDS
+        if may_switch:
+            self.switched_kw = {}
+        while True:
+            fixed_kw = {
+                name: float(p_kw.sum()) - self.ranges[name][0] for name, p_kw in self.switched_kw.items()
+            }
+            ranges = (
+                {name: kw for name, kw in self.ranges.items() if name not in fixed_kw}
+                if fixed_kw
+                else self.ranges
+            )
+            added_kw = self.regulator.corrections_kw(
+                self.policy, ranges, grid_kw + sum(fixed_kw.values()), self.ceiling_kw, self.grid_limits_kw
+            )
+            name = next((name for name in added_kw if np.any(self.offers[name].least_kw)), None)
+            if name is None:
+                return added_kw | fixed_kw
+            span, must_fall = self.spans[name], grid_kw > min(self.ceiling_kw, self.grid_limits_kw[0])
+            self.switched_kw[name] = with_whole_chargers(
+                units.p_kw[span],
+                self.limits_kw[name],
+                units.least_kw[span],
+                added_kw[name] * may_switch,
+                must_fall,
+            )
 
-def _limits_kw(offer: Offer) -> tuple[Any, Any]:
-    """Reserve that is held is not there to be used."""
-    return offer.steer_kw or (np.minimum(offer.p_min_kw + offer.reserve_kw, offer.p_kw), offer.p_max_kw)
+    def relieve(self, units: Units, settled_kw: np.ndarray, metered: Metered) -> Units | None:
+        """The units after one more move against the limits that are broken; None if there is no such move."""
+        room = self.room or self._first_room()
+        p_kw = settled_kw.clip(room.last_resort_kw, room.high_kw)
+        room = room._replace(p_kw=p_kw, low_kw=np.minimum(room.low_kw, p_kw))
+        if (relieved := self.regulator.relieved(self.policy, metered, room)) is None:
+            return None
+        self.room = room = relieved
+        p_kw = units.p_kw.clip(room.low_kw, room.high_kw)
+        # The plant must not undo it to get rid of a surplus, which it can always curtail.
+        held_down = (room.high_kw < self._first_room().high_kw) & (units.role != float(Role.RENEWABLE))
+        p_max_kw = np.where(held_down, np.minimum(units.p_max_kw, room.high_kw), units.p_max_kw)
+        units = replace(units, p_kw=p_kw, p_max_kw=np.maximum(p_max_kw, p_kw), q_kvar=room.q_kvar)
+        moved_kw = p_kw - self.offered.p_kw
+        self.for_network_kw = {
+            name: float(moved_kw[span].sum()) for name, span in self.spans.items() if moved_kw[span].any()
+        }
+        self._begin_rounds(
+            {
+                name: (room.low_kw[self.spans[name]], room.high_kw[self.spans[name]])
+                for name in self.limits_kw
+            },
+            units,
+        )
+        return units
+
+    def _first_room(self) -> Room:
+        units = self.offered
+        low_kw, high_kw, last_kw = (units.p_kw.copy() for _ in range(3))
+        for name, span in self.spans.items():
+            offer = self.offers[name]
+            if (
+                name in self.policy["per_kwh"]
+                or offer.last_resort_kw is not None
+                or offer.role == Role.RENEWABLE
+            ):
+                low_kw[span], high_kw[span] = self._limits_kw(name)
+                if (
+                    name not in self.policy["per_kwh"] and offer.role == Role.RENEWABLE
+                ):  # the plan's cap stands
+                    low_kw[span] = units.p_kw[span]
+                last_kw[span] = low_kw[span] if offer.last_resort_kw is None else offer.last_resort_kw
+        return Room(
+            units.p_kw,
+            low_kw,
+            high_kw,
+            last_kw,
+            units.least_kw,
+            units.kvar_per_kw,
+            units.q_kvar,
+            units.q_min_kvar,
+            units.q_max_kvar,
+        )
 
 
 def _within_joints(units: Units, span: slice, limit_kw: np.ndarray) -> np.ndarray:

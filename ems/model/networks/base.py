@@ -17,6 +17,8 @@ from scenarios.feeders import Feeder
 from scenarios.site import GRID
 
 NO_PINS = np.zeros(0, int), np.zeros(0), np.zeros(0)
+LEAST_EFFECT = 0.05
+"""Of the strongest bus's effect on a limit. A car or a store that has less is not moved to hold that limit."""
 _COLLAPSE_PU = 0.7  # a margin above the nose of the voltage curve, which lies near 0.5
 
 
@@ -56,6 +58,10 @@ class NetworkModel:
     def voltages_pu(self, x: np.ndarray) -> np.ndarray:
         """As the model predicts them, [node, bus position]."""
         return np.ones((len(self.window.nodes), 1)) * ~self.window.dark[:, None]
+
+    def accepted_band_pu(self, x: np.ndarray) -> np.ndarray | None:
+        """[node, lowest or highest]: the voltage limits, widened where the plan breaks them."""
+        return None
 
     def invented_kw(self, x: np.ndarray) -> np.ndarray:
         """By node: the planned loss above what the model's own equations mean for the planned flows."""
@@ -121,6 +127,15 @@ class FeederModel(NetworkModel):
         window.penalty("high_voltage", block.too_high_kw, FAR_ABOVE * window.setting.price_scale * hours)
         window.penalty("overload", block.overload_kva, window.hard_price_per_kwh * hours)
         return block
+
+    def accepted_band_pu(self, x: np.ndarray) -> np.ndarray:
+        below_pu, above_pu = (
+            self.pu_per_kw
+            * np.max([self.compiled.values(block.component(name), x) for block in self.soft_limits], axis=0)
+            for name in ("too_low_kw", "too_high_kw")
+        )
+        lowest_pu = np.minimum(self.v_min_pu - below_pu, self.spec.v_min_pu)
+        return np.column_stack([lowest_pu, np.maximum(self.v_max_pu + above_pu, self.spec.v_max_pu)])
 
     def columns(self, blocks: Sequence[Any], name: str) -> np.ndarray:
         """By case, of a variable that each part's block has; −1 where it has no entry."""

@@ -160,6 +160,15 @@ class Sweep:
             rows[own], limit_kva[own] = matrix[ends].toarray(), limits[ends]
         return rows, limit_kva
 
+    def loading_rows(self, case: int, branches: np.ndarray) -> np.ndarray:
+        """Those that give the loading of a case's branches from its voltages, in per cent and at the worse end."""
+        model = self.circuits.distinct[self.circuits.numbers[case]].model
+        at_from = 100 * model.yf[branches].toarray() / model.limit_from_pu[branches, None]
+        at_to = 100 * model.yt[branches].toarray() / model.limit_to_pu[branches, None]
+        return np.where(
+            (np.abs(at_from @ self.v[case]) >= np.abs(at_to @ self.v[case]))[:, None], at_from, at_to
+        )
+
     def loss_gradient(self, cases: np.ndarray, reactive: bool = False) -> np.ndarray:
         own, through = self.current[cases].conj(), self.v[cases].conj()
         for circuit, places in self.circuits.among(cases):

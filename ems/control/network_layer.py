@@ -1,0 +1,158 @@
+"""The part of the real-time layer that holds lines and voltages, with no solver.
+
+Where a measurement is beyond its limit, the planner's network model gives that limit's sensitivity to each bus's
+power. Units then move in order of what their relief costs, and may not go back within the step.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.model.networks.base import LEAST_EFFECT
+from ems.model.networks.sweep import Circuits, Sweep
+from scenarios.cosim.messages import SentPolicy
+from scenarios.cosim.network_state import Metered, Room
+from scenarios.devices.ev import EvSpec
+from scenarios.devices.renewable import RenewableSpec
+from scenarios.site import Setting
+
+# Above a plan's own rounding, and below what counts as a violation.
+_TOLERANCE_PU, _TOLERANCE_PCT = 5e-5, 0.05
+_NO_MOVE_KW = 1e-6
+_TIE = 2e-4  # of the price scale: of moves that cost nothing, the most effective comes first
+
+
+class Breach(NamedTuple):
+    """How far a limit is passed, and what a kW or a kvar more at each unit adds to that."""
+
+    excess: float
+    per_kw: np.ndarray
+    per_kvar: np.ndarray
+    least_effect: float  # a unit that does less is left alone
+    is_voltage: bool
+
+
+class NetworkControl:
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.counts = [len(positions) for positions in setting.positions.values()]
+        self.unit_bus = np.concatenate([np.zeros(0, int), *setting.positions.values()])
+
+    def is_beyond_limits(self, policy: SentPolicy, vm_pu: np.ndarray, loading_pct: np.ndarray) -> bool:
+        return any((excess > 0).any() for excess in _excesses(policy, vm_pu, loading_pct))
+
+    def relieved(self, policy: SentPolicy, metered: Metered, room: Room) -> Room | None:
+        """With the units moved to first order, and their ranges narrowed. None if none of them can help."""
+        before, room = room, Room(*(array.copy() for array in room))
+        prices = self._prices_per_kwh(policy)
+        slack_per_kwh = policy["buy_per_kwh" if metered.slack_kw > 0 else "sell_per_kwh"]
+        tie_per_kwh = _TIE * self.setting.price_scale
+        for breach in self._breaches(policy, metered, room):
+            excess = breach.excess + breach.per_kw @ (room.p_kw - before.p_kw)
+            excess += breach.per_kvar @ (room.q_kvar - before.q_kvar)
+            if breach.is_voltage:  # reactive power is free
+                excess = _move_reactive_power(room, breach, excess)
+            _move_power(room, breach, excess, prices - slack_per_kwh, tie_per_kwh)
+        moved = np.abs(room.p_kw - before.p_kw).sum() + np.abs(room.q_kvar - before.q_kvar).sum()
+        return room if moved > _NO_MOVE_KW else None
+
+    def _prices_per_kwh(self, policy: SentPolicy) -> np.ndarray:
+        """[consuming or producing, unit]; not a number where a unit may not move on that side.
+
+        Cars can always wait, and sun and wind be curtailed, though the plan may have no price for that.
+        """
+        prices = []
+        for name in self.setting.positions:
+            spec, (consuming, producing) = (
+                self.setting.devices[name],
+                policy["per_kwh"].get(name, (None, None)),
+            )
+            if isinstance(spec, EvSpec) and consuming is None:
+                consuming = policy["buy_per_kwh"]
+            if isinstance(spec, RenewableSpec) and producing is None:
+                producing = spec.cost_per_kwh
+            prices.append((consuming, producing))
+        return np.repeat(np.array(prices, float).reshape(-1, 2).T, self.counts, axis=1)
+
+    def _breaches(self, policy: SentPolicy, metered: Metered, room: Room) -> Iterator[Breach]:
+        """Lines come before voltages, and the worst of each kind first."""
+        model, powers = metered.part.model, np.append(metered.bus_kw, metered.bus_kvar)
+        sweep = Sweep(Circuits.of(self.setting, [metered.part], [metered.source]), powers[None])
+        vm_pu = np.where(metered.part.has_bus, metered.vm_pu, np.nan)
+        for kind, excesses in zip(
+            ("line", "low", "high"), _excesses(policy, vm_pu, metered.loading_pct), strict=True
+        ):
+            if not len(places := np.argsort(-excesses, kind="stable")[: np.count_nonzero(excesses > 0)]):
+                continue
+            if kind == "line":
+                rows, tolerance = sweep.loading_rows(0, places), _TOLERANCE_PCT
+            else:
+                rows, tolerance = np.zeros((len(places), model.ybus.shape[0]), complex), _TOLERANCE_PU
+                rows[np.arange(len(places)), model.node_of_bus[places]] = 1.0
+            gradients = sweep.magnitude_gradient(np.zeros(len(places), int), rows)
+            for excess, gradient in zip(
+                excesses[places], -gradients if kind == "low" else gradients, strict=True
+            ):
+                by_kw, by_kvar = np.split(gradient, 2)
+                per_kvar = by_kvar[self.unit_bus]
+                per_kw = by_kw[self.unit_bus] + per_kvar * room.kvar_per_kw
+                least_effect = LEAST_EFFECT * np.abs(by_kw).max()
+                yield Breach(excess + tolerance, per_kw, per_kvar, least_effect, kind != "line")
+
+
+def _excesses(policy: SentPolicy, vm_pu: np.ndarray, loading_pct: np.ndarray) -> list[np.ndarray]:
+    """Of each branch's loading, and each bus's voltage below and above its band, beyond the tolerances."""
+    low_pu, high_pu = policy.get("voltage_band_pu") or (-np.inf, np.inf)
+    over_pct = loading_pct - (policy.get("max_loading_pct") or np.inf)
+    return [over_pct - _TOLERANCE_PCT, low_pu - vm_pu - _TOLERANCE_PU, vm_pu - high_pu - _TOLERANCE_PU]
+
+
+def _move_reactive_power(room: Room, breach: Breach, excess: float) -> float:
+    """All sources give the same share of what they have left. Returns the excess that remains."""
+    lowers, raises = breach.per_kvar > breach.least_effect, breach.per_kvar < -breach.least_effect
+    change_kvar = (room.low_kvar - room.q_kvar) * lowers + (room.high_kvar - room.q_kvar) * raises
+    relief = -float(breach.per_kvar @ change_kvar)
+    share = min(max(excess, 0.0) / relief, 1.0) if relief > 0 else 0.0
+    room.q_kvar[:] += share * change_kvar
+    room.high_kvar[lowers], room.low_kvar[raises] = room.q_kvar[lowers], room.q_kvar[raises]
+    return excess - share * relief
+
+
+def _move_power(
+    room: Room, breach: Breach, excess: float, above_slack_per_kwh: np.ndarray, tie_per_kwh: float
+) -> None:
+    """The cheapest relief first, and a loss of service last."""
+    lowers, raises = breach.per_kw > breach.least_effect, breach.per_kw < -breach.least_effect
+    p_kw, effect, (consuming, producing) = room.p_kw, np.abs(breach.per_kw), above_slack_per_kwh
+    running_kw = np.minimum(room.least_kw, p_kw.clip(min=0.0))  # chargers slow down before any stops
+    free_kw = np.maximum(room.low_kw, running_kw)
+    stretches = [  # the kW that each unit has in it, what a kWh of that costs, and whether service is lost
+        ((p_kw - free_kw) * lowers, consuming, False),
+        ((np.minimum(p_kw, free_kw) - room.low_kw.clip(min=0.0)) * lowers, consuming + tie_per_kwh, False),
+        ((p_kw.clip(max=0.0) - room.low_kw) * lowers, producing, False),
+        ((room.high_kw.clip(max=0.0) - p_kw) * raises, -producing, False),
+        ((room.high_kw - p_kw.clip(min=0.0)) * raises, -consuming, False),
+        ((room.low_kw - np.maximum(room.last_resort_kw, running_kw)) * lowers, 0.0 * consuming, True),
+        (
+            (np.minimum(room.low_kw, running_kw) - room.last_resort_kw) * lowers,
+            0.0 * consuming + tie_per_kwh,
+            True,
+        ),
+    ]
+    moves = sorted(
+        (loses_service, (max(per_kwh[unit], 0.0) + tie_per_kwh) / effect[unit], number, unit, size_kw[unit])
+        for number, (size_kw, per_kwh, loses_service) in enumerate(stretches)
+        for unit in np.flatnonzero((size_kw > 0) & np.isfinite(per_kwh)).tolist()
+    )
+    for *_, unit, size_kw in moves:
+        if excess <= 0:
+            break
+        was_kw = p_kw[unit]
+        p_kw[unit] += min(size_kw, excess / effect[unit]) * (1 if raises[unit] else -1)
+        if 0 < p_kw[unit] < room.least_kw[unit] - _NO_MOVE_KW:
+            p_kw[unit] = room.least_kw[unit] if raises[unit] else 0.0
+        excess -= abs(p_kw[unit] - was_kw) * effect[unit]
+    room.high_kw[lowers], room.low_kw[raises] = p_kw[lowers], p_kw[raises]
+    room.last_resort_kw[raises] = p_kw[raises]
+    np.minimum(room.low_kw, p_kw, out=room.low_kw)
