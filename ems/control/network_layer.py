@@ -1,7 +1,7 @@
 """The part of the real-time layer that holds lines and voltages, with no solver.
 
 Where a measurement is beyond its limit, the planner's network model gives that limit's sensitivity to each bus's
-power. Units then move in order of what their relief costs, and may not go back within the step.
+power. Units then move in order of what their relief costs, and only another limit moves them back within the step.
 """
 
 from collections.abc import Iterator
@@ -119,40 +119,55 @@ def _move_reactive_power(room: Room, breach: Breach, excess: float) -> float:
     return excess - share * relief
 
 
-def _move_power(
-    room: Room, breach: Breach, excess: float, above_slack_per_kwh: np.ndarray, tie_per_kwh: float
-) -> None:
-    """The cheapest relief first, and a loss of service last."""
-    lowers, raises = breach.per_kw > breach.least_effect, breach.per_kw < -breach.least_effect
-    p_kw, effect, (consuming, producing) = room.p_kw, np.abs(breach.per_kw), above_slack_per_kwh
-    running_kw = np.minimum(room.least_kw, p_kw.clip(min=0.0))  # chargers slow down before any stops
-    free_kw = np.maximum(room.low_kw, running_kw)
-    stretches = [  # the kW that each unit has in it, what a kWh of that costs, and whether service is lost
-        ((p_kw - free_kw) * lowers, consuming, False),
-        ((np.minimum(p_kw, free_kw) - room.low_kw.clip(min=0.0)) * lowers, consuming + tie_per_kwh, False),
-        ((p_kw.clip(max=0.0) - room.low_kw) * lowers, producing, False),
-        ((room.high_kw.clip(max=0.0) - p_kw) * raises, -producing, False),
-        ((room.high_kw - p_kw.clip(min=0.0)) * raises, -consuming, False),
-        ((room.low_kw - np.maximum(room.last_resort_kw, running_kw)) * lowers, 0.0 * consuming, True),
+def _move_power(room: Room, breach: Breach, excess: float, per_kwh: np.ndarray, tie_per_kwh: float) -> None:
+    """First what no other limit holds, then what one does, and last a loss of service. A voltage yields to a line."""
+    effect = np.where(np.abs(breach.per_kw) > breach.least_effect, breach.per_kw, 0.0)
+    kept = room.holds_line & breach.is_voltage
+    low_kw = np.where(kept, room.held_low_kw, np.minimum(room.low_kw, room.held_low_kw))
+    high_kw = np.where(kept, room.held_high_kw, room.high_kw)
+    last_kw = np.where(kept & (room.held_low_kw > room.low_kw), low_kw, room.last_resort_kw)
+    for limits_kw in ((room.held_low_kw, room.held_high_kw), (low_kw, high_kw), (last_kw, high_kw)):
+        if excess > 0:
+            excess = _move_by_merit(room, limits_kw, effect, excess, per_kwh, tie_per_kwh)
+    p_kw = room.p_kw
+    room.held_low_kw[:] = np.where(effect < 0, p_kw, np.minimum(room.held_low_kw, p_kw))
+    room.held_high_kw[:] = np.where(effect > 0, p_kw, np.maximum(room.held_high_kw, p_kw))
+    room.holds_line[effect != 0] |= not breach.is_voltage
+
+
+def _move_by_merit(
+    room: Room,
+    limits_kw: tuple[np.ndarray, np.ndarray],
+    effect: np.ndarray,
+    excess: float,
+    per_kwh: np.ndarray,
+    tie_per_kwh: float,
+) -> float:
+    """The cheapest relief first, by prices above the slack's. Returns the excess that remains."""
+    p_kw, (low_kw, high_kw), (consuming, producing) = room.p_kw, limits_kw, per_kwh
+    running_kw = np.maximum(low_kw, np.minimum(room.least_kw, p_kw.clip(min=0.0))).clip(min=0.0)
+    lowers, raises = effect > 0, effect < 0
+    stretches = [  # the kW that each unit has in it, and what a kWh of that costs
+        ((p_kw - running_kw) * lowers, consuming),
         (
-            (np.minimum(room.low_kw, running_kw) - room.last_resort_kw) * lowers,
-            0.0 * consuming + tie_per_kwh,
-            True,
-        ),
+            (running_kw - low_kw.clip(min=0.0)) * lowers,
+            consuming.clip(min=0.0) + tie_per_kwh,
+        ),  # a charger stops
+        ((p_kw.clip(max=0.0) - low_kw) * lowers, producing),
+        ((high_kw.clip(max=0.0) - p_kw) * raises, -producing),
+        ((high_kw - p_kw.clip(min=0.0)) * raises, -consuming),
     ]
     moves = sorted(
-        (loses_service, (max(per_kwh[unit], 0.0) + tie_per_kwh) / effect[unit], number, unit, size_kw[unit])
-        for number, (size_kw, per_kwh, loses_service) in enumerate(stretches)
-        for unit in np.flatnonzero((size_kw > 0) & np.isfinite(per_kwh)).tolist()
+        ((max(price[unit], 0.0) + tie_per_kwh) / abs(effect[unit]), number, unit, size_kw[unit])
+        for number, (size_kw, price) in enumerate(stretches)
+        for unit in np.flatnonzero((size_kw > 0) & np.isfinite(price)).tolist()
     )
     for *_, unit, size_kw in moves:
         if excess <= 0:
             break
         was_kw = p_kw[unit]
-        p_kw[unit] += min(size_kw, excess / effect[unit]) * (1 if raises[unit] else -1)
+        p_kw[unit] -= np.clip(excess / effect[unit], -size_kw, size_kw)
         if 0 < p_kw[unit] < room.least_kw[unit] - _NO_MOVE_KW:
             p_kw[unit] = room.least_kw[unit] if raises[unit] else 0.0
-        excess -= abs(p_kw[unit] - was_kw) * effect[unit]
-    room.high_kw[lowers], room.low_kw[raises] = p_kw[lowers], p_kw[raises]
-    room.last_resort_kw[raises] = p_kw[raises]
-    np.minimum(room.low_kw, p_kw, out=room.low_kw)
+        excess += (p_kw[unit] - was_kw) * effect[unit]
+    return excess

@@ -60,6 +60,9 @@ class Search:
             proven = max(whole.objective - slack, bound)
             if timed_out or best.objective <= proven + self._slack(floor, relaxed, best):
                 break
+            self.network.generalise()
+        else:
+            self.settled = False
         assert best is not None
         gap = max(best.objective - bound, 0.0) / max(abs(best.objective), floor, _LEAST_GAP)
         status = "time_limit" if timed_out else "optimal" if self.settled else "inexact"

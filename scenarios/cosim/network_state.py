@@ -26,6 +26,9 @@ class Room(NamedTuple):
     low_kw: np.ndarray
     high_kw: np.ndarray
     last_resort_kw: np.ndarray  # at or below `low_kw`, at a loss of service
+    held_low_kw: np.ndarray  # its range, as the limits that were broken so far have narrowed it
+    held_high_kw: np.ndarray
+    holds_line: np.ndarray  # whether one of those was a line's
     least_kw: np.ndarray  # it takes nothing, or at least this
     kvar_per_kw: np.ndarray
     q_kvar: np.ndarray  # beside what follows from its power

@@ -141,24 +141,21 @@ class Steering:
         """The units after one more move against the limits that are broken; None if there is no such move."""
         room = self.room or self._first_room()
         p_kw = settled_kw.clip(room.last_resort_kw, room.high_kw)
-        room = room._replace(p_kw=p_kw, low_kw=np.minimum(room.low_kw, p_kw))
+        room = room._replace(p_kw=p_kw, held_low_kw=np.minimum(room.held_low_kw, p_kw))
         if (relieved := self.regulator.relieved(self.policy, metered, room)) is None:
             return None
-        self.room = room = relieved
-        p_kw = units.p_kw.clip(room.low_kw, room.high_kw)
+        self.room, low_kw, high_kw = relieved, relieved.held_low_kw, relieved.held_high_kw
+        p_kw = units.p_kw.clip(low_kw, high_kw)
         # The plant must not undo it to get rid of a surplus, which it can always curtail.
-        held_down = (room.high_kw < self._first_room().high_kw) & (units.role != float(Role.RENEWABLE))
-        p_max_kw = np.where(held_down, np.minimum(units.p_max_kw, room.high_kw), units.p_max_kw)
-        units = replace(units, p_kw=p_kw, p_max_kw=np.maximum(p_max_kw, p_kw), q_kvar=room.q_kvar)
+        held_down = (high_kw < room.high_kw) & (units.role != float(Role.RENEWABLE))
+        p_max_kw = np.where(held_down, np.minimum(self.offered.p_max_kw, high_kw), self.offered.p_max_kw)
+        units = replace(units, p_kw=p_kw, p_max_kw=np.maximum(p_max_kw, p_kw), q_kvar=relieved.q_kvar)
         moved_kw = p_kw - self.offered.p_kw
         self.for_network_kw = {
             name: float(moved_kw[span].sum()) for name, span in self.spans.items() if moved_kw[span].any()
         }
         self._begin_rounds(
-            {
-                name: (room.low_kw[self.spans[name]], room.high_kw[self.spans[name]])
-                for name in self.limits_kw
-            },
+            {name: (low_kw[self.spans[name]], high_kw[self.spans[name]]) for name in self.limits_kw},
             units,
         )
         return units
@@ -184,6 +181,9 @@ class Steering:
             low_kw,
             high_kw,
             last_kw,
+            low_kw,
+            high_kw,
+            np.zeros(len(low_kw), bool),
             units.least_kw,
             units.kvar_per_kw,
             units.q_kvar,

@@ -96,6 +96,9 @@ class Adaptive(FeederModel):
         self._charge()
         return again
 
+    def generalise(self) -> None:
+        self.limits.hold_everywhere()
+
     def _pins(
         self, x: np.ndarray, guided: np.ndarray, progress: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -47,6 +47,9 @@ class NetworkModel:
         """
         return False
 
+    def generalise(self) -> None:
+        """Called before integers are chosen again, which would otherwise move to where no limit is known yet."""
+
     @property
     def is_surcharged(self) -> bool:
         return False
