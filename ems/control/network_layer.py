@@ -19,6 +19,7 @@ from scenarios.site import Setting
 
 # Above a plan's own rounding, and below what counts as a violation.
 _TOLERANCE_PU, _TOLERANCE_PCT = 5e-5, 0.05
+_DIRECT_EFFECT = 0.2  # of the strongest: a unit with less changes a line's current only through the voltage
 _NO_MOVE_KW = 1e-6
 _TIE = 2e-4  # of the price scale: of moves that cost nothing, the most effective comes first
 
@@ -29,7 +30,7 @@ class Breach(NamedTuple):
     excess: float
     per_kw: np.ndarray
     per_kvar: np.ndarray
-    least_effect: float  # a unit that does less is left alone
+    strongest: float  # the effect of a kW at the bus where it is largest
     is_voltage: bool
 
 
@@ -97,8 +98,8 @@ class NetworkControl:
                 by_kw, by_kvar = np.split(gradient, 2)
                 per_kvar = by_kvar[self.unit_bus]
                 per_kw = by_kw[self.unit_bus] + per_kvar * room.kvar_per_kw
-                least_effect = LEAST_EFFECT * np.abs(by_kw).max()
-                yield Breach(excess + tolerance, per_kw, per_kvar, least_effect, kind != "line")
+                strongest = np.abs(by_kw).max() or np.inf  # nothing moves the slack's voltage
+                yield Breach(excess + tolerance, per_kw, per_kvar, strongest, kind != "line")
 
 
 def _excesses(policy: SentPolicy, vm_pu: np.ndarray, loading_pct: np.ndarray) -> list[np.ndarray]:
@@ -110,7 +111,7 @@ def _excesses(policy: SentPolicy, vm_pu: np.ndarray, loading_pct: np.ndarray) ->
 
 def _move_reactive_power(room: Room, breach: Breach, excess: float) -> float:
     """All sources give the same share of what they have left. Returns the excess that remains."""
-    lowers, raises = breach.per_kvar > breach.least_effect, breach.per_kvar < -breach.least_effect
+    lowers, raises = (sign * breach.per_kvar > LEAST_EFFECT * breach.strongest for sign in (1, -1))
     change_kvar = (room.low_kvar - room.q_kvar) * lowers + (room.high_kvar - room.q_kvar) * raises
     relief = -float(breach.per_kvar @ change_kvar)
     share = min(max(excess, 0.0) / relief, 1.0) if relief > 0 else 0.0
@@ -120,16 +121,27 @@ def _move_reactive_power(room: Room, breach: Breach, excess: float) -> float:
 
 
 def _move_power(room: Room, breach: Breach, excess: float, per_kwh: np.ndarray, tie_per_kwh: float) -> None:
-    """First what no other limit holds, then what one does, and last a loss of service. A voltage yields to a line."""
-    effect = np.where(np.abs(breach.per_kw) > breach.least_effect, breach.per_kw, 0.0)
+    """First the units that act on it directly, then all that have any effect, and last a loss of service.
+
+    What another limit holds may only go back toward no power, so that two limits cannot undo each other for ever.
+    A voltage never undoes what holds a line.
+    """
+    p_kw, was_kw, share = room.p_kw, room.p_kw.copy(), np.abs(breach.per_kw) / breach.strongest
+    direct = share > (LEAST_EFFECT if breach.is_voltage else _DIRECT_EFFECT)
     kept = room.holds_line & breach.is_voltage
-    low_kw = np.where(kept, room.held_low_kw, np.minimum(room.low_kw, room.held_low_kw))
-    high_kw = np.where(kept, room.held_high_kw, room.high_kw)
-    last_kw = np.where(kept & (room.held_low_kw > room.low_kw), low_kw, room.last_resort_kw)
-    for limits_kw in ((room.held_low_kw, room.held_high_kw), (low_kw, high_kw), (last_kw, high_kw)):
+    low_kw = np.where(kept, room.held_low_kw, np.minimum(room.held_low_kw, room.low_kw.clip(min=0.0)))
+    high_kw = np.where(kept, room.held_high_kw, np.maximum(room.held_high_kw, room.high_kw.clip(max=0.0)))
+    last_kw = np.where(
+        low_kw > room.low_kw.clip(min=0.0), low_kw, np.minimum(low_kw, room.last_resort_kw.clip(min=0.0))
+    )
+    for among, limits_kw in (
+        (direct, (room.held_low_kw, room.held_high_kw)),
+        (share > LEAST_EFFECT, (low_kw, high_kw)),
+        (direct, (last_kw, high_kw)),
+    ):
         if excess > 0:
-            excess = _move_by_merit(room, limits_kw, effect, excess, per_kwh, tie_per_kwh)
-    p_kw = room.p_kw
+            excess = _move_by_merit(room, limits_kw, breach.per_kw * among, excess, per_kwh, tie_per_kwh)
+    effect = breach.per_kw * (direct | (p_kw != was_kw))
     room.held_low_kw[:] = np.where(effect < 0, p_kw, np.minimum(room.held_low_kw, p_kw))
     room.held_high_kw[:] = np.where(effect > 0, p_kw, np.maximum(room.held_high_kw, p_kw))
     room.holds_line[effect != 0] |= not breach.is_voltage
