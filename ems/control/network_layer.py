@@ -121,23 +121,21 @@ def _move_reactive_power(room: Room, breach: Breach, excess: float) -> float:
 
 
 def _move_power(room: Room, breach: Breach, excess: float, per_kwh: np.ndarray, tie_per_kwh: float) -> None:
-    """First the units that act on it directly, then all that have any effect, and last a loss of service.
+    """First the units that act on it directly, then all that have any effect, and then a loss of service.
 
-    What another limit holds may only go back toward no power, so that two limits cannot undo each other for ever.
-    A voltage never undoes what holds a line.
+    Last comes what another limit holds. It only goes back toward no power, so that two limits cannot undo each
+    other for ever, and a voltage never undoes what holds a line.
     """
     p_kw, was_kw, share = room.p_kw, room.p_kw.copy(), np.abs(breach.per_kw) / breach.strongest
     direct = share > (LEAST_EFFECT if breach.is_voltage else _DIRECT_EFFECT)
-    kept = room.holds_line & breach.is_voltage
-    low_kw = np.where(kept, room.held_low_kw, np.minimum(room.held_low_kw, room.low_kw.clip(min=0.0)))
-    high_kw = np.where(kept, room.held_high_kw, np.maximum(room.held_high_kw, room.high_kw.clip(max=0.0)))
-    last_kw = np.where(
-        low_kw > room.low_kw.clip(min=0.0), low_kw, np.minimum(low_kw, room.last_resort_kw.clip(min=0.0))
-    )
+    last_kw = np.minimum(room.held_low_kw, room.last_resort_kw.clip(min=0.0))
+    back_kw = np.maximum(room.held_high_kw, room.high_kw.clip(max=0.0))
+    held_up = room.held_low_kw > room.low_kw
     for among, limits_kw in (
         (direct, (room.held_low_kw, room.held_high_kw)),
-        (share > LEAST_EFFECT, (low_kw, high_kw)),
-        (direct, (last_kw, high_kw)),
+        (share > LEAST_EFFECT, (room.held_low_kw, room.held_high_kw)),
+        (direct & ~held_up, (last_kw, room.held_high_kw)),
+        (direct & ~(room.holds_line & breach.is_voltage), (last_kw, back_kw)),
     ):
         if excess > 0:
             excess = _move_by_merit(room, limits_kw, breach.per_kw * among, excess, per_kwh, tie_per_kwh)

@@ -10,6 +10,7 @@ from ems.model.compiled import Compiled
 from ems.model.networks.base import NO_PINS, NetworkModel
 from ems.model.site.like_units import LikeUnits
 from ems.planning.exclusive import Exclusive
+from ems.planning.rounding import rounded
 from ems.solving.branching import INTEGER_TOLERANCE, explore
 from ems.solving.decomposition import SHARED, solve_by_parts
 from ems.solving.solver import NoSolution, Solution, Solver
@@ -18,6 +19,7 @@ _POLISH_SHARE = 0.15  # of the time limit, kept back from the branch and bound
 _PARTS_SHARE = 0.3  # of the gap, for the scenarios' own solves together; the rest is for what parts them
 _DEPTH = 3  # of branching above the scenarios; each node of it solves them all
 _NEARLY_OFF = 0.05  # a unit that the relaxation runs for less than this is not worth starting
+_SMALL_WINDOW, _NODES_WITH_CHARGERS = 2000, 200  # columns up to which chargers get a search, and its size
 _SAME_COST = 1e-6  # in the solver's units
 
 
@@ -30,6 +32,8 @@ class Integers:
         self.compiled, self.program, self.window = compiled, compiled.program, compiled.window
         self.network, self.solver, self.exclusive = network, solver, exclusive
         self.units = LikeUnits.of(self.window)
+        located = (self.program.locate(var)[1] for var in self.window.chargers)
+        self.chargers = np.concatenate([np.zeros(0, int), *located])
         self.best: Solution | None = None
         self.bound = self.slack = 0.0
 
@@ -42,10 +46,14 @@ class Integers:
         if not fractional and not self.exclusive.both_ways(x).any():
             return replace(relaxed, x=x, bound=relaxed.objective)
         self.best, self.bound, self.slack = None, relaxed.objective, slack
+        if len(self.chargers):
+            x = rounded(self.program, self.linear, self.chargers, x)
+            self._try(x := self.exclusive.choose_sides(x, x))
         for guess in self._guesses(x, earlier, hint):
             if not self._closed:
                 self._try(guess)
-        timed_out = not self._closed and self._branch(relaxed)
+        search = self._branch_beside_chargers if len(self.chargers) and self.best else self._branch
+        timed_out = not self._closed and search(relaxed)
         assert self.best is not None
         return replace(self.best, bound=self.bound, timed_out=timed_out)
 
@@ -106,6 +114,29 @@ class Integers:
         if (np.round(guess) != np.round(x))[program.integer].any():
             yield self.units.in_turns(program, guess)
 
+    def _branch_beside_chargers(self, relaxed: Solution) -> bool:
+        """A search of limited size on all integers. If that leaves a gap, the chargers stay as they are."""
+        program, chargers = self.program, self.chargers
+        if program.size <= _SMALL_WINDOW:
+            self.solver.most_nodes = _NODES_WITH_CHARGERS
+            try:
+                self._on_integers(relaxed if len(relaxed.x) == program.size else None, by_scenario=False)
+            finally:
+                self.solver.most_nodes = None
+        if self._closed or len(chargers) == program.integer.sum():
+            return False
+        assert self.best is not None
+        bound, limits = self.bound, (program.low[chargers], program.high[chargers])
+        program.low[chargers] = program.high[chargers] = self.best.x[chargers].round()
+        try:
+            relaxed = self.linear(program.low, program.high)
+            self.bound = relaxed.objective
+            return not self._closed and self._branch(relaxed)
+        except NoSolution:
+            return True
+        finally:
+            self.bound, (program.low[chargers], program.high[chargers]) = bound, limits
+
     def _branch(self, relaxed: Solution) -> bool:
         """Returns whether time ran out."""
         program, root = self.program, relaxed if len(relaxed.x) == self.program.size else None
@@ -126,14 +157,14 @@ class Integers:
                 return timed_out
         return self._on_integers(None if len(following) else root)
 
-    def _on_integers(self, root: Solution | None) -> bool:
+    def _on_integers(self, root: Solution | None, by_scenario: bool = True) -> bool:
         """A short search on the warm LP, then each scenario alone, then the solver's own branch and bound."""
         kept_s = _POLISH_SHARE * self.window.ems.time_limit
         self.solver.deadline -= kept_s
         try:
             if root and self.solver.restarts_warm:
                 self.best, self.bound = explore(self.program, self.linear, root, self.best, self.slack)
-            apart = len(self.window.tree.paths) > 1 and not self.network.is_surcharged
+            apart = by_scenario and len(self.window.tree.paths) > 1 and not self.network.is_surcharged
             if root and apart and self.solver.restarts_warm and not self._closed:
                 with suppress(NoSolution):
                     self.bound = max(self.bound, self._by_scenario(self.program.low, self.program.high))

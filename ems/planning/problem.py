@@ -28,8 +28,8 @@ from ems.model.site.spinning import add_spinning_reserve
 from ems.model.window import Window
 from ems.model.window.abilities import NumberedPart
 from ems.model.window.ledger import SERVICE_ACCOUNTS, Entry
+from ems.planning.cars_last import charges_at_a_cost, put_cars_last
 from ems.planning.search import Outcome, Search
-from ems.planning.voltage_first import charges_at_low_voltage, put_voltage_before_cars
 from ems.protocol import Beliefs, Situation
 from ems.solving.choice import make_solver
 from ems.solving.components import Var
@@ -102,9 +102,9 @@ def plan_window(situation: Situation, beliefs: Beliefs) -> "Plan":
     plan = Problem(situation, beliefs, by_load).solve()
     if not by_load and (by_load := plan.sheds_for_network):
         plan = Problem(situation, beliefs, by_load).solve().after(plan)
-    if situation.setting.feeder and charges_at_low_voltage(plan.problem.compiled, plan.outcome.x):
+    if charges_at_a_cost(plan.problem.compiled, plan.outcome.x):
         problem = Problem(situation, beliefs, by_load)
-        put_voltage_before_cars(problem.compiled, plan.outcome.x)
+        put_cars_last(problem.compiled, plan.outcome.x)
         with suppress(NoSolution):
             plan = problem.solve().after(plan)
     return plan

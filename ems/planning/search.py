@@ -15,6 +15,7 @@ _MAX_PASSES = 4
 _INTEGER_SHARE = 0.8  # of the gap; the polish may use the rest
 # Where revenues happen to cancel the costs a relative gap means nothing, so it is of at least this share of both.
 _TURNOVER_SHARE = 0.05
+_ROUNDING_GAP = 0.01  # a plan whose rounded chargers leave more is inexact
 _LEAST_GAP = 1e-6  # in the solver's units, and above its tolerances
 
 
@@ -23,7 +24,7 @@ class Outcome:
     x: np.ndarray
     objective: float  # in money
     gap: float
-    status: str  # optimal, time_limit, or inexact if the network model did not settle
+    status: str  # optimal, time_limit, or inexact if the network model or the integers did not settle
     rounds: int
     duals: np.ndarray | None = None  # with the integers fixed; None if time ran out before that
 
@@ -65,6 +66,8 @@ class Search:
             self.settled = False
         assert best is not None
         gap = max(best.objective - bound, 0.0) / max(abs(best.objective), floor, _LEAST_GAP)
+        if len(self.integers.chargers) and gap > max(self.window.ems.mip_gap, _ROUNDING_GAP):
+            self.settled = False
         status = "time_limit" if timed_out else "optimal" if self.settled else "inexact"
         return Outcome(best.x, best.objective * self.compiled.unit, gap, status, self.rounds, best.duals)
 

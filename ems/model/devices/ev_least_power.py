@@ -36,7 +36,7 @@ def add_least_power(
 
     `on` counts the chargers that run. Where two at their least give no more than one at its most, every total above
     the least can be shared out, and a binary is enough. The step in which the cars finish has a mean that is lower
-    by `burst`. A longer interval is planned at the least power throughout, though they may leave some `unused`.
+    by `burst`. Any other interval is planned at the least power throughout, though they may leave some `unused`.
     """
     block = window.block(f"device[{name}#{cars[0] + 1}]")
     tree, nothing = window.tree, window.by_node(0.0)
@@ -52,7 +52,8 @@ def add_least_power(
     least_kw, one_step = spec.charge_min_kw * first_car, nodes & (tree.ends - tree.starts == 1)
     block.on = window.variable(0.0, chargers, nodes, integer=nodes)
     block.finishing = window.variable(0.0, 1.0, one_step, integer=one_step)
-    block.unused_kw = window.variable(0.0, least_kw, nodes & ~one_step)
+    block.unused_kw = window.variable(0.0, least_kw * chargers, nodes)
+    window.chargers += [block.on, block.finishing]
     block.burst_kw = window.variable(0.0, least_kw, one_step)
     least, most, needed, above = map(window.param, (least_kw, most_kw, needed_kwh, above_kwh))
 
@@ -63,7 +64,7 @@ def add_least_power(
         return sum(cohort.block.spare_kwh.get(n) + cohort.block.taken_kwh.get(n) for cohort in cohorts)
 
     block.least_power = window.equations(
-        lambda n: charge_kw(n) + block.unused_kw.get(n) + block.burst_kw.get(n) >= least[n] * block.on[n],
+        lambda n: charge_kw(n) + block.unused_kw[n] + block.burst_kw.get(n) >= least[n] * block.on[n],
         nodes,
     )
     block.most_power = window.equations(lambda n: charge_kw(n) <= most[n] * block.on[n], nodes)

@@ -56,6 +56,8 @@ class Ledger(Horizon):
         """Pairs that cannot both be positive. A binary is added wherever a solution tries it."""
         self.commitments: dict[str, Var] = {}
         """Integer plans that the next window starts from."""
+        self.chargers: list[Var] = []
+        """Integers that are too many to search, and are rounded instead."""
         self.stored: list[Var] = []
         """The energies that plans.csv adds up."""
         self.peaks: list[tuple[Var, np.ndarray]] = []

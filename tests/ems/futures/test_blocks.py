@@ -97,3 +97,10 @@ def test_a_job_can_end_as_the_cheap_hours_do():
         {"dryer": dryer("75min")}, hours=6, grid={"buy_per_kwh": hourly(0.4, 0.4, 0.2, 0.1, 0.4, 0.4)}
     )
     assert_planned_and_paid(case, 3 * (0.25 * 0.2 + 0.1))
+
+
+def test_no_load_is_shed_to_make_room_for_a_charger():
+    """Shedding 0.5 kW would cost 5 an hour, and let the car gain what is worth 22."""
+    devices = {"site": load(5), "cars": cars(1, 22, charge_min_kw=11)}
+    summary = run(small_case(devices, hours=8, step="1h", grid=GRID | {"import_max_kw": 15.5})).summary
+    assert (summary["unserved_kwh"], summary["ev_shortfall_kwh"]) == pytest.approx((0, 22), abs=1e-4)
