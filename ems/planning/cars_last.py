@@ -58,7 +58,6 @@ def _before_cars(compiled: Compiled) -> list[Entry]:
         for demand in window.demands:
             if demand.voll_per_kwh > car_per_kwh:
                 shed_kw = window.shed_by[demand.owner][0]
-                added[id(shed_kw)] = Entry(
-                    "penalty", "unserved", shed_kw, rate * ~window.off_grid(demand.owner)
-                )
+                counts = window.hours * ~window.hypothetical * ~window.off_grid(demand.owner)
+                added[id(shed_kw)] = Entry("penalty", "unserved", shed_kw, window.last_price_per_kwh * counts)
     return list(added.values())

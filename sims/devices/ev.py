@@ -100,7 +100,7 @@ class Cars(Physics[EvSpec]):
             low_kw = np.where(obeys, np.minimum(needs.low_kw, 0.0), needs.low_kw)
             needs = needs._replace(low_kw=np.where(step.off_grid, low_kw, needs.low_kw))
             if totals_kw := self._totals_kw(step):
-                self._share(lot, totals_kw, needs, low_kw)
+                self._share(lot, totals_kw, needs, low_kw, "until_s" in step.setpoint and not obeys.any())
             else:
                 wanted_kw = np.clip(told, low_kw, needs.high_kw)
                 too_little = wanted_kw < needs.on_kw - ROUNDING_KW
@@ -148,7 +148,12 @@ class Cars(Physics[EvSpec]):
         return Needs(low_kw, target_kw, high_kw, on_kw, lax_in_kw, lax_out_kw, left_h)
 
     def _share(
-        self, lot: Lot, totals_kw: list[tuple[np.ndarray, float]], needs: Needs, forced_kw: np.ndarray
+        self,
+        lot: Lot,
+        totals_kw: list[tuple[np.ndarray, float]],
+        needs: Needs,
+        forced_kw: np.ndarray,
+        rounds_up: bool,
     ) -> None:
         """Each pool's total among its cars, which take `forced_kw` whatever that is."""
         # Charge above a target is lost when the car leaves: it goes to who stays, and comes from who goes.
@@ -167,6 +172,12 @@ class Cars(Physics[EvSpec]):
             pool.concentrate(
                 np.maximum(needs.on_kw, forced_kw), forced_kw > 0, needs.target_kw, needs.lax_in_kw
             )
+            if rounds_up:  # or a mean would be missed by crumbs, for which no later interval may have room
+                pool.round_up(
+                    needs.target_kw * (cars & (needs.target_kw < self.spec.charge_min_kw)),
+                    total_kw,
+                    needs.lax_in_kw,
+                )
             lot.p_kw[cars] = pool.p_kw[cars]
 
     def _with_queue(

@@ -40,6 +40,13 @@ class Lot:
         self.p_kw[cars] = on_kw[cars] * fits
         self.raise_to(np.where(self.p_kw > 0, limit_kw, self.p_kw), total_kw, level_kw)
 
+    def round_up(self, last_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
+        """Power that is too little for any car goes to the one that needs the least to finish, at `last_kw`."""
+        waiting = (self.p_kw == 0) & (last_kw > IDLE_KW)
+        if waiting.any() and total_kw > self.p_kw.sum() + ROUNDING_KW:
+            chosen = np.arange(len(last_kw)) == np.where(waiting, last_kw, np.inf).argmin()
+            self.raise_to(np.where(chosen, last_kw, self.p_kw), np.inf, level_kw)
+
     def _move(self, sign: float, limit_kw: np.ndarray, total_kw: float, level_kw: np.ndarray) -> None:
         wanted_kw = sign * (total_kw - self.p_kw.sum())
         if wanted_kw <= IDLE_KW:
