@@ -81,7 +81,7 @@ class EmsSpec(Spec):
     segments: int = Field(default=5, ge=1, le=200)
     """Segments per flow in `piecewise` and `quadratic`."""
     voltage_margin_pu: NonNegative = Field(default=0.0, le=0.1)
-    """Plan this far inside the voltage limits, to leave room for forecast error."""
+    """Plan this far inside the voltage limits, for forecast errors that real-time control cannot make up."""
     shed_for_voltage: bool = False
     """Shed load rather than let a voltage fall below its limit."""
     solver: str = Field(default="highs", pattern=r"^[a-z][a-z0-9_]*$")
