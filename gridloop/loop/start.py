@@ -19,7 +19,15 @@ def plant_devices(site: Site, snapshot: Snapshot | None = None) -> dict[str, Phy
 
 
 def empty_books() -> Books:
-    return {"costs": {}, "totals": {}, "emissions_kg": {}, "extremes": {}, "losses_kwh": {}, "customers": {}}
+    return {
+        "costs": {},
+        "totals": {},
+        "emissions_kg": {},
+        "extremes": {},
+        "losses_kwh": {},
+        "customers": {},
+        "episodes": {},
+    }
 
 
 def first_snapshot(site: Site) -> Snapshot:

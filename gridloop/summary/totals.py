@@ -13,6 +13,8 @@ from ems.model.window.ledger import SERVICE_ACCOUNTS
 from gridloop import __version__
 from gridloop.loop.start import plant_devices
 from gridloop.summary.stored_value import stored_value
+from gridloop.summary.warnings import warnings_of
+from gridloop.summary.worst import worst_of
 from scenarios.case import FORMAT
 from scenarios.cosim.snapshot import Books, Snapshot
 from scenarios.site import Setting, Site
@@ -31,31 +33,7 @@ _COUNTS = (
     *("starts", "failed_starts", "running_failures", "power_flow_failures"),
 )
 _COUNTS_OF_LINES = ("faults", "switch_operations")  # only where a line can fail or be switched
-_BUDGET_TOLERANCE = 1e-3  # as that of the planned losses, which emit too
-_CAUSES_SHOWN = 3
-_NO_DECISION = "every decision failed, so the figures are those of the rules and not of the controller"
 _LEAST_BASE_KWH = 1e-3  # a percentage of less is one of rounding errors
-_WARNINGS = {
-    "solves_at_time_limit": "{:g} solves stopped at the time limit, so another run may give other results",
-    "solves_inexact": "in {:g} solves the network model did not reach its tolerance",
-    "power_flow_failures": "in {:g} steps the power flow had no solution until power was cut",
-    "dark_hours": "the site was dark for {:.3g} h",
-    "partly_dark_hours": "a part of the feeder was dark for {:.3g} h",
-    "voltage_violation_hours": "a voltage was outside its limits for {:.3g} h",
-    "overload_hours": "a line or transformer was overloaded for {:.3g} h",
-    "dumped_kwh": "generators burnt {:.4g} kWh that nothing could take",
-    "unserved_heat_kwh": "{:.4g} kWh of heat were not served",
-    "reserve_shortfall_kwh": "the reserve was short of its requirement by {:.4g} kW h",
-}
-_SHED_ON_GRID = {
-    "limit": "the import was at its limit",
-    "forecast": "the plan expected the import to be at its limit, which it was not",
-    "price": "the plan valued it below the cost of supplying it; raise its voll_per_kwh if it must be served",
-    "network": "the plan had to keep a line or a voltage within its limits",
-    "order": "the controller ordered it",
-    "shift": "it had been shifted, and there was no time left to make it up",
-    "power_flow": "the feeder could not carry it",
-}
 
 
 def summarise(
@@ -74,19 +52,7 @@ def summarise(
     cost_terms = {name: amount + 0.0 for name, amount in sorted(books["costs"].items())}
     cost, losses = math.fsum(cost_terms.values()), books["losses_kwh"]
     gained, gained_kwh, gained_heat_kwh = _gains(site, snapshot) if whole else (math.nan,) * 3
-    warnings = [*site.warnings, *_on_fallbacks(totals, books.get("fallback_causes", {}))]
-    warnings += sorted(books.get("setpoint_mistakes", ()))
-    warnings += [text.format(totals[name]) for name, text in _WARNINGS.items() if totals.get(name, 0) > 1e-6]
-    shed_kwh = dict(sorted(books.get("shed_on_grid_kwh", {}).items()))
-    warnings += [
-        f"{kwh:.4g} kWh of load were shed while the grid was there, because {_SHED_ON_GRID[reason]}"
-        for reason, kwh in shed_kwh.items()
-    ]
-    emissions_kg, budget_kg = math.fsum(books["emissions_kg"].values()), case.ems.emission_budget_kg
-    if budget_kg is not None and emissions_kg > (1 + _BUDGET_TOLERANCE) * budget_kg + 1e-6:
-        warnings.append(f"the emissions are {emissions_kg - budget_kg:.4g} kg over their budget")
     empty_h = books.get("tank_empty_after_h", {})
-    warnings += [f"the tank of {fuel} was empty after {hours:g} h" for fuel, hours in empty_h.items()]
     tanks = {
         fuel: {"left_l": snapshot["devices"][tank.units[0]]["tank_l"], "empty_after_hours": empty_h.get(fuel)}
         for fuel, tank in site.setting.tanks.items()
@@ -112,17 +78,18 @@ def summarise(
         "renewable_share": _renewable_share(totals),
         **_reliability(site.setting, books),
         "tanks": tanks,
-        "shed_on_grid_kwh": shed_kwh,
-        "emissions_kg": emissions_kg,
+        "shed_on_grid_kwh": dict(sorted(books.get("shed_on_grid_kwh", {}).items())),
+        "emissions_kg": math.fsum(books["emissions_kg"].values()),
         "emissions_by_gas_kg": dict(sorted(books["emissions_kg"].items())),
         "grid_bus": feeder.buses[feeder.slack] if feeder else None,
         "v_min_pu": books["extremes"].get("v_min_pu"),
         "v_max_pu": books["extremes"].get("v_max_pu"),
+        **worst_of(site.setting, books),
         "planned_loss_kwh": losses.get("planned"),
         "loss_error_pct": _percent(losses, "total_error", "real"),
         "loss_model_error_pct": _percent(losses, "model_error", "replayed"),
         "loss_forecast_error_pct": _percent(losses, "forecast_error", "real"),
-        "warnings": warnings,
+        "warnings": [*site.warnings, *warnings_of(site.setting, books, totals)],
         "seconds": seconds,
         "versions": versions(),
     }
@@ -145,22 +112,6 @@ def _reliability(setting: Setting, books: Books) -> dict[str, Any]:
             str(bus): kwh for bus, kwh in zip(setting.buses, by_bus_kwh.tolist(), strict=True) if kwh
         },
     }
-
-
-def _on_fallbacks(totals: Mapping[str, float], causes: Mapping[str, float]) -> list[str]:
-    if not (count := totals["fallbacks"]):
-        return []
-    what = f"{count:g} decisions failed and fell back on the last plan or the rules"
-    commonest = sorted(causes, key=lambda cause: (-causes[cause], cause))[:_CAUSES_SHOWN]
-    why = f" ({'; '.join(commonest)})" if causes else ""  # a checkpoint of release 1 has none
-    return [_NO_DECISION + why if count == totals["solves"] else f"{what}{why}; see solves.csv"]
-
-
-def failure_of(summary: Mapping[str, Any]) -> str:
-    """Why a finished run is no result of its controller; empty if it is one."""
-    if summary["fallbacks"] < summary["solves"]:
-        return ""
-    return next((text for text in summary["warnings"] if text.startswith(_NO_DECISION)), _NO_DECISION)
 
 
 def profit(cost_terms: Mapping[str, float]) -> float:

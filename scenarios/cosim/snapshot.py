@@ -6,6 +6,20 @@ from scenarios.cosim.messages import EmsState, State
 from scenarios.site.switchgear import SwitchState
 
 
+class PlanInForce(TypedDict):
+    """How the devices have followed the latest plan; see sims.recording.plan_watch. The dicts are by device."""
+
+    made_s: float
+    surprised: list[str]  # the devices that have met something unforeseen
+    surprise_kwh: float
+    corrected_kwh: dict[str, float]  # by real-time control, away from the plan
+    balanced_kwh: dict[str, float]  # by the plant, as a slack or at a limit, either way
+    # These are of the present order's interval alone.
+    interval_start_s: float
+    drawn_kwh: dict[str, float]
+    swing_kwh: dict[str, float]  # off the planned power, either way
+
+
 class Books(TypedDict):
     """A run's running totals, each by name."""
 
@@ -25,6 +39,12 @@ class Books(TypedDict):
     """In a checkpoint of release 2, by load: its last interruption's first and end step, and its largest share."""
     without_supply: NotRequired[dict[str, list[list[float]]]]
     """By device, the shares of its customers that are off, each with the moment at which it went off."""
+    # A run that began under release 1 or 2 has none of these.
+    episodes: NotRequired[dict[str, dict[str, list[float]]]]
+    """By kind and element; see sims.recording.episodes."""
+    under_plan_kwh: NotRequired[dict[str, float]]
+    """By device: the larger of its planned and its actual energy, summed over the orders' intervals."""
+    plan_in_force: NotRequired[PlanInForce]
 
 
 class Snapshot(TypedDict):

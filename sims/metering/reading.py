@@ -45,6 +45,9 @@ class Reading(NamedTuple):
     loads_reserve_kw: float
     control: Control | None
     clearing: Clearing | None
+    offers: Mapping[str, Offer]
+    uncertain: frozenset[str]
+    """The devices whose series the plan may have had wrong."""
 
     @property
     def islanded(self) -> bool:
@@ -62,6 +65,7 @@ class Instruments:
         self.meter.state = meter_state
         self._replayed: tuple[object, float | None] = (None, None)
         self._mean_grid_kw = 0.0  # the part of the step's mean that its slices so far make up
+        self._truths, self._uncertain = site.truths, _with_forecast_errors(site)
 
     def read(
         self,
@@ -97,7 +101,17 @@ class Instruments:
             loads_reserve_kw=plan.get("loads_reserve_kw", 0.0),
             control=_control(steering, state) if steering else None,
             clearing=clear(self.setting, offers, state, values) if self.setting.case.market else None,
+            offers=offers,
+            uncertain=self._uncertain | self._set_from_outside(step, values)
+            if "device_kw" in plan
+            else self._uncertain,
         )
+
+    def _set_from_outside(self, step: int, values: Mapping[str, float]) -> set[str]:
+        """The devices to whose series a user's mosaik world has given other values than the case's."""
+        return {
+            owner_of(key) for key, truth in self._truths.items() if values[key] != truth.values.item(step)
+        }
 
     def _bill(self, step: int, buy_per_kwh: float, sell_per_kwh: float) -> Report:
         before, grid_kw, self._mean_grid_kw = self.meter.state, self._mean_grid_kw, 0.0
@@ -120,6 +134,23 @@ class Instruments:
             )
         except NotConverged:
             return None
+
+
+def owner_of(key: str) -> str:
+    """Of a series."""
+    return key.rpartition(".")[0]
+
+
+def _with_forecast_errors(site: Site) -> frozenset[str]:
+    """A wrong price changes no power, and a surge is in no forecast."""
+    spec = site.setting.case.uncertainty
+    drivers = {*spec.random_models, *(driver for driver, model in spec.models.items() if model.scenarios)}
+    wrong = (
+        key
+        for key, truth in site.truths.items()
+        if truth.driver != "price" and (truth.driver in drivers or truth.forecast is not None)
+    )
+    return frozenset({*map(owner_of, wrong), *site.surges})
 
 
 def _control(steering: Steering, state: NetworkState) -> Control:

@@ -8,9 +8,10 @@ from scenarios.cosim.messages import CUT, MEASUREMENTS, RECORD
 from scenarios.cosim.simulator import COMMIT_DELAY_S, Inputs, Outputs, StepSimulator
 from scenarios.cosim.snapshot import Snapshot
 from scenarios.site import Setting
+from sims.metering.reading import owner_of
 from sims.recording.books import Bookkeeper
 from sims.recording.tables import Recorded
-from sims.simulators.ports import READING, RECORDED, REPORTS, SWITCHED
+from sims.simulators.ports import OVERRIDES, READING, RECORDED, REPORTS, SWITCHED
 
 OnPeriod = Callable[[Snapshot], object]
 
@@ -22,7 +23,7 @@ class StepLog(Protocol):
 
 
 class Recorder(StepSimulator):
-    reads = (REPORTS, MEASUREMENTS, READING, RECORD, SWITCHED)
+    reads = (REPORTS, MEASUREMENTS, READING, RECORD, SWITCHED, OVERRIDES)
     sends = (RECORDED, CUT)
     offset_s = COMMIT_DELAY_S
 
@@ -42,6 +43,8 @@ class Recorder(StepSimulator):
             cost = self.keeper.book(reading, reports, record["solve"])
             self.keeper.book_switching(reading, switched)
             self.keeper.book_tanks(reading, states)
+            driven = list(map(owner_of, OVERRIDES.read(inputs))) if OVERRIDES.name in inputs else []
+            self.keeper.plan_watch.book(reading, reports, states, record, driven)
         if self.tables:
             self.tables.add(Recorded(step, reading, reports, states, cost, record["solve"], switched.changes))
         self.step_goes_on = not reading.ends_step
