@@ -18,10 +18,13 @@ _COLUMNS = {
     "unserved_kwh": "Unserved, kWh",
     "ev_shortfall_kwh": "EV short, kWh",
     "discomfort_degree_hours": "Discomfort, K h",
+    "overload_hours": "Overloaded, h",
+    "voltage_violation_hours": "Voltage violations, h",
     "fuel_l": "Fuel, l",
     "loss_kwh": "Losses, kWh",
     "seconds": "Time, s",
 }
+_UNLESS_ZERO = ("overload_hours", "voltage_violation_hours", "fuel_l")
 
 
 def compare(
@@ -54,7 +57,8 @@ def compare(
     summary = result.summary
     warn(summary["warnings"])
     say(f"{summary['case']}, seed {summary['seed']}, costs in {summary['currency']}")
-    shown = {key: label for key, label in _COLUMNS.items() if key != "fuel_l" or result.compare.fuel_l.any()}
+    idle = [key for key in _UNLESS_ZERO if key not in result.compare or not result.compare[key].any()]
+    shown = {key: label for key, label in _COLUMNS.items() if key not in idle}
     show_table(result.compare[list(shown)].itertuples(index=False), list(shown.values()))
     say(f"Results are in {out}")
     if summary["failed"]:

@@ -13,6 +13,13 @@ _CONTROLLERS = (
     "stochastic, deterministic, day_ahead, rules, perfect, fixed_reserve, spinning_reserve, "
     "load_following, cycle_charging, or your own as package.module:Class."
 )
+_WORST = {
+    "loading_max_pct": "overload",
+    "v_min_pu": "low_voltage",
+    "v_max_pu": "high_voltage",
+    "ev_shortfall_kwh": "ev_shortfall",
+    "discomfort_degree_hours": "discomfort",
+}
 _ALWAYS = (
     ("cost", "Cost", "{currency}"),
     ("adjusted_cost", "Cost, stored energy valued", "{currency}"),
@@ -20,6 +27,8 @@ _ALWAYS = (
 )
 _UNLESS_ZERO = (
     ("critical_unserved_kwh", "Unserved critical load", "kWh"),
+    ("overload_hours", "Overloaded", "h"),
+    ("voltage_violation_hours", "Voltage outside its limits", "h"),
     ("islanded_hours", "Islanded", "h"),
     ("faults", "Line faults", ""),
     ("switch_operations", "Switch operations", ""),
@@ -76,5 +85,16 @@ def _rows(summary: Mapping[str, Any], has_feeder: bool) -> list[tuple[str, Any, 
     shown = [*_ALWAYS, *(row for row in _UNLESS_ZERO if figure(summary.get(row[0])) not in ("0", "-"))]
     if has_feeder:
         shown += [("v_min_pu", "Lowest voltage", "pu"), ("v_max_pu", "Highest voltage", "pu")]
+    if summary.get("loading_max_pct") is not None:
+        shown.append(("loading_max_pct", "Highest loading", "%"))
     shown += [("solves", "Solves", ""), ("fallbacks", "Fallbacks", ""), ("seconds", "Time", "s")]
-    return [(label, summary[key], unit.format(currency=summary["currency"])) for key, label, unit in shown]
+    return [
+        (label, summary[key], unit.format(currency=summary["currency"]) + _where(summary, key))
+        for key, label, unit in shown
+    ]
+
+
+def _where(summary: Mapping[str, Any], key: str) -> str:
+    """The element at which a figure is beyond its limit."""
+    found = (summary.get("worst") or {}).get(_WORST.get(key))
+    return f", {'worst ' * (found['elements'] > 1)}at {found['element']}" if found else ""

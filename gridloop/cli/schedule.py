@@ -31,8 +31,6 @@ def schedule(
         case, seed=seed, overrides=sets or (), out=out, progress=not quiet, controller=controller, lp=lp
     ).summary
     warn(summary["warnings"])
-    if summary["slacks"]:
-        warn([f"the plan gives way on {', '.join(summary['slacks'])}"])
     currency, gap = summary["currency"], summary["gap"]
     say(f"{summary['case']}, controller {summary['controller']}, seed {summary['seed']}: {summary['status']}")
     show_table(

@@ -3,6 +3,7 @@
 from functools import partial
 
 from gridloop.report import control, energy, network, reserve, supply, topology
+from gridloop.report.breaches import breaches, sentence
 from gridloop.report.costs import costs
 from gridloop.report.page import Contents, Parts, Tile, amount, counted
 from gridloop.report.reading import currency_of, figure_of
@@ -59,6 +60,7 @@ def _some(result: Result, key: str) -> bool:
 
 def _answer(result: Result) -> str:
     summary, cost = result.summary, figure_of(result, "cost") or 0.0
+    broken = breaches(summary)
     verb = "earned" if cost < 0 else "cost"
     text = (
         f"Over {amount(summary.get('hours'))} h the site {verb} {amount(abs(cost), 2)} {currency_of(result)}"
@@ -72,12 +74,13 @@ def _answer(result: Result) -> str:
         text += (
             f" and left {amount(summary['unserved_kwh'])} kWh of load unserved, {critical} of it critical."
         )
+        text += sentence("Also,", broken)
+    elif broken:
+        text += "." + sentence("It shed no electric load, but", broken)
+    elif _some(result, "unserved_heat_kwh"):
+        text += " and served all its electric load."
     else:
-        text += (
-            " and served all its electric load."
-            if _some(result, "unserved_heat_kwh")
-            else " and served all its load."
-        )
+        text += " and served all its load."
     if result.stated("grid", "connected") is False:
         text += " It has no grid"
         text += (
@@ -113,6 +116,9 @@ def _tiles(result: Result) -> list[Tile]:
         hours, violated = get("voltage_violation_hours", 0), _some(result, "voltage_violation_hours")
         tiles.append(Tile("Losses", amount(get("loss_kwh")), "kWh", model))
         tiles.append(Tile("Voltage violations", amount(hours), "h", span, violated))
+    if (loading_pct := figure_of(result, "loading_max_pct")) is not None:
+        branch = (get("worst") or {}).get("overload", {}).get("element", "")
+        tiles.append(Tile("Highest loading", amount(loading_pct), "%", branch, bool(branch)))
     if share := figure_of(result, "renewable_share"):
         tiles.append(Tile("Renewable share", amount(100 * share), "%", "of the electricity supplied"))
     solves = f"in {counted(int(figure_of(result, 'solves') or 0), 'decision')}"

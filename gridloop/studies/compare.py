@@ -16,7 +16,7 @@ from gridloop.studies.runner import Study, conduct
 from gridloop.studies.runner.entrants import Choices, Entrant, enter, labelled, pack_site, unpack_site
 from gridloop.studies.runner.jobs import Job, Key
 from gridloop.studies.runner.outcomes import Outcome, Row
-from gridloop.studies.runner.totals import TOTALS, about, book
+from gridloop.studies.runner.totals import TOTALS, WORST, about, book
 from gridloop.summary import summarise
 from scenarios.case.settings import ISLAND_RULES
 from scenarios.loading import Overrides, Source, load_site
@@ -60,7 +60,7 @@ class _Comparison(Study):
     def __init__(self, site: Site, choices: Mapping[str, Any], with_code: bool) -> None:
         self.site, self.case, self.packed = site, site.setting.case, pack_site(site, with_code=with_code)
         self.entrants = enter(site, choices, with_code=with_code)
-        self.keys, self.columns = [(label,) for label in choices], ("status", "error", *TOTALS)
+        self.keys, self.columns = [(label,) for label in choices], ("status", "error", *TOTALS, *WORST)
         self.settings = {"controllers": list(choices)}
 
     def jobs(self, wanted: Collection[Key]) -> Iterator[Job]:

@@ -19,6 +19,7 @@ from gridloop.loop.start import first_situation
 from gridloop.progress import Report, reporting
 from gridloop.results import Result
 from gridloop.studies.schedule_rows import expected_kwh, scenario_rows, size_of
+from gridloop.studies.schedule_warnings import on_slacks
 from scenarios.case.settings import CONTROLLERS, ISLAND_RULES
 from scenarios.errors import InputError
 from scenarios.loading import Overrides, Source
@@ -112,7 +113,7 @@ def _summary(site: Site, plan: Plan) -> dict[str, Any]:
         **size_of(plan),
         "seconds": plan.seconds,
         "solver_seconds": plan.solver_seconds,
-        "warnings": list(site.warnings),
+        "warnings": [*site.warnings, *on_slacks(plan)],
     }
 
 

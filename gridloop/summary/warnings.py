@@ -10,7 +10,7 @@ from scenarios.site import Setting
 from sims.recording.episodes import SITE, Episode, ranked
 
 _BUDGET_TOLERANCE = 1e-3  # as that of the planned losses, which emit too
-_OFF_PLAN_SHARE, _OFF_PLAN_KWH = 0.01, 1.0  # a departure must pass both
+_OFF_PLAN_SHARE, _OFF_PLAN_KWH = 0.05, 1.0  # it must pass both; ramps and pooled cars give up to 3 %
 _NO_DECISION = "every decision failed, so the figures are those of the rules and not of the controller"
 _ON_TOTALS = {
     "solves_at_time_limit": "{} solves stopped at the time limit, so another run may give other results",

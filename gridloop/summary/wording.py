@@ -51,9 +51,9 @@ def first_few(texts: Sequence[str], count: int, separator: str = "; ") -> str:
 
 
 def branch_label(setting: Setting, name: str) -> str:
-    """Such as "transformer 0-1"."""
+    """Such as "transformer 0-1", for "trafo 0-1" of lines.csv."""
     assert setting.feeder is not None
     wiring = setting.wiring
     elements = [branch.element for branch in wiring.branches] or setting.feeder.admittance.elements
     table, _ = elements[wiring.names.index(name)]
-    return f"{_BRANCHES.get(table, table)} {name}"
+    return f"{_BRANCHES.get(table, table)} {name.removeprefix(table + ' ')}"

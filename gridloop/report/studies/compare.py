@@ -5,12 +5,15 @@ from functools import partial
 import pandas as pd
 
 from gridloop.report import plots
+from gridloop.report.breaches import breaches_in_row, sentence
 from gridloop.report.colours import colours_of
 from gridloop.report.costs import term_in_words, visible_terms
 from gridloop.report.listing import Column, listing, money
 from gridloop.report.page import Chart, Contents, Parts, Table, Tile, amount, listed
 from gridloop.report.reading import currency_of, needed
 from gridloop.results import Result
+
+_BREACHES_TOLD = 2
 
 
 def contents(result: Result) -> Contents:
@@ -35,6 +38,8 @@ def contents(result: Result) -> Contents:
         ("ev_shortfall_kwh", "EV shortfall, kWh", amount),
         ("discomfort_degree_hours", "Discomfort, K·h", amount),
         ("voltage_violation_hours", "Voltage violations, h", amount),
+        ("overload_hours", "Overloaded, h", amount),
+        ("loading_max_pct", "Highest loading, %", amount),
         ("fallbacks", "Fallbacks", amount),
         ("seconds", "Time, s", amount),
     ]
@@ -58,6 +63,15 @@ def _answer(rows: pd.DataFrame, currency: str) -> str:
     if len(best) < len(done):
         worst = done["controller"][done["adjusted_cost"].idxmax()]
         text += f" The highest, with {worst}, is {money(most - least)} {currency} more."
+    # The cost does not count a broken limit, so the cheapest controller may be one that breaks it.
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for row in done.sort_values("adjusted_cost", kind="stable").to_dict("records"):
+        if clauses := breaches_in_row(row):
+            alike.setdefault(tuple(clauses), []).append(row["controller"])
+    for shared, names in list(alike.items())[:_BREACHES_TOLD]:
+        text += sentence(f"With {listed(names)},", list(shared))
+    if others := [name for names in list(alike.values())[_BREACHES_TOLD:] for name in names]:
+        text += f" The table has such figures for {listed(others)} too."
     return text
 
 

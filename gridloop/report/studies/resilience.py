@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridloop.report import plots
+from gridloop.report.breaches import breaches_in_row, sentence
 from gridloop.report.colours import MUTED, colours_of
 from gridloop.report.listing import money
 from gridloop.report.page import Chart, Contents, Json, Parts, Table, Tile, amount, counted, listed
@@ -101,7 +102,18 @@ class _Study:
                     text += f" The gap between {first} and {second} may be chance."
                 text += f" Without an outage, {first} costs {money(abs(extra))} {self.currency} "
                 text += f"{'less' if extra < 0 else 'more'} than {second}."
-        return text
+        return text + self._breaches()
+
+    def _breaches(self) -> str:
+        """Load that is served over a broken limit may be lost on a real feeder."""
+        runs = table(self.result, "runs")
+        hours = runs.reindex(columns=["overload_hours", "voltage_violation_hours"]).astype(float).sum(axis=1)
+        if not (count := int((hours > 0).sum())):
+            return ""
+        longest = runs.loc[[hours.idxmax()]].to_dict("records")[0]
+        opening = f"In {count:,} of all {counted(len(runs), 'run')} a limit of the feeder was broken. "
+        opening += f"In the one with the most hours of that, under {longest['controller']},"
+        return sentence(opening, breaches_in_row(longest))
 
     def tiles(self) -> list[Tile]:
         tiles = []

@@ -9,9 +9,10 @@ import pandas as pd
 
 from gridloop.report import plots
 from gridloop.report.colours import INK, SERIES
+from gridloop.report.breaches import breaches_in_row, sentence
 from gridloop.report.listing import Column, listing, money
 from gridloop.report.page import Chart, Contents, Json, Parts, Tile, amount, counted, listed
-from gridloop.report.reading import currency_of, needed
+from gridloop.report.reading import currency_of, needed, table
 from gridloop.results import Result
 
 _ROWS_LISTED = 50
@@ -48,7 +49,8 @@ def contents(result: Result) -> Contents:
     )
     parts: Parts = {key: partial(_against, key, values, rows, measures) for key in keys}
     parts["table"] = partial(listing, "The combinations", caption, named.head(_ROWS_LISTED), columns)
-    return Contents("Sweep", _answer(result, named, keys), _tiles(result, named.iloc[0], keys), parts)
+    answer = _answer(result, named, keys) + _breaches(result, rows.index[0])
+    return Contents("Sweep", answer, _tiles(result, named.iloc[0], keys), parts)
 
 
 def _text(value: Any) -> str:
@@ -69,6 +71,15 @@ def _answer(result: Result, rows: pd.DataFrame, keys: Sequence[str]) -> str:
         return f"{among}, {where} has the lowest annualised cost: {cost}."
     cost = f"{money(first['adjusted_cost'])} {currency_of(result)}"
     return f"{among}, {where} is the cheapest to run, at {cost}. No capital cost is counted."
+
+
+def _breaches(result: Result, place: int) -> str:
+    """Of the combination at this place in the table, with the first of its seeds that has any."""
+    seeds = int(result.summary.get("seeds") or 1)
+    for row in table(result, "sweep").iloc[place * seeds : (place + 1) * seeds].to_dict("records"):
+        if clauses := breaches_in_row(row):
+            return sentence(f"In its run with seed {row['seed']}," if seeds > 1 else "In its run,", clauses)
+    return ""
 
 
 def _tiles(result: Result, first: pd.Series, keys: Sequence[str]) -> list[Tile]:

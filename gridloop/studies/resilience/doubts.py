@@ -9,7 +9,7 @@ from gridloop.studies.resilience.days import Day
 from gridloop.studies.resilience.draws import Draw
 from gridloop.studies.resilience.statistics import Design
 from gridloop.studies.resilience.tasks import LOSS_KWH
-from gridloop.studies.runner.totals import on_decisions
+from gridloop.studies.runner.totals import on_decisions, on_limits
 from scenarios.devices.generator import GeneratorSpec
 from scenarios.site import Site
 
@@ -34,7 +34,8 @@ def doubts(
         + _on_failures(runs, days)
         + _on_rare_losses(runs, design)
     )
-    return found + on_decisions(runs) + _on_notes(notes)
+    names = "run " + runs.run.astype(str) + " of " + runs.controller.astype(str)
+    return found + on_decisions(runs) + on_limits(runs, names) + _on_notes(notes)
 
 
 def _on_draws(site: Site, design: Design, draws: Sequence[Draw]) -> list[str]:

@@ -11,7 +11,7 @@ from gridloop.studies.resilience.days import Day
 from gridloop.studies.resilience.dispatch import Key
 from gridloop.studies.resilience.draws import Draw
 from gridloop.studies.resilience.tasks import EMPTY_TANK, FIRST_LOSS
-from gridloop.studies.runner.totals import FIGURES, OF_CUSTOMERS, OF_FUEL, OF_LINES
+from gridloop.studies.runner.totals import FIGURES, OF_CUSTOMERS, OF_FUEL, OF_LINES, WORST
 from scenarios.clock import time_after
 from scenarios.site import Setting
 from scenarios.site.span import Span
@@ -20,7 +20,8 @@ from scenarios.site.span import Span
 def columns(setting: Setting) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Of a day, and of a run."""
     of_fuel, of_lines = OF_FUEL * bool(setting.case.fuels), OF_LINES * bool(setting.wiring.branches)
-    of_day = ("status", "error", *FIGURES, *of_fuel, *OF_CUSTOMERS, *of_lines)
+    of_feeder = ("overload_hours", *WORST) * bool(setting.feeder)
+    of_day = ("status", "error", *FIGURES, *of_fuel, *OF_CUSTOMERS, *of_lines, *of_feeder)
     return of_day, (*of_day, *FIRST_LOSS.values(), *[EMPTY_TANK] * bool(setting.tanks))
 
 

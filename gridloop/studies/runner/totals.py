@@ -19,14 +19,16 @@ FIGURES = (
 OF_FUEL = ("fuel_l", "renewable_share", "running_failures")
 OF_CUSTOMERS = ("saidi_hours", "saifi")
 OF_LINES = ("faults", "faulted_hours", "switch_operations", "partly_dark_hours")
-TOTALS = (*FIGURES, *OF_FUEL, *OF_CUSTOMERS, *OF_LINES)
+TOTALS = (*FIGURES, *OF_FUEL, *OF_CUSTOMERS, *OF_LINES, "overload_hours")
+WORST = ("loading_max_pct", "worst_branch", "worst_bus", "worst_bus_vm_pu")
+"""The branch and the bus are those furthest beyond their limits, if any is."""
 
 
 def book(outcome: Outcome, site: Site, summary: Mapping[str, Any], books: Books) -> None:
     """`notes` say what the controller did wrong in words that runs share; `warnings` are the run's own."""
     if reason := failure_of(summary):
         raise RunFailed(reason)
-    outcome.row |= {name: summary.get(name, 0.0) for name in TOTALS}
+    outcome.row |= {name: summary.get(name, 0.0) for name in TOTALS} | _worst(site, summary)
     notes = [f"a decision fell back ({cause})" for cause in books.get("fallback_causes", ())]
     by_bus_kwh = summary["unserved_by_bus_kwh"] if site.setting.feeder else {}
     outcome.tables |= {
@@ -35,6 +37,37 @@ def book(outcome: Outcome, site: Site, summary: Mapping[str, Any], books: Books)
         "cost_terms": [{"term": term, "cost": cost} for term, cost in summary["cost_terms"].items()],
         "journal_buses": [{"bus": bus, "unserved_kwh": kwh} for bus, kwh in by_bus_kwh.items()],
     }
+
+
+def _worst(site: Site, summary: Mapping[str, Any]) -> dict[str, Any]:
+    worst, limits = summary["worst"] or {}, site.setting.case.feeder
+    row = dict.fromkeys(WORST) | {"loading_max_pct": summary["loading_max_pct"]}
+    if "overload" in worst:
+        row["worst_branch"] = worst["overload"]["element"]
+    if limits and (buses := [worst[kind] for kind in ("low_voltage", "high_voltage") if kind in worst]):
+        bus = max(buses, key=lambda bus: abs(bus["vm_pu"] - (limits.v_min_pu + limits.v_max_pu) / 2))
+        row |= {"worst_bus": bus["element"], "worst_bus_vm_pu": bus["vm_pu"]}
+    return row
+
+
+def on_limits(runs: pd.DataFrame, names: pd.Series) -> list[str]:
+    """One warning for all runs with an overload, and one for voltages. `names` tell the runs apart."""
+    if "worst_branch" not in runs:  # an earlier release began the study, or the site has no feeder
+        return []
+    notes = []
+    if len(hit := runs[runs.worst_branch.notna()]):
+        run = hit.loc[hit.loading_max_pct.astype(float).idxmax()]
+        notes.append(
+            f"in {len(hit)} of {len(runs)} runs a line or transformer was overloaded; the worst is {names[run.name]}, "
+            f"with overloads for {run.overload_hours:.3g} h and {run.worst_branch} at up to {run.loading_max_pct:.1f} %"
+        )
+    if len(hit := runs[runs.worst_bus.notna()]):
+        run = hit.loc[(hit.worst_bus_vm_pu.astype(float) - 1).abs().idxmax()]
+        notes.append(
+            f"in {len(hit)} of {len(runs)} runs a voltage was outside its limits; the worst is {names[run.name]}, with "
+            f"violations for {run.voltage_violation_hours:.3g} h and {run.worst_bus} at {run.worst_bus_vm_pu:.4f} p.u."
+        )
+    return notes
 
 
 def on_decisions(runs: pd.DataFrame) -> list[str]:

@@ -18,7 +18,7 @@ from gridloop.studies.runner.axes import Axis, Vary, axes_of, cell_of
 from gridloop.studies.runner.entrants import Entrant, enter, pack_site, unpack_site
 from gridloop.studies.runner.jobs import Job, Key
 from gridloop.studies.runner.outcomes import Outcome, Row, failure
-from gridloop.studies.runner.totals import TOTALS, about, book, on_decisions
+from gridloop.studies.runner.totals import TOTALS, WORST, about, book, on_decisions, on_limits
 from gridloop.studies.runner.varied_keys import checked_axes
 from gridloop.studies.sweep.economics import ANNUAL, Served, annual_costs, doubts
 from gridloop.studies.sweep.ranking import cautions, means_and_best
@@ -79,7 +79,7 @@ class _Sweep(Study):
         self.controller, self.with_code = controller, with_code
         self.combinations, self.seeds = combinations(axes), range(site.seed, site.seed + seeds)
         self.keys = [(name, seed) for name in self.combinations for seed in self.seeds]
-        self.columns = ("status", "error", *TOTALS, "served_kwh", *ANNUAL, "default_voll_per_kwh")
+        self.columns = ("status", "error", *TOTALS, "served_kwh", *ANNUAL, *WORST, "default_voll_per_kwh")
         self.settings = {"varied": [list(axis.keys) for axis in axes]}
         self.extent = {"values": [[cell_of(value) for value in axis.values] for axis in axes], "seeds": seeds}
 
@@ -143,6 +143,7 @@ def _on_runs(runs: pd.DataFrame, warnings: Mapping[Key, list[Row]]) -> Iterator[
     if len(lost := runs[runs.status != "ok"]):
         yield f"{len(lost)} of {len(runs)} runs failed, the first at {lost.combination.iloc[0]}: {lost.error.iloc[0]}"
     yield from on_decisions(runs)
+    yield from on_limits(runs, runs.combination + ", seed " + runs.seed.astype(str))
     if warned := [own[0]["warning"] for own in warnings.values() if own]:
         yield f"{len(warned)} of {len(runs)} runs have warnings in warnings.csv, such as: {warned[0]}"
 

@@ -52,6 +52,13 @@ def cautions(
         yield "the default value of lost load follows the prices, and differs between the runs; state voll_per_kwh"
     if "best" not in means or not len(ranked := _ranked(means)):
         return
+    best_runs = done[done.combination == ranked[0]]
+    for column, what in (
+        ("overload_hours", "overloads a line or transformer"),
+        ("voltage_violation_hours", "breaks a voltage limit"),
+    ):
+        if column in done and (hours := best_runs[column].max()) > 0:
+            yield f"the best combination {what} for up to {hours:.3g} h of a run, which its cost does not count"
     for axis in axes:
         key, sizes = axis.keys[0], [value for value in axis.values if isinstance(value, Real)]
         if key.startswith("devices.") and key.endswith(("_kw", "_kwh", ".count")) and len(sizes) > 1:

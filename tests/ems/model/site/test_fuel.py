@@ -41,7 +41,7 @@ def test_a_tank_runs_dry(controller):
     assert (summary["fuel_l"], summary["unserved_kwh"]) == pytest.approx((120, 200), abs=1e-3)
     assert summary["cost_terms"]["fuel"] == pytest.approx(144)
     assert summary["tanks"]["oil"] == pytest.approx({"left_l": 0, "empty_after_hours": 4}, abs=1e-5)
-    assert "the tank of oil was empty after 4 h" in summary["warnings"]
+    assert any(text.startswith("the tank of oil was empty after 4 h") for text in summary["warnings"])
 
 
 @pytest.mark.parametrize("step", ["1h", "15min", "5min"])

@@ -1,0 +1,92 @@
+"""The soft limits that a plan breaks, each with its element, its amount and its time."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from ems.model.window.ledger import Entry
+from ems.planning.problem import Plan
+from ems.solving.components import Var
+from gridloop.summary.wording import NAMED, branch_label, first_few, moment, number
+from scenarios.site import GRID
+from sims.feeder.network import Network
+from sims.feeder.powerflow import NotConverged
+
+_USED = 1e-3  # of a slack, in its unit
+_UNITS = {"kw": "kW", "kwh": "kWh", "kva": "kVA", "kvar": "kvar", "kg": "kg", "k": "K", "l": "l"}
+_OF_NETWORK = ("overload", "low_voltage", "high_voltage")
+
+
+def on_slacks(plan: Plan) -> list[str]:
+    """One for each of `plan.slacks_used`. Outages that the plan only prepares for do not count."""
+    window, warnings = plan.problem.window, []
+    for account in plan.slacks_used:
+        entries = (e for e in window.entries if e.account == account and not e.hedge)
+        # A slack may have both a cost and a penalty.
+        slacks = [(entry.var, _amounts(plan, entry)) for entry in {id(e.var): e for e in entries}.values()]
+        used = sorted(
+            (slack for slack in slacks if slack[1].max() > _USED), key=lambda slack: -slack[1].max()
+        )
+        if account in _OF_NETWORK:
+            used = used[:1]
+        texts = [_in_words(plan, account, var, amounts) for var, amounts in used[:NAMED]]
+        where = " in its worst scenario" * (len(window.tree.paths) > 1)
+        details = f"{where}: {first_few(texts, len(used))}" if texts else ""
+        warnings.append(f"the plan gives way on {account}{details}")
+    return warnings
+
+
+def _amounts(plan: Plan, entry: Entry) -> np.ndarray:
+    return plan.values(entry.var) * ~plan.problem.window.hypothetical
+
+
+def _in_words(plan: Plan, account: str, var: Var, amounts: np.ndarray) -> str:
+    tree, clock, node = (
+        plan.problem.window.tree,
+        plan.problem.window.setting.clock,
+        int(amounts.round(6).argmax()),
+    )
+    when = f"in the interval from {moment(clock, tree.start[node] * tree.step_s)}"
+    path = next((path for path in tree.paths if node in path), [node])
+    if (hours := tree.hours[path] @ (amounts[path] > _USED)) > tree.hours[node]:
+        when += f", and for {number(hours, 3)} h in all"
+    if account in _OF_NETWORK and (state := _network_state(plan, account, node)):
+        return f"{state} {when}"
+    if unit := _UNITS.get(var.local_name.rpartition("_")[2]):
+        return f"{_element(plan, var)} by up to {number(amounts[node])} {unit} {when}"
+    return f"{_element(plan, var)}, most {when}"
+
+
+def _element(plan: Plan, var: Var) -> str:
+    """A pool of loads, or what the slack's block is named for, as in `device[cars#1.0]` or `tank[diesel]`."""
+    window = plan.problem.window
+    if loads := [name for name, (shed, _) in window.shed_by.items() if shed is var]:
+        return first_few(loads[:NAMED], len(loads), ", ")
+    named = re.search(r"(?:device|tank)\[(.*?)(?:#[\d.]+)?\]", var.parent_block().local_name)
+    return named[1] if named else "the site"
+
+
+def _network_state(plan: Plan, account: str, node: int) -> str:
+    """The plan's slack is only the worst excess, so an AC power flow at its powers finds the element."""
+    window = plan.problem.window
+    setting, topology = window.setting, window.tree.topology[node]
+    network, found = Network(setting), list[tuple[float, str]]()
+    for part, planned in zip(topology.parts, window.parts, strict=False):
+        if planned.dark[node]:
+            continue
+        bus_kw, bus_kvar = (powers[node] * part.has_bus for powers in plan.bus_powers)
+        with suppress(NotConverged):
+            flow = network.flow(part, planned.leaders[node] or GRID, bus_kw, bus_kvar)
+            if account == "overload":
+                for branch, pct in zip(part.branches, np.nan_to_num(flow.loading_pct), strict=True):
+                    found.append(
+                        (pct, f"{branch_label(setting, setting.wiring.names[branch])} is at {pct:.1f} %")
+                    )
+            else:
+                sign = -1 if account == "low_voltage" else 1
+                for bus in np.flatnonzero(part.has_bus):
+                    found.append(
+                        (sign * flow.vm_pu[bus], f"bus {setting.buses[bus]} is at {flow.vm_pu[bus]:.4f} p.u.")
+                    )
+    return max(found)[1] if found else ""
