@@ -49,7 +49,7 @@ def _in_words(plan: Plan, account: str, var: Var, amounts: np.ndarray) -> str:
     )
     when = f"in the interval from {moment(clock, tree.start[node] * tree.step_s)}"
     path = next((path for path in tree.paths if node in path), [node])
-    if (hours := tree.hours[path] @ (amounts[path] > _USED)) > tree.hours[node]:
+    if (hours := float(tree.hours[path] @ (amounts[path] > _USED))) > tree.hours[node]:
         when += f", and for {number(hours, 3)} h in all"
     if account in _OF_NETWORK and (state := _network_state(plan, account, node)):
         return f"{state} {when}"

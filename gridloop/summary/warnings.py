@@ -202,7 +202,8 @@ class _Details:
             for name, episode in found[:NAMED]
         ]
         if found:
-            yield f"the plant departed from the plan by more than forecast errors explain: {first_few(texts, len(found))}"
+            devices = first_few(texts, len(found))
+            yield f"the plant departed from the plan by more than forecast errors explain: {devices}"
 
 
 def _loading(loading_pct: float) -> str:

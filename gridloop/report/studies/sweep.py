@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from gridloop.report import plots
-from gridloop.report.colours import INK, SERIES
 from gridloop.report.breaches import breaches_in_row, sentence
+from gridloop.report.colours import INK, SERIES
 from gridloop.report.listing import Column, listing, money
 from gridloop.report.page import Chart, Contents, Json, Parts, Tile, amount, counted, listed
 from gridloop.report.reading import currency_of, needed, table
