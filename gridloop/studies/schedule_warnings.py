@@ -2,10 +2,10 @@
 
 import re
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from ems.model.window.ledger import Entry
 from ems.planning.problem import Plan
 from ems.solving.components import Var
 from gridloop.summary.wording import NAMED, branch_label, first_few, moment, number
@@ -18,44 +18,59 @@ _UNITS = {"kw": "kW", "kwh": "kWh", "kva": "kVA", "kvar": "kvar", "kg": "kg", "k
 _OF_NETWORK = ("overload", "low_voltage", "high_voltage")
 
 
+class _Slack(NamedTuple):
+    element: str
+    unit: str  # empty where its name has none
+    amounts: np.ndarray  # by node
+
+
 def on_slacks(plan: Plan) -> list[str]:
     """One for each of `plan.slacks_used`. Outages that the plan only prepares for do not count."""
-    window, warnings = plan.problem.window, []
+    warnings = []
     for account in plan.slacks_used:
-        entries = (e for e in window.entries if e.account == account and not e.hedge)
-        # A slack may have both a cost and a penalty.
-        slacks = [(entry.var, _amounts(plan, entry)) for entry in {id(e.var): e for e in entries}.values()]
-        used = sorted(
-            (slack for slack in slacks if slack[1].max() > _USED), key=lambda slack: -slack[1].max()
+        used, where = (
+            _slacks(plan, account),
+            " in its worst scenario" * (len(plan.problem.window.tree.paths) > 1),
         )
         if account in _OF_NETWORK:
             used = used[:1]
-        texts = [_in_words(plan, account, var, amounts) for var, amounts in used[:NAMED]]
-        where = " in its worst scenario" * (len(window.tree.paths) > 1)
+        texts = [_in_words(plan, account, slack) for slack in used[:NAMED]]
+        if account == "emission_budget" and used:  # it holds in expectation, and at no one time
+            where, texts = "", [f"by {number(used[0].amounts.max())} kg over the whole plan"]
         details = f"{where}: {first_few(texts, len(used))}" if texts else ""
         warnings.append(f"the plan gives way on {account}{details}")
     return warnings
 
 
-def _amounts(plan: Plan, entry: Entry) -> np.ndarray:
-    return plan.values(entry.var) * ~plan.problem.window.hypothetical
+def _slacks(plan: Plan, account: str) -> list[_Slack]:
+    """The largest first. The groups of a fleet are taken together."""
+    window, groups = plan.problem.window, dict[tuple[str, str], list[np.ndarray]]()
+    # One variable may have both a cost and a penalty.
+    for var in {id(e.var): e.var for e in window.entries if e.account == account and not e.hedge}.values():
+        if (amounts := plan.values(var) * ~window.hypothetical).max() > _USED:
+            unit = _UNITS.get(var.local_name.rpartition("_")[2], "")
+            groups.setdefault((_element(plan, var), unit), []).append(amounts)
+    slacks = [
+        _Slack(element, unit, np.max(parts, axis=0) if unit == "K" else np.sum(parts, axis=0))
+        for (element, unit), parts in groups.items()
+    ]
+    return sorted(slacks, key=lambda slack: -slack.amounts.max())
 
 
-def _in_words(plan: Plan, account: str, var: Var, amounts: np.ndarray) -> str:
-    tree, clock, node = (
-        plan.problem.window.tree,
-        plan.problem.window.setting.clock,
-        int(amounts.round(6).argmax()),
+def _in_words(plan: Plan, account: str, slack: _Slack) -> str:
+    tree, clock = plan.problem.window.tree, plan.problem.window.setting.clock
+    node = int(slack.amounts.round(6).argmax())
+    when = (
+        f"between {moment(clock, tree.start[node] * tree.step_s)} and {moment(clock, tree.ends_s.item(node))}"
     )
-    when = f"in the interval from {moment(clock, tree.start[node] * tree.step_s)}"
     path = next((path for path in tree.paths if node in path), [node])
-    if (hours := float(tree.hours[path] @ (amounts[path] > _USED))) > tree.hours[node]:
+    if (hours := float(tree.hours[path] @ (slack.amounts[path] > _USED))) > tree.hours[node]:
         when += f", and for {number(hours, 3)} h in all"
     if account in _OF_NETWORK and (state := _network_state(plan, account, node)):
         return f"{state} {when}"
-    if unit := _UNITS.get(var.local_name.rpartition("_")[2]):
-        return f"{_element(plan, var)} by up to {number(amounts[node])} {unit} {when}"
-    return f"{_element(plan, var)}, most {when}"
+    if slack.unit:
+        return f"{slack.element} by up to {number(slack.amounts[node])} {slack.unit} {when}"
+    return f"{slack.element}, most {when}"
 
 
 def _element(plan: Plan, var: Var) -> str:

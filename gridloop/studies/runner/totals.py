@@ -55,18 +55,22 @@ def on_limits(runs: pd.DataFrame, names: pd.Series) -> list[str]:
     if "worst_branch" not in runs:  # an earlier release began the study, or the site has no feeder
         return []
     notes = []
-    if len(hit := runs[runs.worst_branch.notna()]):
-        run = hit.loc[hit.loading_max_pct.astype(float).idxmax()]
-        notes.append(
-            f"in {len(hit)} of {len(runs)} runs a line or transformer was overloaded; the worst is {names[run.name]}, "
-            f"with overloads for {run.overload_hours:.3g} h and {run.worst_branch} at up to {run.loading_max_pct:.1f} %"
-        )
-    if len(hit := runs[runs.worst_bus.notna()]):
-        run = hit.loc[(hit.worst_bus_vm_pu.astype(float) - 1).abs().idxmax()]
-        notes.append(
-            f"in {len(hit)} of {len(runs)} runs a voltage was outside its limits; the worst is {names[run.name]}, with "
-            f"violations for {run.voltage_violation_hours:.3g} h and {run.worst_bus} at {run.worst_bus_vm_pu:.4f} p.u."
-        )
+    if count := int((runs.overload_hours > 0).sum()):
+        notes.append(f"in {count} of {len(runs)} runs a line or transformer was overloaded")
+        if runs.worst_branch.notna().any():  # a run that stops early has the hours of its day, but no element
+            run = runs.loc[runs.loading_max_pct.astype(float).idxmax()]
+            notes[-1] += (
+                f"; the worst is {names[run.name]}, with overloads for {run.overload_hours:.3g} h "
+                f"and {run.worst_branch} at up to {run.loading_max_pct:.1f} %"
+            )
+    if count := int((runs.voltage_violation_hours > 0).sum()):
+        notes.append(f"in {count} of {len(runs)} runs a voltage was outside its limits")
+        if runs.worst_bus.notna().any():
+            run = runs.loc[(runs.worst_bus_vm_pu.astype(float) - 1).abs().idxmax()]
+            notes[-1] += (
+                f"; the worst is {names[run.name]}, with violations for {run.voltage_violation_hours:.3g} h "
+                f"and {run.worst_bus} at {run.worst_bus_vm_pu:.4f} p.u."
+            )
     return notes
 
 

@@ -160,9 +160,9 @@ def test_a_study_names_the_overload_without_a_warning_for_each_run(study, option
 def test_a_schedule_says_where_its_plan_gives_way():
     case = small_case({"shop": load(hourly(10, 30, 40, 10))}, step="1h", grid=GRID | {"import_max_kw": 25})
     assert gridloop.schedule(case).summary["warnings"] == [
-        "the plan gives way on unserved: shop by up to 15 kW in the interval from 02:00, and for 2 h in all"
+        "the plan gives way on unserved: shop by up to 15 kW between 02:00 and 03:00, and for 2 h in all"
     ]
     case = weak_line(v_min_pu=0.993) | {"feeder": {"source": chain(), "v_min_pu": 0.993}}
     assert gridloop.schedule(case, controller="perfect").summary["warnings"] == [
-        f"the plan gives way on low_voltage: bus 1 is at {at_peak()[1]:.4f} p.u. in the interval from 03:00"
+        f"the plan gives way on low_voltage: bus 1 is at {at_peak()[1]:.4f} p.u. between 03:00 and 04:00"
     ]
