@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.model.window.ledger import SERVICE_ACCOUNTS
 from ems.planning.problem import Plan
 from ems.solving.components import Var
 from gridloop.summary.wording import NAMED, branch_label, first_few, moment, number
@@ -59,11 +60,14 @@ def _slacks(plan: Plan, account: str) -> list[_Slack]:
 
 def _in_words(plan: Plan, account: str, slack: _Slack) -> str:
     tree, clock = plan.problem.window.tree, plan.problem.window.setting.clock
-    node = int(slack.amounts.round(6).argmax())
+    adds_up = slack.unit == "kWh" and account in SERVICE_ACCOUNTS  # and is no level of a store
+    path = max(tree.paths, key=lambda path: (np.sum if adds_up else np.max)(slack.amounts[path]))
+    node = path[int(slack.amounts[path].round(6).argmax())]
     when = (
         f"between {moment(clock, tree.start[node] * tree.step_s)} and {moment(clock, tree.ends_s.item(node))}"
     )
-    path = next((path for path in tree.paths if node in path), [node])
+    if adds_up:
+        return f"{slack.element} by {number(slack.amounts[path].sum())} kWh, of which it gives up most {when}"
     if (hours := float(tree.hours[path] @ (slack.amounts[path] > _USED))) > tree.hours[node]:
         when += f", and for {number(hours, 3)} h in all"
     if account in _OF_NETWORK and (state := _network_state(plan, account, node)):
