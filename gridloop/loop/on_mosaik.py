@@ -116,7 +116,8 @@ def _wire(world: Any, site: Site, parts: Simulators, start: Snapshot, remote_ems
     def inputs() -> Any:
         inlet = Inlet(site, first)
         outlet = _start(world, "gridloop_outlet", Outlet(inlet)).Part()
-        world.connect(outlet, entities[DEVICES], OVERRIDES.name)
+        for receiver in (DEVICES, "recorder"):
+            world.connect(outlet, entities[receiver], OVERRIDES.name)
         return _start(world, "gridloop_inlet", inlet)
 
     @cache

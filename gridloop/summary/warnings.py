@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from gridloop.summary.short_cars import on_short_cars
 from gridloop.summary.wording import NAMED, branch_label, first_few, moment, number, span, span_and_worst
 from scenarios.cosim.snapshot import Books
 from scenarios.site import Setting
@@ -14,7 +15,7 @@ _OFF_PLAN_SHARE, _OFF_PLAN_KWH = 0.05, 1.0  # it must pass both; ramps and poole
 _NO_DECISION = "every decision failed, so the figures are those of the rules and not of the controller"
 _ON_TOTALS = {
     "solves_at_time_limit": "{} solves stopped at the time limit, so another run may give other results",
-    "solves_inexact": "in {} solves the network model did not reach its tolerance",
+    "solves_inexact": "in {} solves the network model did not reach its tolerance, or the integers their gap; see solves.csv",
     "power_flow_failures": "in {} steps the power flow had no solution until power was cut",
     "dark_hours": "the site was dark for {} h",
     "partly_dark_hours": "a part of the feeder was dark for {} h",
@@ -49,6 +50,7 @@ def warnings_of(setting: Setting, books: Books, totals: Mapping[str, float]) -> 
             f"{number(kwh)} kWh of load were shed while the grid was there, because {_SHED_ON_GRID[reason]}"
         )
         warnings.append(_joined(text, details.energies(f"shed:{reason}", "lost")))
+    warnings += on_short_cars(setting, details.episodes, totals["ev_shortfall_kwh"])
     return [*warnings, *details.on_budget(), *details.on_tanks(), *details.on_departures()]
 
 

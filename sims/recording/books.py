@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -17,6 +17,7 @@ from sims.metering.reading import Reading
 from sims.recording.episodes import SITE, Episodes
 from sims.recording.interruptions import Interruptions
 from sims.recording.plan_watch import PlanWatch
+from sims.recording.short_cars import why_cars_fall_behind
 
 Book = Literal[
     "costs",
@@ -111,6 +112,25 @@ class Bookkeeper:
                 self.books.setdefault("tank_empty_after_h", {}).setdefault(fuel, empty_s / 3600)
                 if empty_s < reading.end_s:
                     self.episodes.note("empty_tank", {fuel: 1.0}, empty_s, reading.end_s)
+
+    def book_cars(
+        self,
+        reading: Reading,
+        reports: Mapping[str, Report],
+        states: Mapping[str, State],
+        failed: Collection[str],
+    ) -> None:
+        for name, report in reports.items():
+            if report.lost_reach_kwh > _SHED_TOLERANCE_KWH:
+                present = sum(states[name]["present"])
+                reason = (
+                    "failure"
+                    if name in failed
+                    else why_cars_fall_behind(self.setting, name, reading, present)
+                )
+                self.episodes.note_totals(
+                    f"cars_behind:{reason}", {name: report.lost_reach_kwh}, reading.start_s, reading.end_s
+                )
 
     def _note_devices(self, reports: Mapping[str, Report], reading: Reading) -> None:
         found: dict[str, dict[str, float]] = {}

@@ -43,6 +43,7 @@ class Recorder(StepSimulator):
             cost = self.keeper.book(reading, reports, record["solve"])
             self.keeper.book_switching(reading, switched)
             self.keeper.book_tanks(reading, states)
+            self.keeper.book_cars(reading, reports, states, record["state"]["failed"])
             driven = list(map(owner_of, OVERRIDES.read(inputs))) if OVERRIDES.name in inputs else []
             self.keeper.plan_watch.book(reading, reports, states, record, driven)
         if self.tables:

@@ -100,7 +100,9 @@ def fed_by(*sources, case=CASE):
             meter = ports.world.start(starter, sim_id=f"meter{number}").Meter()
             ports.world.connect(meter, ports.input("shop", "p_kw"), ("kw", "value"))
 
-    return column(gridloop.run(case, controller="rules", connect=connect), "shop")
+    result = gridloop.run(case, controller="deterministic", connect=connect)
+    assert not result.summary["off_plan_kwh"]  # no forecast knows what a simulator will send
+    return column(result, "shop")
 
 
 def test_an_input_is_the_mean_over_its_step():
