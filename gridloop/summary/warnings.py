@@ -15,7 +15,7 @@ _OFF_PLAN_SHARE, _OFF_PLAN_KWH = 0.05, 1.0  # it must pass both; ramps and poole
 _NO_DECISION = "every decision failed, so the figures are those of the rules and not of the controller"
 _ON_TOTALS = {
     "solves_at_time_limit": "{} solves stopped at the time limit, so another run may give other results",
-    "solves_inexact": "in {} solves the network model did not reach its tolerance, or the integers their gap; see solves.csv",
+    "solves_inexact": "in {} solves the network model did not reach its tolerance, or the integers their gap",
     "power_flow_failures": "in {} steps the power flow had no solution until power was cut",
     "dark_hours": "the site was dark for {} h",
     "partly_dark_hours": "a part of the feeder was dark for {} h",

@@ -51,6 +51,7 @@ def add_least_power(
         most_kw = np.minimum(most_kw, spec.charge_kw)
     least_kw, one_step = spec.charge_min_kw * first_car, nodes & (tree.ends - tree.starts == 1)
     block.on = window.variable(0.0, chargers, nodes, integer=nodes)
+    block.one_choice = window.one_choice(block.on)
     block.finishing = window.variable(0.0, 1.0, one_step, integer=one_step)
     block.unused_kw = window.variable(0.0, least_kw * chargers, nodes)
     window.chargers += [block.on, block.finishing]

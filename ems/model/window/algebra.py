@@ -12,7 +12,7 @@ from ems.futures.tree import ROOT
 from ems.model.window.horizon import Horizon
 from ems.protocol import Beliefs, Situation
 from ems.solving.components import Equations, Variable
-from ems.solving.symbols import Expression, Node, Nodes, Param, Weights
+from ems.solving.symbols import Expression, Lookup, Node, Nodes, Param, Weights
 
 Where = Iterable[int] | np.ndarray | None
 """Some nodes, a condition by node, or None for all."""
@@ -51,6 +51,15 @@ class Algebra(Horizon):
         """One whose rule is called for each node, so that it may branch. It takes far longer to build."""
         own = self._chosen(nodes).tolist() if nodes is None or isinstance(nodes, np.ndarray) else list(nodes)
         return pyo.Constraint(own, rule=lambda _, n: rule(n))
+
+    def one_choice(self, var: Variable) -> Any:
+        """A plan that is never revised orders its scenarios' mean, so they must agree on what is on or off."""
+        tree, twins = self.tree, self._all.copy()
+        first: dict[int, int] = {}
+        for n in () if self.beliefs.plans_again else var.nodes[~self.hypothetical[var.nodes]].tolist():
+            twins[n] = first.setdefault(tree.start[n], n)
+        twin = Lookup(twins)
+        return self.equations(lambda n: var[n] == var[twin[n]], twins != self._all)
 
     def before(self, var: Any, node: Node, initial: float) -> Expression:
         """The value at the end of the preceding interval, which for the first is the measured one."""

@@ -104,3 +104,11 @@ def test_no_load_is_shed_to_make_room_for_a_charger():
     devices = {"site": load(5), "cars": cars(1, 22, charge_min_kw=11)}
     summary = run(small_case(devices, hours=8, step="1h", grid=GRID | {"import_max_kw": 15.5})).summary
     assert (summary["unserved_kwh"], summary["ev_shortfall_kwh"]) == pytest.approx((0, 22), abs=1e-4)
+
+
+def test_a_plan_that_is_never_revised_has_one_start_for_all_scenarios():
+    devices = {"dryer": dryer("1h", earliest="01:00"), "cars": cars(1, 11, charge_min_kw=11)}
+    case = small_case(
+        devices, hours=8, step="1h", grid={"buy_per_kwh": 0.2}, uncertainty={"price": {"sd": 0.3}}
+    )
+    assert not run(case, controller="day_ahead").summary["off_plan_kwh"]
