@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ems.control.rules import Rules
+from ems.control.rules_heat import plan_heat
 from ems.control.rules_offers import Offers
 from ems.control.rules_view import View, cost_per_kwh
 from ems.protocol import Merit, Order, Policy, Situation
@@ -27,6 +28,7 @@ class _Unit:
     on: bool
     ready_s: float
     held_until_s: float
+    led_kw: float = 0.0  # the output that its heat is needed for
 
     def switch(self, on: bool, now_s: float) -> None:
         if on != self.on:
@@ -89,8 +91,9 @@ class LoadFollowing(Rules):
             situation.setting.clock.step_s,
             Offers(view.situation, view.working),
         )
-        net_kw = (view.demand_kw - view.renewable_kw).tolist()
-        need_kw = view.island_need_kw(growing=True).tolist()
+        heat = plan_heat(view)
+        net_kw = (view.demand_kw + heat.pumps_kw - view.renewable_kw).tolist()
+        need_kw = view.need_kw(heat.pumps_kw, growing=True).tolist()
         units = {
             name: _as_measured(view, name)
             for name in sorted(view.units, key=lambda n: view.units[n].cost_per_kwh)
@@ -112,23 +115,30 @@ class LoadFollowing(Rules):
             lacking_kw = max(need_kw[step : step + ahead]) - sum(doubted.give_kw(delay_s / 3600))
             room_kw = bank.from_units_kw() if self.charges else 0.0
             filling = self.charges and bank.from_units_kw(setting.case.ems.cycle_charging_soc) > _NOTHING_KW
+            for name, led_kw in heat.led_kw.items():
+                units[name].led_kw = led_kw.item(step)
             _commit(
                 units, now_s, lacking_kw, net_kw[step] + room_kw if filling else 0.0, view.stores_can_form
             )
             setpoints: dict[str, dict[str, Any]] = {name: {"on": unit.on} for name, unit in units.items()}
-            running = {name: unit.spec for name, unit in units.items() if unit.on and unit.ready_s <= now_s}
+            setpoints |= heat.setpoints[step]
+            running = {name: unit for name, unit in units.items() if unit.on and unit.ready_s <= now_s}
             wanted_kw = net_kw[step] + (room_kw if self.charges else -sum(bank.give_kw()))
             output_kw = _share(running, wanted_kw, setpoints)
             p_kw = bank.run(output_kw - net_kw[step])
             bad_kw = need_kw[step] - net_kw[step]
             doubted.run(
-                min(output_kw + bad_kw * self.charges, sum(s.p_max_kw for s in running.values()))
+                min(output_kw + bad_kw * self.charges, sum(unit.spec.p_max_kw for unit in running.values()))
                 - need_kw[step]
             )
             setpoints |= {name: {"p_kw": kw} for name, kw in zip(view.stores, p_kw, strict=True)}
             left_kw = net_kw[step] + sum(p_kw) - output_kw
             offers.call(step, setpoints, left_kw - offers.accept(step, setpoints, np.inf, left_kw))
-            merits = {name: Merit(None, spec.cost_per_kwh) for name, spec in running.items()}
+            merits = heat.merits[step] | {
+                name: Merit(None, unit.spec.cost_per_kwh)
+                for name, unit in running.items()
+                if unit.led_kw <= _NOTHING_KW
+            }
             orders.append(
                 Order(
                     until_s,
@@ -156,8 +166,8 @@ def _as_measured(view: View, name: str) -> _Unit:
 
 
 def _commit(units: dict[str, _Unit], now_s: float, lacking_kw: float, useful_kw: float, formed: bool) -> None:
-    """Running units stay on as far as `useful_kw` has a use for them. Then the cheapest that can cover what is lacking
-    starts, or failing that the one that is cheapest at full output."""
+    """Units whose heat is needed run, and running ones stay on as far as `useful_kw` has a use for them. Then the
+    cheapest that can cover what is lacking starts, or failing that the one that is cheapest at full output."""
     chosen = [unit for unit in units.values() if unit.on and unit.held_until_s > now_s]
     free = [unit for unit in units.values() if unit.held_until_s <= now_s and unit.spec.p_max_kw]
 
@@ -165,6 +175,8 @@ def _commit(units: dict[str, _Unit], now_s: float, lacking_kw: float, useful_kw:
         chosen.append(unit)
         free[:] = [other for other in free if other is not unit]
 
+    for unit in [unit for unit in free if unit.led_kw > _NOTHING_KW]:
+        choose(unit)
     for unit in [unit for unit in free if unit.on]:
         if useful_kw - sum(other.spec.p_max_kw for other in chosen) > unit.spec.p_min_kw:
             choose(unit)
@@ -189,12 +201,11 @@ def _cost_per_h(spec: GeneratorSpec, output_kw: float) -> float:
     return spec.no_load_cost_per_h + spec.cost_per_kwh * max(output_kw, spec.p_min_kw)
 
 
-def _share(
-    running: dict[str, GeneratorSpec], wanted_kw: float, setpoints: dict[str, dict[str, Any]]
-) -> float:
+def _share(running: dict[str, _Unit], wanted_kw: float, setpoints: dict[str, dict[str, Any]]) -> float:
     """Sets the units' output, the cheapest first; returns its sum."""
-    total_kw = sum(spec.p_min_kw for spec in running.values())
-    for name, spec in running.items():
-        extra_kw = min(max(wanted_kw - total_kw, 0.0), spec.p_max_kw - spec.p_min_kw)
-        setpoints[name]["p_kw"], total_kw = -float(spec.p_min_kw + extra_kw), total_kw + extra_kw
+    least_kw = {name: max(unit.spec.p_min_kw, unit.led_kw) for name, unit in running.items()}
+    total_kw = sum(least_kw.values())
+    for name, unit in running.items():
+        extra_kw = min(max(wanted_kw - total_kw, 0.0), unit.spec.p_max_kw - least_kw[name])
+        setpoints[name]["p_kw"], total_kw = -float(least_kw[name] + extra_kw), total_kw + extra_kw
     return total_kw
