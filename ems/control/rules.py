@@ -72,8 +72,7 @@ class Rules:
         if situation.islanded:
             courses = in_an_island(view, left_kw[:steps])
         else:
-            doubt_kw = view.need_kw(heat.pumps_kw, growing=True) - net_kw
-            courses = with_the_grid(view, left_kw, np.minimum(import_kw, peaks_kw), doubt_kw)
+            courses = with_the_grid(view, left_kw, np.minimum(import_kw, peaks_kw), heat.pumps_kw)
         # A CHP unit follows its heat, so it takes no part in the fast layer.
         merits = {n: Merit(None, s.cost_per_kwh) for n, s in running.items() if not isinstance(s, ChpSpec)}
         shared = situation.setting.case.grid.exchange_share is not None

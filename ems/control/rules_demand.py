@@ -15,6 +15,7 @@ from scenarios.devices.heat_pump import HeatPumpSpec
 from scenarios.devices.house import HouseSpec
 from scenarios.devices.load import LoadSpec
 from scenarios.devices.renewable import RenewableSpec
+from scenarios.fields import DAY_S
 
 
 def foreseen_kw(
@@ -93,3 +94,34 @@ def _charging_kw(situation: Situation, name: str, spec: EvSpec, steps: int) -> n
     full_kwh = spec.charge_kw * step_h * np.arange(steps + 1)
     drawn_kwh = np.minimum.outer(missing_kwh[missing_kwh > 0] / spec.charge_efficiency, full_kwh).sum(axis=0)
     return np.diff(np.minimum(drawn_kwh, spec.active_limit * full_kwh)) / step_h
+
+
+def coming_cars_kw(situation: Situation, fleets: Mapping[str, EvSpec], steps: int) -> np.ndarray:
+    """The charging of cars that are expected to arrive within a day."""
+    step_s, demand_kw = situation.setting.clock.step_s, np.zeros(steps)
+    edges_s = step_s * (situation.step + np.arange(steps + 1))
+    for name, spec in fleets.items():
+        fleet_kw = np.zeros(steps)
+        for last_s, missing_kwh, cars in _usual_arrivals(situation, name, spec):
+            arrive_s = situation.time_s + DAY_S - (situation.time_s - last_s) % DAY_S
+            drawn_kwh = (spec.charge_kw * (edges_s - arrive_s) / 3600).clip(
+                0, max(missing_kwh, 0.0) / spec.charge_efficiency
+            )
+            fleet_kw += cars * np.diff(drawn_kwh) * 3600 / step_s
+        demand_kw += np.minimum(fleet_kw, spec.active_limit * spec.charge_kw)
+    return demand_kw
+
+
+def _usual_arrivals(situation: Situation, name: str, spec: EvSpec) -> list[tuple[float, float, int]]:
+    """Each a time on some day, the energy that a car then lacks, and how many cars come."""
+    clock, measured = situation.setting.clock, situation.measurements[name]
+    today = clock.day(situation.time_s)
+    if spec.trips:
+        return [(clock.on_day(today, trip.back), trip.energy_kwh, spec.count) for trip in spec.trips]
+    if spec.arrival:
+        missing_kwh = (spec.soc_target - spec.soc_arrival.mean) * spec.capacity_kwh
+        return [(clock.on_day(today, spec.arrival.mean), missing_kwh, spec.count)]
+    # Of a list of stays only the past is known, so the last day is expected again.
+    stays = zip(measured["arrive_s"], measured["target_kwh"], measured.get("arrival_kwh", ()), strict=False)
+    since_s = situation.time_s - DAY_S
+    return [(at_s, target_kwh - kwh, 1) for at_s, target_kwh, kwh in stays if at_s > since_s]

@@ -103,7 +103,7 @@ class _Network:
         for row, source in enumerate(sources):
             per_kwh[row], most_kw[row] = source.per_kwh, source.most_kw
         left = order = MeritOrder.stacked(per_kwh, most_kw, self.heat_kw)
-        heat_kw, doubt_kw = order.used_kw, self.heat_kw * view.error("load", growing=True)
+        heat_kw, doubt_kw = order.used_kw, self.heat_kw * view.error("load", growing=False)
         stores = view.of_kind(HeatStoreSpec) if with_stores else {}
         for name, spec in sorted(stores.items(), key=lambda store: store[1].loss_per_h):
             charge_kw, discharge_kw = (

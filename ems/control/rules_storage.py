@@ -30,12 +30,12 @@ class MeritOrder:
 
 @dataclass(frozen=True)
 class Store:
-    """Energies are what it can deliver."""
+    """Energies are what it can deliver. Its powers may be by step."""
 
     energy_kwh: float
     full_kwh: float
     charge_kw: float | np.ndarray
-    discharge_kw: float
+    discharge_kw: float | np.ndarray
     loss_per_h: float
     round_trip: float = 1.0
     wear_per_kwh: float = 0.0
@@ -48,7 +48,8 @@ class StoreRule:
 
     def __init__(self, store: Store, order: MeritOrder, hours: np.ndarray, doubt_kw: np.ndarray) -> None:
         self.store, self.order = store, order
-        self.charge_kw = store.charge_kw + np.zeros(len(hours))
+        self.charge_kw = np.full(len(hours), store.charge_kw)
+        self.discharge_kw = np.full(len(hours), store.discharge_kw)
         self.leak_per_h = -math.log1p(-store.loss_per_h)
         self.elapsed_h = hours.cumsum()
         self.kept = np.exp(-self.leak_per_h * hours).tolist()  # the share of its content, in each step
@@ -82,7 +83,7 @@ class StoreRule:
             energy_kwh *= self.kept[step]
             kwh_per_kw, in_kw, out_kw = self.kwh_per_kw.item(step), 0.0, 0.0
             for source in reversed(ranks):
-                most_kw = min(order.used_kw.item(source, step), store.discharge_kw - out_kw)
+                most_kw = min(order.used_kw.item(source, step), self.discharge_kw.item(step) - out_kw)
                 if most_kw > _NOTHING_KW and energy_kwh > 0:
                     kw = min(max(energy_kwh - self.keep_kwh(source, step), 0.0) / kwh_per_kw, most_kw)
                     taken_kw[source, step], out_kw, energy_kwh = (
@@ -135,7 +136,7 @@ class StoreRule:
         if not end_kwh and not demand_kw.any():
             return [0.0] * len(demand_kw)
         refill_kw = np.minimum(refill_kw, self.charge_kw) * store.round_trip
-        drawn_kwh = ((np.minimum(demand_kw, store.discharge_kw) - refill_kw) * self.kwh_per_kw).tolist()
+        drawn_kwh = ((np.minimum(demand_kw, self.discharge_kw) - refill_kw) * self.kwh_per_kw).tolist()
         needed_kwh = [end_kwh]
         for kwh, kept in zip(drawn_kwh[:0:-1], self.kept[:0:-1], strict=True):
             needed_kwh.append(min(max((needed_kwh[-1] + kwh) / kept, 0.0), full_kwh))

@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.control.rules_demand import coming_cars_kw
 from ems.control.rules_storage import MeritOrder, Store, StoreRule
 from ems.control.rules_view import View
+from ems.model.site.joint_limits import discharge_limit_kw
 from ems.protocol import Merit, Situation
+from scenarios.devices.ev import EvSpec
 
 _AHEAD = 0.01  # of the price scale: puts a battery before or after the grid in the merit order
+_ANY_KW = 1e12  # more than any site draws
 _CURTAILED, _SOLD, _BOUGHT, _BEYOND_LIMIT = range(4)  # the sources of a battery's merit order
 
 
@@ -21,23 +25,36 @@ class Course(NamedTuple):
 
 
 def with_the_grid(
-    view: View, left_kw: np.ndarray, import_kw: np.ndarray, doubt_kw: np.ndarray
+    view: View, left_kw: np.ndarray, import_kw: np.ndarray, pumps_kw: np.ndarray
 ) -> dict[str, Course]:
     """`left_kw` is the demand that sun, wind and units leave up to the horizon; `import_kw` includes the peaks."""
     if not view.stores:
         return {}
-    situation, order, courses = view.situation, _merit_order(view, left_kw, import_kw), {}
+    situation, courses = view.situation, {}
+    # Cars that may come are worth storing for, as far as the grid would serve them, but not worth a reserve.
+    coming_kw = coming_cars_kw(situation, view.of_kind(EvSpec), len(left_kw))
+    coming_kw[: view.steps] = 0.0
+    coming_kw = np.minimum(coming_kw, np.maximum(import_kw - left_kw, 0.0))
+    order = _merit_order(view, left_kw + coming_kw, import_kw)
+    doubt_kw = _doubt_kw(view, order, pumps_kw)
     refill_per_kwh = _refill_per_kwh(situation, order)
     median_per_kwh = np.sort(situation.buy_per_kwh).item(len(left_kw) // 2)
     specs = view.stores
-    names = sorted(specs, key=lambda name: (specs[name].wear_cost_per_kwh, -view.usable_kwh[name]))
+    # A slow battery chooses first, as a quick one can make up its share in the hours that are left.
+    full_h = {name: view.full_kwh[name] / (spec.charge_kw or np.inf) for name, spec in specs.items()}
+    names = sorted(
+        specs, key=lambda name: (specs[name].wear_cost_per_kwh, -full_h[name], -view.usable_kwh[name])
+    )
     for name in names:
         spec = specs[name]
+        # Behind an inverter, this period's sun takes its part of the rating.
+        discharge_kw = np.full(len(left_kw), discharge_limit_kw(situation.setting, name, {}))
+        discharge_kw[: view.steps] = spec.discharge_kw
         store = Store(
             view.usable_kwh[name],
             view.full_kwh[name],
             spec.charge_kw if spec.charge_from_grid else np.minimum(view.renewable_kw, spec.charge_kw),
-            spec.discharge_kw,
+            discharge_kw,
             1 - (1 - spec.self_discharge_per_day) ** (1 / 24),
             spec.charge_efficiency * spec.discharge_efficiency,
             spec.wear_cost_per_kwh,
@@ -70,15 +87,36 @@ def _merit_order(view: View, left_kw: np.ndarray, import_kw: np.ndarray) -> Meri
     per_kwh[_SOLD] = np.where(spare_kw[_CURTAILED] > 0, np.maximum(sell, 0.0), sell)
     per_kwh[_BOUGHT] = np.where(surplus_kw > 0, np.maximum(buy, per_kwh[_SOLD]), buy)
     per_kwh[_BEYOND_LIMIT] = np.inf
+    spare_kw[_CURTAILED, view.steps :] += view.clipped_kw[view.steps :]  # the plant stores it unasked
     return MeritOrder(per_kwh, used_kw, spare_kw, surplus_rows=_BOUGHT)
 
 
+def _doubt_kw(view: View, order: MeritOrder, pumps_kw: np.ndarray) -> np.ndarray:
+    """How much higher the demand might be. Where errors of no stated size occur, a limit in sight calls for all."""
+    situation, net_kw = view.situation, view.demand_kw - view.renewable_kw
+    errs = not situation.setting.case.uncertainty.random_models and _forecast_has_missed(view, net_kw)
+    if errs and order.used_kw[_BEYOND_LIMIT].max() > 1e-6:
+        return np.where(order.spare_kw[_BOUGHT] < np.inf, _ANY_KW, 0.0)
+    return view.need_kw(pumps_kw, growing=True) - net_kw - pumps_kw
+
+
+def _forecast_has_missed(view: View, net_kw: np.ndarray) -> bool:
+    """Whether a period has ever begun with another net demand than the one before it expected."""
+    memory, step = view.situation.memory, view.situation.step
+    if not memory.get("forecast_missed"):
+        expected_step, expected_kw = memory.pop("expected_net_kw", (None, 0.0))
+        memory["forecast_missed"] = step == expected_step and abs(net_kw.item(0) - expected_kw) > 1e-6
+        if len(net_kw) > view.steps:
+            memory["expected_net_kw"] = [step + view.steps, net_kw.item(view.steps)]
+    return bool(memory["forecast_missed"])
+
+
 def _refill_per_kwh(situation: Situation, order: MeritOrder) -> float:
-    """The lowest price in sight. A site that has had a surplus will have one again, even after a dull day."""
-    surplus_per_kwh = order.per_kwh[:_BOUGHT][order.spare_kw[:_BOUGHT] > 1e-9]
-    if len(surplus_per_kwh):
-        situation.memory["surplus_per_kwh"] = float(surplus_per_kwh.min())
-    return max(min(float(situation.buy_per_kwh.min()), situation.memory.get("surplus_per_kwh", np.inf)), 0.0)
+    """The lowest price so far or in sight. Cheap hours and a surplus come again, even if the horizon has none."""
+    lowest_per_kwh = order.per_kwh[order.spare_kw > 1e-9].min(initial=situation.buy_per_kwh.min())
+    lowest_per_kwh = min(max(float(lowest_per_kwh), 0.0), situation.memory.get("refill_per_kwh", np.inf))
+    situation.memory["refill_per_kwh"] = lowest_per_kwh
+    return lowest_per_kwh
 
 
 def _merit(situation: Situation, rule: StoreRule, step: int, energy_kwh: float, buys: bool) -> Merit:

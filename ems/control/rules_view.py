@@ -42,16 +42,19 @@ class View:
         }
         self.demand_kw, self.cycling_kw = foreseen_kw(situation, working, self.hours)
         self.renewable_kw = sum(outputs_kw.values(), np.zeros(len(self.demand_kw)))
+        self.stores = self.of_kind(BatterySpec)
+        self.clipped_kw = np.zeros(
+            len(self.hours)
+        )  # what inverters cannot pass, and a battery there could take
         for inverter in setting.case.inverters.values():
-            self.renewable_kw -= np.maximum(
-                sum(outputs_kw.get(n, 0.0) for n in inverter.devices) - inverter.ac_kw, 0.0
-            )
+            over_kw = np.maximum(sum(outputs_kw.get(n, 0.0) for n in inverter.devices) - inverter.ac_kw, 0.0)
+            self.renewable_kw -= over_kw
+            self.clipped_kw += over_kw * any(name in self.stores for name in inverter.devices)
         highest_kw = (
             {name: float(kw[:steps].max()) for name, kw in outputs_kw.items()}
             if setting.case.inverters
             else {}
         )
-        self.stores = {name: spec for name, spec in working.items() if isinstance(spec, BatterySpec)}
         for name, spec in self.stores.items() if setting.case.inverters else ():
             self.stores[name] = spec.model_copy(
                 update={"discharge_kw": discharge_limit_kw(setting, name, highest_kw)}

@@ -214,7 +214,8 @@ def test_with_exact_forecasts_the_plant_realises_the_first_plan(seed):
     devices, grid = random_site(np.random.default_rng(seed))
     result = heated(devices, grid=grid)
     assert result.summary["cost"] == pytest.approx(result.solves.objective[0], rel=1e-4)
-    assert result.summary["cost"] <= heated(devices, "rules", grid=grid).summary["cost"] + 1e-3
+    # The plan holds each power for an hour. On shorter steps the rules could fill the leaky tank later than that.
+    assert result.summary["cost"] <= heated(devices, "rules", grid=grid, step="1h").summary["cost"] + 1e-3
 
 
 @pytest.mark.parametrize("controller", ["stochastic", "day_ahead", "rules"])
