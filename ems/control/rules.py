@@ -158,6 +158,8 @@ def _outputs_kw(
     led_kw: Mapping[str, np.ndarray],
 ) -> dict[str, np.ndarray]:
     """Of each unit up to the horizon. After this period, every unit is expected to run where it is of use."""
+    if not view.units:
+        return {}
     situation, (import_kw, export_kw) = view.situation, limits_kw
     later = np.arange(len(net_kw)) >= view.steps
     units = sorted(view.units.items(), key=lambda unit: cost_per_kwh(unit[1]))

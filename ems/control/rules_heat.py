@@ -105,6 +105,7 @@ class _Network:
         left = order = MeritOrder.stacked(per_kwh, most_kw, self.heat_kw)
         heat_kw, doubt_kw = order.used_kw, self.heat_kw * view.error("load", growing=False)
         stores = view.of_kind(HeatStoreSpec) if with_stores else {}
+        others_look_ahead = len(stores) > 1 or view.stores or self.situation.islanded
         for name, spec in sorted(stores.items(), key=lambda store: store[1].loss_per_h):
             charge_kw, discharge_kw = (
                 np.inf if kw is None else kw for kw in (spec.charge_kw, spec.discharge_kw)
@@ -112,8 +113,8 @@ class _Network:
             energy_kwh = self.situation.measurements[name]["energy_kwh"]
             store = Store(energy_kwh, spec.capacity_kwh, charge_kw, discharge_kw, spec.loss_per_h)
             rule = StoreRule(store, left, view.hours, doubt_kw)
-            taken_kw, _ = rule.run(len(view.hours))
-            heat_kw, left = heat_kw + taken_kw, rule.left_by(taken_kw)
+            taken_kw, _ = rule.run(len(view.hours) if others_look_ahead else view.steps)
+            heat_kw, left = heat_kw + taken_kw, left.left_by(taken_kw)
         return order, heat_kw.clip(min=0)
 
     def _price(self, per_kwh: Any) -> np.ndarray:

@@ -27,6 +27,14 @@ class MeritOrder:
         np.put_along_axis(used_kw, ranks, np.diff(met_kw, axis=0, prepend=0.0), 0)
         return cls(per_kwh, used_kw, np.where(per_kwh < np.inf, most_kw - used_kw, 0.0))
 
+    def left_by(self, taken_kw: np.ndarray) -> "MeritOrder":
+        """What a store that takes these powers leaves for another."""
+        used_kw, spare_kw = (
+            self.used_kw + np.minimum(taken_kw, 0.0),
+            self.spare_kw - np.maximum(taken_kw, 0.0),
+        )
+        return MeritOrder(self.per_kwh, used_kw, spare_kw, self.surplus_rows)
+
 
 @dataclass(frozen=True)
 class Store:
@@ -46,7 +54,9 @@ class Store:
 class StoreRule:
     """One store against a merit order. `doubt_kw` is how much higher than its forecast the demand might be."""
 
-    def __init__(self, store: Store, order: MeritOrder, hours: np.ndarray, doubt_kw: np.ndarray) -> None:
+    def __init__(
+        self, store: Store, order: MeritOrder, hours: np.ndarray, doubt_kw: float | np.ndarray
+    ) -> None:
         self.store, self.order = store, order
         self.charge_kw = np.full(len(hours), store.charge_kw)
         self.discharge_kw = np.full(len(hours), store.discharge_kw)
@@ -100,14 +110,6 @@ class StoreRule:
             energies_kwh.append(energy_kwh)
         return taken_kw, energies_kwh
 
-    def left_by(self, taken_kw: np.ndarray) -> MeritOrder:
-        """What remains for the next store. No store is filled from another."""
-        order = self.order
-        used_kw = order.used_kw + np.minimum(taken_kw, 0.0)
-        return MeritOrder(
-            order.per_kwh, used_kw, order.spare_kw - np.maximum(taken_kw, 0.0), order.surplus_rows
-        )
-
     def _level_kwh(self, purpose: str, per_kwh: float, step: int) -> float:
         """What is needed after this step by the demand that is dearer than this price, less the cheaper refills."""
         # A leak makes a kWh dearer with each hour that it waits. The steps of one hour share their sums.
@@ -137,7 +139,9 @@ class StoreRule:
             return [0.0] * len(demand_kw)
         refill_kw = np.minimum(refill_kw, self.charge_kw) * store.round_trip
         drawn_kwh = ((np.minimum(demand_kw, self.discharge_kw) - refill_kw) * self.kwh_per_kw).tolist()
-        needed_kwh = [end_kwh]
+        needed_kwh, level_kwh = [end_kwh], end_kwh
         for kwh, kept in zip(drawn_kwh[:0:-1], self.kept[:0:-1], strict=True):
-            needed_kwh.append(min(max((needed_kwh[-1] + kwh) / kept, 0.0), full_kwh))
+            level_kwh = (level_kwh + kwh) / kept
+            level_kwh = 0.0 if level_kwh < 0 else full_kwh if level_kwh > full_kwh else level_kwh
+            needed_kwh.append(level_kwh)
         return needed_kwh[::-1]

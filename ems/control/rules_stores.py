@@ -1,6 +1,7 @@
 """Batteries under the rules."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,49 +31,70 @@ def with_the_grid(
     """`left_kw` is the demand that sun, wind and units leave up to the horizon; `import_kw` includes the peaks."""
     if not view.stores:
         return {}
-    situation, courses = view.situation, {}
-    # Cars that may come are worth storing for, as far as the grid would serve them, but not worth a reserve.
-    coming_kw = coming_cars_kw(situation, view.of_kind(EvSpec), len(left_kw))
+    order = _merit_order(view, _with_coming_cars_kw(view, left_kw, import_kw), import_kw)
+    stores, doubt_kw = _stores(view, order), _doubt_kw(view, order, pumps_kw)
+    taken_kw, courses = _without_buying_kw(view, stores, order) if len(stores) > 1 else {}, {}
+    for name, store in stores.items():
+        left = order
+        for other, kw in taken_kw.items():
+            if other != name:
+                left = left.left_by(kw)
+        rule = StoreRule(store, left, view.hours, doubt_kw)
+        # The other batteries must know what this one leaves them, up to the horizon.
+        taken_kw[name], energies_kwh = rule.run(len(left_kw) if len(stores) > 1 else view.steps)
+        buys = (taken_kw[name][_BOUGHT] > 0).tolist()
+        merits = [
+            _merit(view.situation, rule, step, energies_kwh[step], buys[step]) for step in range(view.steps)
+        ]
+        courses[name] = Course(taken_kw[name][:, : view.steps].sum(axis=0).tolist(), merits)
+    return courses
+
+
+def _with_coming_cars_kw(view: View, left_kw: np.ndarray, import_kw: np.ndarray) -> np.ndarray:
+    """Cars that may come after this period are worth storing for as far as the grid would serve them."""
+    if not (fleets := view.of_kind(EvSpec)):
+        return left_kw
+    coming_kw = coming_cars_kw(view.situation, fleets, len(left_kw))
     coming_kw[: view.steps] = 0.0
-    coming_kw = np.minimum(coming_kw, np.maximum(import_kw - left_kw, 0.0))
-    order = _merit_order(view, left_kw + coming_kw, import_kw)
-    doubt_kw = _doubt_kw(view, order, pumps_kw)
+    return left_kw + np.minimum(coming_kw, np.maximum(import_kw - left_kw, 0.0))
+
+
+def _stores(view: View, order: MeritOrder) -> dict[str, Store]:
+    """In the order in which they choose: the least wear first, and then the slowest, which has the fewest choices."""
+    situation, stores = view.situation, {}
     refill_per_kwh = _refill_per_kwh(situation, order)
-    median_per_kwh = np.sort(situation.buy_per_kwh).item(len(left_kw) // 2)
-    specs = view.stores
-    # A slow battery chooses first, as a quick one can make up its share in the hours that are left.
-    full_h = {name: view.full_kwh[name] / (spec.charge_kw or np.inf) for name, spec in specs.items()}
-    names = sorted(
-        specs, key=lambda name: (specs[name].wear_cost_per_kwh, -full_h[name], -view.usable_kwh[name])
-    )
-    for name in names:
-        spec = specs[name]
+    median_per_kwh = np.sort(situation.buy_per_kwh).item(len(view.hours) // 2)
+    full_h = {name: view.full_kwh[name] / (spec.charge_kw or np.inf) for name, spec in view.stores.items()}
+    for name, spec in sorted(
+        view.stores.items(), key=lambda store: (store[1].wear_cost_per_kwh, -full_h[store[0]])
+    ):
         # Behind an inverter, this period's sun takes its part of the rating.
-        discharge_kw = np.full(len(left_kw), discharge_limit_kw(situation.setting, name, {}))
+        discharge_kw = np.full(len(view.hours), discharge_limit_kw(situation.setting, name, {}), float)
         discharge_kw[: view.steps] = spec.discharge_kw
-        store = Store(
+        stores[name] = Store(
             view.usable_kwh[name],
             view.full_kwh[name],
-            spec.charge_kw if spec.charge_from_grid else np.minimum(view.renewable_kw, spec.charge_kw),
+            spec.charge_kw
+            if spec.charge_from_grid
+            else np.minimum(view.renewable_kw + view.clipped_kw, spec.charge_kw),
             discharge_kw,
-            1 - (1 - spec.self_discharge_per_day) ** (1 / 24),
-            spec.charge_efficiency * spec.discharge_efficiency,
-            spec.wear_cost_per_kwh,
-            refill_per_kwh,
-            median_per_kwh,
+            loss_per_h=1 - (1 - spec.self_discharge_per_day) ** (1 / 24),
+            round_trip=spec.charge_efficiency * spec.discharge_efficiency,
+            wear_per_kwh=spec.wear_cost_per_kwh,
+            refill_per_kwh=refill_per_kwh,
+            later_per_kwh=median_per_kwh,
         )
-        rule = StoreRule(store, order, view.hours, doubt_kw)
-        # The batteries that follow must know what this one leaves them, up to the horizon.
-        taken_kw, energies_kwh = rule.run(view.steps if name == names[-1] else len(left_kw))
-        merits = [
-            _merit(situation, rule, step, energies_kwh[step], taken_kw.item(_BOUGHT, step) > 0)
-            for step in range(view.steps)
-        ]
-        courses[name], order = (
-            Course(taken_kw[:, : view.steps].sum(axis=0).tolist(), merits),
-            rule.left_by(taken_kw),
-        )
-    return courses
+    return stores
+
+
+def _without_buying_kw(view: View, stores: dict[str, Store], order: MeritOrder) -> dict[str, np.ndarray]:
+    """What each would do on its charge and the surplus alone, so that none buys what another has to spare."""
+    left, taken_kw = replace(order, spare_kw=order.spare_kw.copy()), {}
+    left.spare_kw[_BOUGHT] = 0.0
+    for name, store in stores.items():
+        taken_kw[name], _ = StoreRule(store, left, view.hours, 0.0).run(len(view.hours))
+        left = left.left_by(taken_kw[name])
+    return taken_kw
 
 
 def _merit_order(view: View, left_kw: np.ndarray, import_kw: np.ndarray) -> MeritOrder:

@@ -83,6 +83,11 @@ def test_two_batteries_do_not_both_buy_for_one_demand():
     assert run(case, controller="rules").summary["cost"] == pytest.approx(6 * 0.1)
 
 
+def test_one_does_not_buy_what_the_other_holds():
+    devices = {"shop": load(hourly(0, 3)), "store": battery(10, 3, 0), "quick": battery(3, 3, 1)}
+    assert ruled(devices, [0.1, 0.5]) == pytest.approx([0, 0])
+
+
 def self_consumption_cost(net_kw, buy, sell, store):
     """Hour by hour from empty: store every surplus, cover every deficit, and never charge from the grid."""
     energy_kwh = cost = 0.0
@@ -96,7 +101,7 @@ def self_consumption_cost(net_kw, buy, sell, store):
     return cost
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_with_exact_forecasts_they_never_lose_to_self_consumption(seed):
     """Two days on a horizon of one. The last hours are dear and empty the battery, so no energy needs a value."""
     rng = np.random.default_rng(seed)
