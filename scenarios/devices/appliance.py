@@ -25,7 +25,7 @@ class Job(NamedTuple):
 class ApplianceSpec(DeviceSpec):
     """A dishwasher, a pump or a kiln. Once started it runs to its end, and only a lack of power interrupts it."""
 
-    setpoint_keys = ("on",)
+    setpoint_keys = ("on", "capped")
 
     kind: str = "appliance"
     p_kw: NonNegative

@@ -1,6 +1,7 @@
 """An appliance. Setpoint: `on`, whether it may start; without one it starts as early as it can.
 
-While the grid is there, it starts at the latest moment whatever it is told, and does not pause.
+While the grid is there, it starts at the latest moment whatever it is told, and does not pause, unless the
+setpoint is `capped`.
 """
 
 from bisect import bisect_right
@@ -25,7 +26,7 @@ class Appliance(Physics[ApplianceSpec]):
         return {"due_s": 0, "done_s": 0.0}
 
     def setpoint_forms(self) -> dict[str, Form]:
-        return {"on": SWITCH}
+        return {"on": SWITCH, "capped": SWITCH}
 
     def _open_job(self, time_s: float) -> Job | None:
         place = bisect_right(self.jobs, time_s, key=lambda job: job.due_s)
@@ -36,7 +37,8 @@ class Appliance(Physics[ApplianceSpec]):
         if (job := self._open_job(step.time_s)) is None:
             return Offer()
         left_s = spec.left_s(job, self.state)
-        must = not step.islanded and (left_s < spec.duration or step.time_s >= job.latest_s)
+        obeys = step.islanded or step.setpoint.get("capped")
+        must = not obeys and (left_s < spec.duration or step.time_s >= job.latest_s)
         self._busy = min(left_s / self.step_s, 1.0)  # the share of the time for which it runs
         p_kw = spec.p_kw * self._busy * bool(must or step.setpoint.get("on", True))
         return Offer(

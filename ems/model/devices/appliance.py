@@ -52,15 +52,16 @@ class ApplianceBlock(DeviceBlock[ApplianceSpec]):
         )
         block.p_kw, block.cut_kw = (
             window.variable(0.0, spec.p_kw),
-            window.variable(0.0, spec.p_kw, window.limited),
+            window.variable(0.0, spec.p_kw, window.limited | bool(window.setting.feeder)),
         )
+        window.exclusive.append((block.p_kw, block.cut_kw))  # it runs in full or not at all
         begun_kw = window.param(spec.p_kw * begun)
         block.in_a_block = window.equations(
             lambda n: block.p_kw[n] + block.cut_kw.get(n) == begun_kw[n] + blocks.sum(block.start.get, n)
         )
         window.draw(self.name, block.p_kw, 1.0, kvar_per_kw(spec.power_factor))
         window.nudge(block.p_kw, SLIGHT * (1 + window.lateness))  # what is done early is safe
-        # While the grid is there, it runs in time whatever it is told.
+        # While the grid is there, only a limit is a reason to leave it undone.
         price = window.setting.lost_per_kwh(spec, self.off_grid)
         planned = np.maximum(
             window.firm(window.setting.voll_per_kwh(spec)), window.forced_per_kwh * ~self.off_grid
@@ -79,4 +80,6 @@ class ApplianceBlock(DeviceBlock[ApplianceSpec]):
         )
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
-        return rows(on=values(self.block.p_kw) > values(self.block.cut_kw) + 1e-6)
+        on = values(self.block.p_kw) > values(self.block.cut_kw) + 1e-6
+        # The plant itself stops it at the import limit, but not at a line's.
+        return rows(on=on, capped=[True] * len(on)) if self.window.setting.feeder else rows(on=on)

@@ -112,3 +112,11 @@ def test_a_plan_that_is_never_revised_has_one_start_for_all_scenarios():
         devices, hours=8, step="1h", grid={"buy_per_kwh": 0.2}, uncertainty={"price": {"sd": 0.3}}
     )
     assert not run(case, controller="day_ahead").summary["off_plan_kwh"]
+
+
+def test_a_job_that_its_line_cannot_carry_is_left_undone():
+    """The critical load leaves 2 kW of the line's 8."""
+    devices = {"site": load(6, bus=1, critical=True), "dryer": dryer("2h", bus=1)}
+    feeder = {"source": chain(2, 0.02, 0.01, 8 / 10e3 / 3**0.5)}
+    summary = run(small_case(devices, hours=6, step="1h", feeder=feeder, grid=GRID)).summary
+    assert (summary["overload_hours"], summary["unserved_kwh"]) == pytest.approx((0, 6), abs=1e-4)
