@@ -179,6 +179,8 @@ class CarsBlock(DeviceBlock[EvSpec]):
         price = window.setting.inconvenience(spec.shortfall_per_kwh)
         forced_per_kwh = window.forced_per_kwh * ~window.off_grid(self.name, cars)
         planned = np.maximum(window.firm(price, spec.shortfall_per_kwh is None), forced_per_kwh)
+        if not spec.smart:  # the plant cuts them for want of supply, but nobody can for a line or a voltage
+            planned = np.where(window.limited, planned, window.last_price_per_kwh)
         window.service("ev_shortfall", part.short_kwh, price, planned)
         round_trip = spec.charge_efficiency * spec.discharge_efficiency
         window.cost("refill", part.discharge_kw, window.refill_per_kwh * hours / round_trip)

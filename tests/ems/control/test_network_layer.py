@@ -209,3 +209,12 @@ def test_with_forecast_errors_no_limit_is_broken_that_steering_could_keep(seed):
     p_kw = result.devices[result.devices.device.str.startswith("cars") & (result.devices.p_kw > 1e-6)]
     unfinished = p_kw.energy_kwh < 100 * devices["cars"]["soc_target"] - 1e-3
     assert np.all(p_kw.p_kw[unfinished] > devices["cars"].get("charge_min_kw", 0) - 1e-3)
+
+
+def test_a_plan_does_not_count_on_cutting_cars_that_it_cannot_steer():
+    """From 02:00 three cars take 66 kW for an hour. The battery must have bought the 16 kWh above the line's 50."""
+    store = battery(20, 20, 0, bus=1, wear_cost_per_kwh=5, soc_final=0)
+    devices = {"cars": cars(3, 22, arrival="02:00", smart=False), "store": store}
+    result = run(small_case(devices, feeder=rated(), grid={"buy_per_kwh": 0.1}), controller="perfect")
+    assert result.summary["overload_hours"] == 0
+    assert column(result, "store").min() == pytest.approx(-16, abs=0.03)
