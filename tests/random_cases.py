@@ -322,7 +322,8 @@ def assert_within_site_limits(result, tolerance):
         rows = result.fuels[result.fuels.fuel == name]
         assert abs(rows.burnt_l.sum() - result.summary["fuel_l"]) < tolerance
         if fuel.tank_l is not None:
-            delivered_l = np.diff(rows.tank_l, prepend=fuel.tank_l) + rows.burnt_l
+            initial_l = fuel.tank_l if fuel.initial_l is None else fuel.initial_l
+            delivered_l = np.diff(rows.tank_l, prepend=initial_l) + rows.burnt_l
             assert rows.tank_l.between(0, fuel.tank_l).all()
             assert (
                 -tolerance
