@@ -12,9 +12,12 @@ from ems.futures.blocks import blocks_of, edges_after, edges_before
 from ems.futures.foreseen import known_outages
 from ems.futures.known_cars import plugged_kw
 from ems.protocol import Beliefs, Situation
+from scenarios.devices.battery import BatterySpec
+from scenarios.devices.generator import GeneratorSpec
 from scenarios.spans import covers
 
 _MOST_ADDED = 160  # intervals over all scenarios, beyond those of the periods; the nearest come first
+_RAMP_INTERVALS = 12  # at most, in a period
 _CHANGE = 1e-9
 _JUMP = 0.05  # of the net demand: beyond a limit, a step that differs by less gets no interval of its own
 
@@ -41,6 +44,8 @@ def interval_edges(situation: Situation, beliefs: Beliefs) -> list[int]:
         *periods,
         *_near_edges(situation, now, periods[1]),
         *_start_edges(situation, beliefs, periods[1]),
+        *_ramp_edges(situation, beliefs, periods[1]),
+        *_rationing_edges(situation, beliefs, periods[1]),
     }
     edges |= _known_edges(situation, end)
     most_added = _MOST_ADDED // len(situation.forecast.probabilities)
@@ -113,6 +118,46 @@ def _start_edges(situation: Situation, beliefs: Beliefs, period_end: int) -> set
     elif soon and (situation.demand_kw > situation.limits_kw[0])[:, period_end - now : next_end - now].any():
         edges |= soon
     return edges
+
+
+def _ramp_edges(situation: Situation, beliefs: Beliefs, period_end: int) -> set[int]:
+    """A unit ramps step by step towards a setpoint, so over a longer interval it gives less than that mean.
+
+    One that crosses its range within `near_interval` lags little. It counts only where no forecast's error is
+    larger, and the grid cannot make up for it.
+    """
+    setting, now, step_s = situation.setting, situation.step, situation.setting.clock.step_s
+    units = (spec for spec in setting.devices.values() if isinstance(spec, GeneratorSpec))
+    swing_s = max((3600 * s.p_max_kw / s.ramp_kw_per_h for s in units if s.ramp_kw_per_h), default=0.0)
+    if swing_s <= step_s:
+        return set()
+    certain = len(situation.forecast.probabilities) == 1
+    end = period_end + certain * min(math.ceil(swing_s / step_s), setting.period_steps)
+    if swing_s <= setting.case.ems.near_interval:
+        limit_kw = _step_limit_kw(situation, beliefs, np.full(len(situation.buy_per_kwh), np.inf))
+        if not (certain and (situation.demand_kw > limit_kw)[:, : end - now].any()):
+            return set()
+    length = math.ceil(setting.period_steps / _RAMP_INTERVALS)
+    return set(range(now - now % setting.period_steps, end + 1, length))
+
+
+def _rationing_edges(situation: Situation, beliefs: Beliefs, period_end: int) -> set[int]:
+    """In an outage that may end at any moment, a mean would spread what is left in a battery over the period."""
+    setting = situation.setting
+    if beliefs.outages == "known" or not (
+        (situation.islanded and not setting.off_grid)
+        or (situation.faults and len(situation.topology.parts) > 1)
+    ):
+        return set()
+    stored_kwh = sum(
+        situation.measurements[name]["energy_kwh"] - spec.soc_min * spec.capacity_kwh
+        for name, spec in setting.devices.items()
+        if isinstance(spec, BatterySpec)
+    )
+    lacking_kwh = (situation.demand_kw - situation.renewable_kw).clip(min=0.0).sum(
+        axis=1
+    ) * setting.clock.step_h
+    return _near_marks(situation, situation.step, period_end) if 0 < stored_kwh < lacking_kwh.max() else set()
 
 
 def _hidden_changes(situation: Situation, beliefs: Beliefs, periods: list[int]) -> set[int]:

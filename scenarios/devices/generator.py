@@ -14,7 +14,7 @@ from scenarios.fields import Duration, Fraction, NonNegative, Positive, parse_du
 class GeneratorSpec(DeviceSpec):
     """A generator. Its limits are stated as output, so they are positive."""
 
-    setpoint_keys = ("on", "p_kw", "q_kvar", "reserve_kw")
+    setpoint_keys = ("on", "p_kw", "q_kvar", "reserve_kw", "least_kw")
     size_keys = Sizes(kw="p_max_kw")
 
     kind: str = "generator"

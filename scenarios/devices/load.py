@@ -1,12 +1,14 @@
 """Demand that can be shed at its value."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from scenarios.clock import Clock
 from scenarios.devices.base import DeviceSpec
 from scenarios.devices.load_programme import Programme, respond
 from scenarios.devices.load_shift import Shift
@@ -53,6 +55,14 @@ class LoadSpec(DeviceSpec):
         if self.q_kvar is not None and self.power_factor != 1:
             raise ValueError("give q_kvar or power_factor, not both")
         return self
+
+    def edges_s(self, clock: Clock, now_s: float, until_s: float, measured: Mapping[str, Any]) -> list[float]:
+        """The ends of the spans within which a shift must balance."""
+        edges_s: list[float] = []
+        step = int(now_s // clock.step_s)
+        while self.shift and (step := int(self.shift.deadline(step, clock.step_s))) * clock.step_s < until_s:
+            edges_s.append(step * clock.step_s)
+        return edges_s
 
     def unit_customers(self) -> float:
         return self.customers

@@ -58,6 +58,9 @@ class BiddingLoad(Load):
             deployed_kw = called_kw + reserve.book(own, terms, self._offer, settled, self.step_h)
             own.deployed_kw, cut_kw = deployed_kw, cut_kw + deployed_kw
             own.costs["reserve"] += terms.price_per_kw_h * called_kw * self.step_h  # what is called was held
+            if not step.islanded:  # an island has no requirement to meet
+                own.reserve_kw = (own.reserve_kw or 0.0) + called_kw
+                own.totals["reserve_held_kwh"] += called_kw * self.step_h
             own.costs["reserve_calls"] = terms.call_per_kwh * deployed_kw * self.step_h
             own.totals["reserve_deployed_kwh"] = deployed_kw * self.step_h
         rest = _reduced(step, cut_kw)

@@ -1,4 +1,8 @@
-"""A generator. Setpoints: `on` (by default whether `p_kw` asks for output), `p_kw`, `q_kvar` and `reserve_kw`."""
+"""A generator.
+
+Setpoints: `on` (by default whether `p_kw` asks for output), `p_kw`, `q_kvar`, `reserve_kw`, and `least_kw`, an output
+to keep up even if its load bank has to take it.
+"""
 
 import math
 from bisect import bisect_right
@@ -52,7 +56,7 @@ class Generator(Physics[GeneratorSpec]):
 
     def setpoint_forms(self) -> dict[str, Form]:
         held = {"reserve_kw": AMOUNT} if self.spec.reserve else {}
-        return {"on": SWITCH, "p_kw": OUTPUT, "q_kvar": NUMBER, **held}
+        return {"on": SWITCH, "p_kw": OUTPUT, "q_kvar": NUMBER, "least_kw": AMOUNT, **held}
 
     def offer(self, step: Step) -> Offer:
         spec = self.spec
@@ -62,8 +66,9 @@ class Generator(Physics[GeneratorSpec]):
             self._offer = Offer()
             return self._offer
         last_kw = self.state["output_kw"]
-        self._lowest_kw = max(spec.p_min_kw, last_kw - ramp_kw)
         highest_kw = clip(last_kw + ramp_kw, spec.p_min_kw, spec.p_max_kw)
+        kept_up_kw = min(step.setpoint.get("least_kw", 0.0), highest_kw)
+        self._lowest_kw = max(spec.p_min_kw, last_kw - ramp_kw, kept_up_kw)
         wanted_kw = -step.setpoint.get("p_kw", 0.0) if wants_on(step.setpoint) else 0.0
         self._offer = offer = Offer(
             -clip(wanted_kw, self._lowest_kw, highest_kw),

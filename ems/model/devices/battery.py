@@ -10,7 +10,7 @@ from ems.model.recourse import Recourse
 from ems.model.site.joint_limits import discharge_limit_kw
 from ems.model.site.reserve import Reserve
 from ems.model.window.abilities import ReactiveSource
-from ems.model.window.ledger import SLIGHT
+from ems.model.window.ledger import SLIGHT, STRONG
 from ems.solving.symbols import Expression, Formula, Node, Param
 from scenarios.devices.battery import BatterySpec
 
@@ -82,6 +82,9 @@ class BatteryBlock(DeviceBlock[BatterySpec]):
         # Of equal plans, the one that charges early and discharges late counts least on the forecast.
         window.nudge(block.charge_kw, _RELUCTANCE * window.lateness)
         window.nudge(block.discharge_kw, _RELUCTANCE * (1 + _EVEN_AT_THE_END - window.lateness))
+        # Its losses are no use for wind and sun that would be curtailed.
+        lost = 1 / (spec.charge_efficiency * spec.discharge_efficiency) - 1
+        window.nudge(block.discharge_kw, (STRONG + SLIGHT) * lost)
         window.exclusive.append((block.charge_kw, block.discharge_kw))
         window.stored.append(block.energy_kwh)
         window.backups.append(self._backup_kwh)

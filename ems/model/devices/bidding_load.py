@@ -20,7 +20,7 @@ class BiddingLoadBlock(LoadBlock):
 
     within_demand   Σ size × accepted + reserve + called + shed ≤ demand
 
-    Reserve is held while the grid is there, and called in an island.
+    Reserve is held while the grid is there. It is called in an island, or rather than shed load at the grid's limit.
     """
 
     spec: BiddingLoadSpec
@@ -41,7 +41,9 @@ class BiddingLoadBlock(LoadBlock):
         if self.reserve and spec.reserve:
             most_kw = window.average(spec.reserve.most_kw(self.inputs["p_kw"])).clip(min=0)
             self.reserve.hold(self.name, block, spec.reserve, most_kw, by_load=True)
-            block.called_kw = window.variable(0.0, most_kw, window.where(self.off_grid))
+            block.called_kw = window.variable(0.0, most_kw, self.off_grid | window.limited)
+            window.penalty("reserve", block.called_kw, window.forced_per_kwh * window.hours * ~self.off_grid)
+            self.reserve.call(block, ~self.off_grid)
             self._cut(block.called_kw, np.ones_like(self.inputs["p_kw"]))
             window.cost("reserve", block.called_kw, spec.reserve.price_per_kw_h * window.hours)
             window.cost("reserve_calls", block.called_kw, spec.reserve.call_per_kwh * window.hours)

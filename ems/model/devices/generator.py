@@ -9,17 +9,17 @@ import numpy as np
 from ems.futures.tree import ROOT
 from ems.model.devices.base import DeviceBlock, Values, rows
 from ems.model.devices.fuel_curve import add_fuel_curve
-from ems.model.devices.start_gap import StartGap, Unit
+from ems.model.devices.load_bank import add_load_bank
+from ems.model.devices.ramps import add_ramps
 from ems.model.recourse import Recourse
 from ems.model.site.fuel import FuelTank
 from ems.model.site.like_units import LikeUnits
 from ems.model.site.reserve import Reserve
+from ems.model.site.start_gap import StartGap, Unit
 from ems.model.window.abilities import ReactiveSource
 from ems.model.window.ledger import FAINT
-from ems.model.window.soft_prices import DUMPING
-from ems.solving.symbols import Expression, Formula, Lookup, Node, Weights
+from ems.solving.symbols import Expression, Formula, Lookup, Weights
 from scenarios.devices.generator import GeneratorSpec
-from scenarios.site import GRID
 from scenarios.site.tanks import DROP_L
 
 
@@ -32,21 +32,26 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
     minimum_output, …    p_min × running ≤ output ≤ p_max × running, and likewise for reactive power
     ramp_up, ramp_down   |output − output_before| ≤ ramp × Δt, or p_min when it starts or stops
     headroom             output + reserve ≤ p_max × running
-    reserve_ramp         reserve ≤ ramp × response × running
+    reserve_ramp         reserve ≤ ramp × response, if it runs throughout
 
     `running` is the share of an interval in which the unit delivers: `on`, less what a recent start's delay takes.
     """
+
+    gives_heat = False
 
     def build(self) -> None:
         window, block, spec = self.window, self.block, self.spec
         self.delay_s = spec.start_delay
         self.was_on = float(self.measured["status"] != "off")
-        self.may_run = (self.off_grid | (not spec.standby)) & self._has_fuel()
+        self.may_run = (self.off_grid | (not spec.standby)) & self._has_fuel() & self._has_supply()
         self.may_run_so_far = self._may_run_so_far()
         self._commit()
         self.earlier, self.delays = self._delay_shares()
         earlier = window.param(self.earlier)
         self.running = Formula(lambda n: block.on[n] - earlier[n] - self.delays.sum(block.start.get, n))
+        waiting = window.param(self.earlier > 0)
+        recent = Weights(len(window.nodes), self.delays.nodes, self.delays.others)
+        self.throughout = Formula(lambda n: block.on[n] - waiting[n] - recent.sum(block.start.get, n))
         block.output_kw = window.variable(0.0, spec.p_max_kw)
         block.maximum_output = window.equations(
             lambda n: block.output_kw[n] <= spec.p_max_kw * self.running[n]
@@ -55,11 +60,12 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             block.minimum_output = window.equations(
                 lambda n: block.output_kw[n] >= spec.p_min_kw * self.running[n]
             )
-        if spec.ramp_kw_per_h:
-            self._limit_ramps(spec.ramp_kw_per_h)
+        add_ramps(window, block, spec, self.measured, self.running, self.may_run)
         self._limit_reactive_power()
         self._hold_reserve()
-        self._add_load_bank()
+        add_load_bank(
+            window, self.name, block, spec, self.running, self.gives_heat or bool(spec.ramp_kw_per_h)
+        )
 
         window.draw(self.name, block.output_kw, -1.0)
         window.cost("fuel", block.output_kw, spec.cost_per_kwh * window.hours)
@@ -88,9 +94,17 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         window.backup_spans_h |= {self.cold_h, self.cold_h + spec.min_down / 3600}
         if spec.forming_rank():
             window.forming[self.name] = self.running.__getitem__
-        if window.any_off_grid.any():
-            unit = Unit(spec, block, self.running, self.off_grid, self.earlier, self.delays)
-            StartGap.of(window).units[self.name] = unit
+        self.unit = Unit(spec, block, self.running, self.throughout, self.off_grid, self.earlier, self.delays)
+        if window.limited.any():
+            StartGap.of(window).units[self.name] = self.unit
+
+    def _has_supply(self) -> np.ndarray:
+        """A unit trips where nothing can form its island."""
+        window, lit = self.window, ~self.off_grid
+        for name, spec in window.working.items() if not lit.all() else ():
+            if spec.forming_rank():
+                lit = lit | (window.part_of(name) == window.part_of(self.name))
+        return lit
 
     def _has_fuel(self) -> np.ndarray | bool:
         """An empty tank stops it until a delivery, even where its curve asks nothing for idling."""
@@ -178,47 +192,6 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         shares *= self.may_run[nodes]
         return earlier, Weights(len(start_s), nodes[shares > 0], starts[shares > 0], shares[shares > 0])
 
-    def _limit_ramps(self, ramp_kw_per_h: float) -> None:
-        """Outputs are interval means, so the time between two is half of each."""
-        window, block, spec = self.window, self.block, self.spec
-        parent = window.tree.parents
-        before_h = np.where(parent == ROOT, window.setting.clock.step_h, window.hours[parent])
-        ramp_kw = ramp_kw_per_h * (before_h + window.hours) / 2
-        step_kw = ramp_kw_per_h * window.setting.clock.step_h
-        ramp, to_start = window.param(ramp_kw), window.param((spec.p_min_kw - ramp_kw).clip(min=0.0))
-        to_stop = window.param((max(spec.p_min_kw, step_kw) - ramp_kw).clip(min=0.0))
-
-        def rise(n: Node) -> Expression:
-            return block.output_kw[n] - window.before(block.output_kw, n, self.measured["output_kw"])
-
-        def ramp_up(n: Node) -> Expression:
-            was_running = window.before(self.running, n, float(self.measured["status"] == "on"))
-            return rise(n) <= ramp[n] + to_start[n] * (1 - was_running)
-
-        def ramp_down(n: Node) -> Expression:
-            return -rise(n) <= ramp[n] + to_stop[n] * block.stop[n]
-
-        binding = (ramp_kw < spec.p_max_kw) & self.may_run
-        block.ramp_up, block.ramp_down = (
-            window.equations(ramp_up, binding),
-            window.equations(ramp_down, binding),
-        )
-
-    def _add_load_bank(self) -> None:
-        """load_bank   dumped ≤ p_min × running, where the grid cannot take it. An island's surplus covers the same."""
-        window, block, grid = self.window, self.block, self.window.setting.case.grid
-        if not self.spec.p_min_kw or (grid.export_max_kw is None and grid.exchange_share is None):
-            return
-        block.dumped_kw = window.variable(0.0, self.spec.p_min_kw, self.may_run & ~self.off_grid)
-        block.load_bank = window.equations(
-            lambda n: block.dumped_kw[n] <= self.spec.p_min_kw * self.running[n], block.dumped_kw
-        )
-        window.draw(self.name, block.dumped_kw)
-        # The plant dumps only what nothing else can take, so that must not pay at a negative price.
-        paid_per_kwh = -np.minimum(window.series(GRID, "buy_per_kwh"), window.series(GRID, "sell_per_kwh"))
-        per_kwh = paid_per_kwh.clip(min=0.0) + DUMPING * window.setting.price_scale
-        window.penalty("surplus", block.dumped_kw, per_kwh * window.hours)
-
     def _hold_reserve(self) -> None:
         window, block, spec = self.window, self.block, self.spec
         self.reserve = reserve = Reserve.of(window) if spec.reserve else None
@@ -232,7 +205,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             reserve.nodes,
         )
         block.reserve_ramp = window.equations(
-            lambda n: block.reserve_kw[n] <= most_kw * self.running[n], reserve.nodes
+            lambda n: block.reserve_kw[n] <= most_kw * self.throughout[n], reserve.nodes
         )
 
     def _limit_reactive_power(self) -> None:
@@ -284,4 +257,6 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             columns["q_kvar"] = values(self.block.q_kvar) * per_running
         if self.reserve:
             columns["reserve_kw"] = values(self.block.reserve_kw) * per_running
+        if (dumps := values(self.block.dumped_kw) > 1e-6).any():
+            columns["least_kw"] = -columns["p_kw"] * dumps
         return rows(**columns)

@@ -19,6 +19,7 @@ class HeatLoadBlock(DeviceBlock[HeatLoadSpec]):
         block.shed_kw = window.variable(0.0, self.demand_kw)
         balance.demand_kw += self.demand_kw
         balance.give(block.shed_kw)
+        balance.shed.append(block.shed_kw)
         value_per_kwh = window.setting.inconvenience(self.spec.voll_per_kwh)
         planned = window.firm(value_per_kwh, self.spec.voll_per_kwh is None)
         window.service("unserved_heat", block.shed_kw, value_per_kwh, planned, window.hours)

@@ -21,6 +21,7 @@ class HeatPumpBlock(DeviceBlock[HeatPumpSpec]):
         cop = spec.cop_in(window.scenarios_of(self.name))
         block.p_kw = window.variable(0.0, spec.rated_kw)
         HeatBalance.of(window).give(block.p_kw, window.average(cop) if np.ndim(cop) else cop)
+        HeatBalance.of(window).pumps.append(block.p_kw)
         window.draw(self.name, block.p_kw, 1.0, kvar_per_kw(spec.power_factor))
         window.nudge(block.p_kw, FAINT)
         Recourse.of(window).steer_only(self.name, block.p_kw, 1.0)

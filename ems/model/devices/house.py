@@ -10,6 +10,7 @@ from ems.model.devices.base import DeviceBlock, Values, by_unit, pool_numbers, r
 from ems.model.devices.house_course import Course, limits_by_node
 from ems.model.recourse import Recourse
 from ems.model.window.ledger import SLIGHT
+from ems.model.window.soft_prices import JUST_BELOW
 from ems.solving.components import Variable
 from ems.solving.symbols import Formula
 from scenarios.devices.curves import cop_at
@@ -78,8 +79,9 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         part, (low_c, high_c) = window.block(f"device[{self.name}#{units[0] + 1}]"), self.limits_c
         self.initial_c.append(initial_c := course.initial_c)
         most: Any = course.count, course.count
-        if spec.control == "none":  # the thermostats do as they please, unless power runs short
-            most, (low_c, high_c) = course.holding(spec, self.band)
+        held = course.holding(spec, self.band) if spec.control == "none" else None
+        if held:  # the thermostats do as they please, unless power runs short
+            most, (low_c, high_c) = np.where(held.catches_up, course.count, held.running), held.limits_c
         # No thermostat acts yet on a start within its deadband.
         if 0 < initial_c - high_c[0] <= spec.deadband_k / 2 + _LEEWAY_K:
             high_c = np.where(high_c == high_c[0], initial_c, high_c)
@@ -106,12 +108,36 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         unsteered_c = course.within(low_c, high_c)
         cools = _Side("cooling", spec.rated_kw, course.cooling_k, part.compressors, part.too_warm_k)
         self._add_side(part, units, cools, course, unsteered_c - high_c)
+        sides = [(cools, self.band.max_c - high_c)]
         if spec.heating_kw:
             heats = _Side("heating", spec.heating_kw, course.heating_k, part.heaters, part.too_cold_k)
             self._add_side(part, units, heats, course, low_c - unsteered_c)
+            sides.append((heats, low_c - self.band.min_c))
             part.one_mode = window.equations(lambda n: part.compressors[n] + part.heaters[n] <= course.count)
             window.exclusive.append((part.compressors, part.heaters))
+        if held:
+            for (side, inside_k), sign, catches_up in zip(sides, (1, -1), held.catches_up, strict=False):
+                block = window.block(f"{part.local_name}.{side.name}.unsteered")
+                self._catch_up(block, temp_c, held.temp_c, sign, catches_up)
+                self._tolerate(block, side, inside_k, price)
         return part
+
+    def _catch_up(
+        self, block: Any, temp_c: Formula, held_c: np.ndarray, sign: int, nodes: np.ndarray
+    ) -> None:
+        """catching_up   after a cut, thermostats run until the house is back on their course, and no further"""
+        course_c = self.window.param(held_c)
+        block.catching_up = self.window.equations(
+            lambda n: sign * (temp_c[n] - course_c[n]) >= -_LEEWAY_K, nodes
+        )
+
+    def _tolerate(self, block: Any, side: _Side, inside_k: np.ndarray, price: np.ndarray) -> None:
+        """A thermostat's set-point stands in for the band's edge, but the `inside_k` between them are no discomfort."""
+        window = self.window
+        block.inside_k = window.variable(0.0, inside_k.clip(min=0.0))
+        block.within_band = window.equations(lambda n: block.inside_k[n] <= side.beyond_k[n])
+        window.cost("discomfort", block.inside_k, -price)
+        window.penalty("discomfort", block.inside_k, JUST_BELOW * price, hedge=True)
 
     def _add_side(
         self, part: Any, units: list[int], side: _Side, course: Course, excess_k: np.ndarray

@@ -28,6 +28,16 @@ def limits_by_node(window: Window, band: Band) -> Pair:
 
 
 @dataclass(frozen=True)
+class Holding:
+    """What thermostats do that have all the power they want. Arrays are by node, or by [cooling or heating, node]."""
+
+    running: np.ndarray
+    limits_c: np.ndarray  # the lower and the upper one
+    temp_c: np.ndarray
+    catches_up: np.ndarray  # only that side has run so far, so a cut can only have left it more to do
+
+
+@dataclass(frozen=True)
 class Course:
     """By node, T = kept × T_before + (1 − kept) × free_c − cooling_k × compressors + heating_k × heaters."""
 
@@ -50,10 +60,11 @@ class Course:
             temp_c[n] = min(max(min(max(left_c, low), high), left_c - down_k), left_c + up_k)
         return np.array(list(temp_c.values())[1:])
 
-    def holding(self, spec: HouseSpec, band: Band) -> tuple[Pair, Pair]:
+    def holding(self, spec: HouseSpec, band: Band) -> Holding:
         """The compressors and heaters that run to hold the nominal set-point, and the limits that say so."""
         bands = np.column_stack(np.broadcast_arrays(*band, self.kept)[:-1])
         running, limits_c, temp_c = np.zeros((len(bands), 2)), bands[:, 2:4].copy(), {ROOT: self.initial_c}
+        has_run = {ROOT: np.zeros(2, bool)}
         for n, own in enumerate(map(Band._make, bands.tolist())):
             before_c, free_c = temp_c[self.tree.parent[n]], self.free_c[n]
             heats = int(spec.heats(own, before_c, free_c))
@@ -61,4 +72,7 @@ class Course:
             if effect_k := self.heating_k[n] if heats else -self.cooling_k[n]:
                 running[n, heats] = min(max((own.nominal_c - left_c) / effect_k, 0.0), self.count)
             temp_c[n], limits_c[n, 1 - heats] = left_c + effect_k * running[n, heats], own.nominal_c
-        return (running[:, 0], running[:, 1]), (limits_c[:, 0], limits_c[:, 1])
+            has_run[n] = has_run[self.tree.parent[n]] | (running[n] > 0)
+        so_far = np.array(list(has_run.values())[1:]).T
+        catches_up = so_far & ~so_far[::-1] & ~np.array(self.tree.hypothetical)
+        return Holding(running.T, limits_c.T, np.array(list(temp_c.values())[1:]), catches_up)

@@ -9,7 +9,7 @@ from ems.model.devices.base import Values
 from ems.model.site.shedding import lost_per_kwh
 from ems.model.window import Window
 from ems.model.window.abilities import Demand
-from ems.model.window.ledger import SLIGHT
+from ems.model.window.ledger import SLIGHT, STRONG
 from ems.model.window.soft_prices import CLEARLY_ABOVE
 from ems.solving.symbols import Expression, Node, Param
 from scenarios.devices.load_shift import Shift
@@ -64,6 +64,8 @@ class Shifting:
         )
         window.service("unserved", block.lapsed_kwh, lost_per_kwh(window, demand), planned, self.lost)
         window.penalty("shift_balance", block.lapsed_kwh, window.soft_price_per_kwh * ~self.lost)
+        # It would try to catch up all the same, so what is to go unserved is shed and not put off.
+        window.nudge(block.lapsed_kwh, 2 * STRONG / window.hours)
         # Wasting is dearer than any gain from it, or a negative price would be a reason to.
         window.penalty("shift_balance", block.wasted_kwh, CLEARLY_ABOVE * window.setting.price_scale)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ems.model.devices.base import DeviceBlock, Values
 from ems.model.recourse import Recourse
+from ems.model.site.surplus import TIE
 from ems.model.window.ledger import STRONG
 from scenarios.devices.renewable import RenewableSpec
 
@@ -23,7 +24,9 @@ class RenewableBlock(DeviceBlock[RenewableSpec]):
         block.output_kw = window.variable(0.0, self.available_kw, nodes)
         window.draw(self.name, block.output_kw, -1.0, -self.spec.kvar_per_kw)
         window.cost("renewables", block.output_kw, self.spec.cost_per_kwh * window.hours)
-        window.nudge(block.output_kw, -STRONG)
+        # Of plants that cost the same the first is curtailed first, by the plan as by the real-time layer.
+        plants = window.setting.sun_and_wind
+        window.nudge(block.output_kw, -STRONG - TIE * plants.index(self.name) / len(plants))
         # What comes on top of the forecast can be curtailed too.
         Recourse.of(window).vary(
             self.name, block.output_kw, -1.0, low=np.where(self.available_kw > 0, -np.inf, 0.0)

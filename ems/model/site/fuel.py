@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ems.futures.tree import ROOT
 from ems.model.window import Window
 from ems.model.window.soft_prices import JUST_BELOW
 from ems.solving.components import Variable
@@ -16,11 +17,13 @@ from scenarios.devices.generator import GeneratorSpec
 from scenarios.fields import DAY_S
 
 Backup = Callable[[int, float], Sequence[Expression]]
+_PRIMING_L = 1e-3
 _LEAST_L_PER_KWH = 0.05  # no engine is better, and a flat stretch of a curve must not make fuel priceless
 
 
 class FuelTank:
     """fuel_balance   left = level_before − Σ burn × Δt, and level = left + delivered ≤ tank_l
+    not_dry          level_before ≥ a drop for each unit that is on
     kept_for_later   level + Σ missing ≥ what the more valuable loads need beyond the horizon, in an island
     """
 
@@ -57,6 +60,17 @@ class FuelTank:
             )
         )
         block.within_tank = window.equations(lambda n: self.level_l[n] <= tank.size_l, block.delivered_l)
+        if (
+            offered_l.any()
+        ):  # a unit can wait for a delivery, or be started for it, only with something in the tank
+            units = [window.commitments[name] for name in tank.units if name in window.commitments]
+            block.not_dry = window.equations(
+                lambda n: (
+                    window.before(self.level_l, n, initial_l) + block.lacking_l[n]
+                    >= _PRIMING_L * sum(on[n] for on in units)
+                ),
+                (tree.parents != ROOT) & ~window.hypothetical,
+            )
         window.penalty("fuel", block.lacking_l, window.hard_price_per_kwh / self._least_l_per_kwh)
         window.backups.append(self._backup_kwh)
         self._keep_for_later(block)

@@ -7,6 +7,8 @@ import numpy as np
 
 from ems.model.recourse import Limit, Recourse
 from ems.model.site.demand_charge import add_demand_charges
+from ems.model.site.start_gap import StartGap
+from ems.model.site.surplus import dump_only_at_limit, premium_per_kwh
 from ems.model.site.tiers import add_energy_tiers
 from ems.model.window import Window
 from ems.model.window.abilities import NumberedPart
@@ -45,6 +47,8 @@ def add_balance(window: Window) -> None:
     window.nudge(block.import_kw, FAINT)
     window.exclusive.append((block.import_kw, block.export_kw))
     _limit_exchange(window, block)
+    dump_only_at_limit(window, block)
+    StartGap.of(window).add_limits(block)
     recourse, (import_max_kw, export_max_kw) = Recourse.of(window), map(window.limit_kw, LIMITS)
 
     def most_kw(limit_kw: np.ndarray) -> Limit:
@@ -86,7 +90,7 @@ def _balance(window: Window, part: NumberedPart) -> Any:
     window.nudge(block.loss_kw, STRONG + _LOSS_IN_ISLAND * part.islanded)
     window.penalty("supply", block.deficit_kw, window.hard_price_per_kwh * window.hours)
     surplus_price = np.where(part.islanded, DUMPING, _SURPLUS_ON_GRID) * window.setting.price_scale
-    window.penalty("surplus", block.surplus_kw, surplus_price * window.hours)
+    window.penalty("surplus", block.surplus_kw, (surplus_price + premium_per_kwh(window)) * window.hours)
     _balance_reactive_power(window, part, block)
     _require_forming(window, part, block)
     return block

@@ -1,6 +1,8 @@
 """The site's heat balance."""
 
+from collections.abc import Callable
 from functools import cached_property
+from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -9,8 +11,8 @@ from numpy.typing import ArrayLike
 from ems.model.window import Window
 from ems.model.window.abilities import NumberedPart
 from ems.model.window.soft_prices import JUST_BELOW
-from ems.solving.components import Var
-from ems.solving.symbols import Expression, Param
+from ems.solving.components import Var, bounds_of
+from ems.solving.symbols import Expression, Node, Param
 from scenarios.devices.heat_load import HeatLoadSpec
 from scenarios.devices.heat_pump import HeatPumpSpec
 from scenarios.devices.heat_source import HeatSourceSpec
@@ -19,6 +21,7 @@ from scenarios.devices.heat_source import HeatSourceSpec
 class HeatBalance:
     """heat_balance   Σ heat given = Σ demand, on one lossless heat network
     needs_a_grid   a CHP unit gives no heat in an island unless a grid-forming device runs
+    lacks_heat     shed ≥ the wait for a CHP unit × what all other sources together lack
 
     Demand can be shed and recovered heat vented, so there is always a solution.
     """
@@ -28,6 +31,11 @@ class HeatBalance:
         self.demand_kw = np.zeros(len(window.nodes))
         self.given: list[tuple[Var, Param]] = []
         self.recovered: dict[str, Var] = {}
+        self.vented: list[Var] = []
+        self.pumps: list[Var] = []
+        self.shed: list[Var] = []
+        self.waits: dict[str, Callable[[Node], Expression]] = {}
+        """For each CHP unit that comes in within a step, the share of a node that passes before that."""
 
     @classmethod
     def of(cls, window: Window) -> "HeatBalance":
@@ -70,8 +78,24 @@ class HeatBalance:
         block.heat_balance = window.equations(
             lambda n: sum(factor[n] * var[n] for var, factor in self.given) == demand_kw[n]
         )
+        # The plant turns a heat pump down before it vents, so a pump is no way to be rid of power.
+        window.exclusive += product(self.pumps, self.vented)
+        for name in self.waits if self.shed else ():
+            block.add_component(f"lacks_heat[{name}]", self._shed_while_waiting(name))
         for part in window.parts if self.recovered else ():
             self._require_forming(block, part)
+
+    def _shed_while_waiting(self, name: str) -> Any:
+        window, lacking_kw = self.window, self.demand_kw.copy()
+        for var, factor in self.given:
+            if not any(var is other for other in (self.recovered[name], *self.shed)):
+                low, high, _ = bounds_of(var)
+                lacking_kw -= np.maximum(factor.values * low, factor.values * high)
+        lacking = window.param(lacking_kw.clip(min=0.0))
+        return window.equations(
+            lambda n: sum(shed_kw[n] for shed_kw in self.shed) >= lacking[n] * self.waits[name](n),
+            (lacking_kw > 0) & ~window.hypothetical,
+        )
 
     def _require_forming(self, block: Any, part: NumberedPart) -> None:
         window, (nodes, formed) = self.window, self.window.formed_by_units(part)

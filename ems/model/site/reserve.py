@@ -38,6 +38,7 @@ class Reserve:
 
     reserve_met      Σ held + missing = required
     held_by_loads    Σ held by loads + missing ≥ the loads' part
+    called_from_held Σ called from loads ≤ missing
     """
 
     def __init__(self, window: Window, spec: ReserveSpec) -> None:
@@ -49,6 +50,7 @@ class Reserve:
         self.nodes = window.where(self.required_kw > 1e-9)
         self.held: list[Var] = []
         self.held_by_loads: list[Var] = []
+        self.called: list[tuple[Var, np.ndarray]] = []
 
     @staticmethod
     def of(window: Window) -> "Reserve | None":
@@ -66,6 +68,10 @@ class Reserve:
         self.held.append(block.reserve_kw)
         if by_load:
             self.held_by_loads.append(block.reserve_kw)
+
+    def call(self, block: Any, connected: np.ndarray) -> None:
+        """A load's `called_kw`. While it has the grid, only what would have been held can be called."""
+        self.called.append((block.called_kw, connected & self.window.limited))
 
     @property
     def shortfall_per_kw_h(self) -> float:
@@ -89,4 +95,10 @@ class Reserve:
             lambda n: sum((var[n] for var in self.held_by_loads), block.missing_kw[n]) >= of_loads_kw[n],
             window.where(self.of_loads_kw > 1e-9),
         )
+        if self.called:
+            calls = [(var, window.param(counts)) for var, counts in self.called]
+            block.called_from_held = window.equations(
+                lambda n: sum(counts[n] * var.get(n) for var, counts in calls) <= block.missing_kw.get(n),
+                np.any([counts for _, counts in self.called], axis=0),
+            )
         window.penalty("reserve", block.missing_kw, self.shortfall_per_kw_h * window.hours)

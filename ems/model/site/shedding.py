@@ -6,6 +6,8 @@ from ems.model.recourse import Recourse
 from ems.model.window import Window
 from ems.model.window.abilities import Demand
 from ems.model.window.ledger import STRONG
+from ems.model.window.soft_prices import CLEARLY_ABOVE
+from scenarios.devices import generates
 from scenarios.devices.ev import EvSpec
 from scenarios.devices.house import HouseSpec
 from scenarios.devices.load import LoadSpec
@@ -58,6 +60,25 @@ def add_shedding(window: Window, by_load: bool) -> None:
                 (since_onset_s < window.ems.promise) & window.off_grid(pool[0].owner) & ~window.hypothetical
             )
             window.penalty("promise", block.shed_kw, planned * window.hours * promised, certain=True)
+
+
+def left_to_plant(window: Window, demand: Demand) -> np.ndarray:
+    """By node, whether a load is better served until the power runs out than cut to the mean of its interval.
+
+    An outage may end at any moment, so nothing is worth keeping back from its most valuable load. That leaves out
+    a feeder, whose limits the plan may be keeping, and a site on which other demand could be worth more.
+    """
+    setting = window.setting
+    if (
+        setting.feeder
+        or setting.off_grid
+        or window.beliefs.outages == "known"
+        or not window.situation.islanded
+    ):
+        return np.zeros(len(window.nodes), bool)
+    least_per_kwh = max(window.voll_range_per_kwh[1], CLEARLY_ABOVE * setting.price_scale)
+    alone = all(isinstance(spec, LoadSpec) or generates(spec) for spec in window.working.values())
+    return window.islanded & (alone and demand.voll_per_kwh >= least_per_kwh)
 
 
 def _elapsed_s(window: Window) -> list[float]:

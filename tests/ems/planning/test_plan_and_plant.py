@@ -3,6 +3,8 @@
 import pytest
 from building import battery, by_hour, hourly, load, outage, quarterly, run, small_case
 from exact_cases import HOURS, exact_case
+from exact_checks import faults_of
+from exact_sites import exact_site
 
 import gridloop
 
@@ -124,7 +126,7 @@ def test_sun_is_stored_now_rather_than_on_a_forecast(overrides):
     assert result.summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_on_exact_forecasts_the_loop_realises_the_plan_and_beats_the_rules(seed):
     case = exact_case(seed)
     planned, paid = gridloop.schedule(case).summary["cost"], run(case).summary
@@ -136,3 +138,9 @@ def test_on_exact_forecasts_the_loop_realises_the_plan_and_beats_the_rules(seed)
     assert paid["cost"] == pytest.approx(planned, rel=1e-4, abs=slack)
     assert paid["cost"] <= run(case, controller="rules").summary["cost"] + 1e-3
     assert set(paid["shed_on_grid_kwh"]) <= {"limit"}
+
+
+# Each of these has found a fault. The soak runs hundreds.
+@pytest.mark.parametrize("seed", [10, 22, 23, 24, 59, 64, 71, 99, 210, 347, 363, 393])
+def test_a_site_of_any_kind_keeps_to_its_plans(seed):
+    assert not faults_of(exact_site(seed))

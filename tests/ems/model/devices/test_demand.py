@@ -92,7 +92,7 @@ def test_ever_falling_prices_cannot_put_load_off_beyond_its_span(horizon):
 def test_a_span_may_end_within_an_interval():
     case = shiftable([0.1, 0.4, 0.2], {"span": "90min"})
     result = run(case, controller="day_ahead")
-    assert column(result, "mill") == pytest.approx([110] * 4 + [80, 80, 100, 100] + [100] * 4)
+    assert column(result, "mill") == pytest.approx([110] * 4 + [80] * 4 + [110] * 4)
 
 
 def test_a_negative_price_is_no_reason_to_use_more_in_all():
