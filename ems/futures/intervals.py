@@ -108,6 +108,8 @@ def _start_edges(situation: Situation, beliefs: Beliefs, period_end: int) -> set
         edges |= {period_end + side * delay for delay in delays for side in (-1, 1)}
     for first, last in known_outages(situation, beliefs):
         edges |= {first, last, *(first + delay for delay in delays)}
+        if not any(spec.forming_rank() for spec in setting.devices.values()):  # units wait for the grid
+            edges |= {last - delay for delay in delays}
         edges |= {edge for edge in soon if first <= edge < last}
     for step, topology in beliefs.switching.course:
         edges |= {step, *(step + delay for delay in delays if len(topology.parts) > 1)}

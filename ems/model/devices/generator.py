@@ -43,8 +43,9 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         window, block, spec = self.window, self.block, self.spec
         self.delay_s = spec.start_delay
         self.was_on = float(self.measured["status"] != "off")
-        self.may_run = (self.off_grid | (not spec.standby)) & self._has_fuel() & self._has_supply()
-        self.may_run_so_far = self._may_run_so_far()
+        self.may_run = (self.off_grid | (not spec.standby)) & self._has_fuel()
+        self.dark = self._is_dark()
+        self.may_run_so_far = self._count_so_far(~self.may_run) == 0
         self._commit()
         self.earlier, self.delays = self._delay_shares()
         earlier = window.param(self.earlier)
@@ -56,11 +57,13 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         block.maximum_output = window.equations(
             lambda n: block.output_kw[n] <= spec.p_max_kw * self.running[n]
         )
+        if self.dark.any():
+            block.trips = window.equations(lambda n: self.running[n] <= 0, self.dark)
         if spec.p_min_kw:
             block.minimum_output = window.equations(
                 lambda n: block.output_kw[n] >= spec.p_min_kw * self.running[n]
             )
-        add_ramps(window, block, spec, self.measured, self.running, self.may_run)
+        add_ramps(window, block, spec, self.measured, self.running, self.may_run & ~self.dark)
         self._limit_reactive_power()
         self._hold_reserve()
         add_load_bank(
@@ -98,13 +101,13 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         if window.limited.any():
             StartGap.of(window).units[self.name] = self.unit
 
-    def _has_supply(self) -> np.ndarray:
-        """A unit trips where nothing can form its island."""
-        window, lit = self.window, ~self.off_grid
-        for name, spec in window.working.items() if not lit.all() else ():
+    def _is_dark(self) -> np.ndarray:
+        """Where nothing can form its island. It trips there, but may be started for the grid's return."""
+        window, dark = self.window, self.off_grid
+        for name, spec in window.working.items() if dark.any() else ():
             if spec.forming_rank():
-                lit = lit | (window.part_of(name) == window.part_of(self.name))
-        return lit
+                dark = dark & (window.part_of(name) != window.part_of(self.name))
+        return dark
 
     def _has_fuel(self) -> np.ndarray | bool:
         """An empty tank stops it until a delivery, even where its curve asks nothing for idling."""
@@ -114,12 +117,12 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         so_far_l = np.append(0.0, tank.offered_l[tree.start[0] : max(tree.end)].cumsum())
         return so_far_l[tree.starts - tree.start[0]] > 0
 
-    def _may_run_so_far(self) -> np.ndarray:
-        """By node, whether it may run there and in all before. A unit that has had to stop is no longer held on."""
-        so_far = self.may_run.copy()
-        for node, parent in enumerate(self.window.tree.parent if not so_far.all() else ()):
-            so_far[node] &= parent == ROOT or so_far[parent]
-        return so_far
+    def _count_so_far(self, marked: np.ndarray) -> np.ndarray:
+        """By node, how many are marked on the way there, itself included."""
+        counts = marked.astype(int)
+        for node, parent in enumerate(self.window.tree.parent if marked.any() else ()):
+            counts[node] += parent != ROOT and counts[parent]
+        return counts
 
     def _whole_steps_s(self, seconds: float) -> float:
         return math.ceil(seconds / self.window.tree.step_s) * self.window.tree.step_s
@@ -129,7 +132,10 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         starting = self.measured["status"] == "starting"
         held = tree.starts_s < self.measured["held_until_s"] + spec.min_up * starting
         held |= starting & (tree.parents == ROOT)
-        held &= self.may_run_so_far | (not self.was_on)
+        stops = self._count_so_far(
+            ~self.may_run | self.dark
+        )  # a unit that has had to stop is no longer held on
+        held &= (stops == 0) | (not self.was_on)
         low, high = np.where(held, self.was_on, 0.0), np.where(held, self.was_on, 1.0)
         block.on = window.variable(
             low * self.may_run, high * self.may_run, integer=window.whole & self.may_run
@@ -141,6 +147,8 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
             lambda n: block.on[n] - block.start[n] + block.stop[n] == block.on.get(parent[n]) + was_on[n]
         )
         up, down = window.recent(self.delay_s + spec.min_up), window.recent(spec.min_down)
+        since_stop = stops[up.nodes] == stops[up.others]
+        up = Weights(len(stops), up.nodes[since_stop], up.others[since_stop])
         block.minimum_up_time = window.equations(
             lambda n: up.sum(block.start.get, n) <= block.on[n], self.may_run
         )
@@ -166,7 +174,7 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         off_grid = self.off_grid.tolist()
         for group in groups:
             first: dict[tuple[int, bool], int] = {}
-            for n in (n for path in group for n in tree.paths[path]):
+            for n in (n for path in group for n in tree.paths[path] if not self.dark[n]):
                 if (twin := first.setdefault((tree.start[n] // span, off_grid[n]), n)) != n:
                     same[n] = twin
         return same
@@ -190,6 +198,10 @@ class GeneratorBlock(DeviceBlock[GeneratorSpec]):
         failed = start_s[starts] + whole_s >= failed_s[nodes]
         shares = lost(nodes, start_s[starts] + self.delay_s + (spec.retry_after + self.delay_s) * failed)
         shares *= self.may_run[nodes]
+        earlier, shares = (
+            np.where(self.dark, earlier > 0, earlier),
+            np.where(self.dark[nodes], shares > 0, shares),
+        )
         return earlier, Weights(len(start_s), nodes[shares > 0], starts[shares > 0], shares[shares > 0])
 
     def _hold_reserve(self) -> None:

@@ -178,3 +178,10 @@ def test_a_drop_of_fuel_is_kept_to_start_on_before_a_delivery():
     fuels = {"oil": {"tank_l": 20, "initial_l": 5, "deliveries": [{"at": "2024-01-15 02:00"}]}}
     case = exact({"shop": load(20), "engine": engine}, grid=GRID | {"import_max_kw": 0}, fuels=fuels, hours=3)
     assert run(case).summary["unserved_kwh"] == approx(20, abs=0.01)
+
+
+@pytest.mark.parametrize("more", [{"min_up": "2h"}, {"start_delay": "30min", "initially_on": True}])
+def test_a_unit_that_trips_is_there_again_as_the_grid_returns(more):
+    devices = {"shop": load(30), "engine": ENGINE | {"grid_forming": False} | more}
+    case = exact(devices, ("00:30", "1h"), grid=GRID | {"import_max_kw": 10})
+    assert run(case).summary["unserved_kwh"] == approx(30)
