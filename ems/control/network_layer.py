@@ -13,8 +13,6 @@ from ems.model.networks.base import LEAST_EFFECT
 from ems.model.networks.sweep import Circuits, Sweep
 from scenarios.cosim.messages import SentPolicy
 from scenarios.cosim.network_state import Metered, Room
-from scenarios.devices.ev import EvSpec
-from scenarios.devices.renewable import RenewableSpec
 from scenarios.site import Setting
 
 # Above a plan's own rounding, and below what counts as a violation.
@@ -61,19 +59,11 @@ class NetworkControl:
     def _prices_per_kwh(self, policy: SentPolicy) -> np.ndarray:
         """[consuming or producing, unit]; not a number where a unit may not move on that side.
 
-        Cars can always wait, and sun and wind be curtailed, though the plan may have no price for that.
+        Where the policy has no price, a demand is worth the grid's, and an output costs nothing.
         """
-        prices = []
-        for name in self.setting.positions:
-            spec, (consuming, producing) = (
-                self.setting.devices[name],
-                policy["per_kwh"].get(name, (None, None)),
-            )
-            if isinstance(spec, EvSpec) and consuming is None:
-                consuming = policy["buy_per_kwh"]
-            if isinstance(spec, RenewableSpec) and producing is None:
-                producing = spec.cost_per_kwh
-            prices.append((consuming, producing))
+        prices = [
+            policy["per_kwh"].get(name, (policy["buy_per_kwh"], 0.0)) for name in self.setting.positions
+        ]
         return np.repeat(np.array(prices, float).reshape(-1, 2).T, self.counts, axis=1)
 
     def _breaches(self, policy: SentPolicy, metered: Metered, room: Room) -> Iterator[Breach]:
@@ -81,9 +71,10 @@ class NetworkControl:
         model, powers = metered.part.model, np.append(metered.bus_kw, metered.bus_kvar)
         sweep = Sweep(Circuits.of(self.setting, [metered.part], [metered.source]), powers[None])
         vm_pu = np.where(metered.part.has_bus, metered.vm_pu, np.nan)
-        for kind, excesses in zip(
-            ("line", "low", "high"), _excesses(policy, vm_pu, metered.loading_pct), strict=True
-        ):
+        by_kind = dict(
+            zip(("line", "low", "high"), _excesses(policy, vm_pu, metered.loading_pct), strict=True)
+        )
+        for kind, excesses in by_kind.items():
             if not len(places := np.argsort(-excesses, kind="stable")[: np.count_nonzero(excesses > 0)]):
                 continue
             if kind == "line":
@@ -92,10 +83,8 @@ class NetworkControl:
                 rows, tolerance = np.zeros((len(places), model.ybus.shape[0]), complex), _TOLERANCE_PU
                 rows[np.arange(len(places)), model.node_of_bus[places]] = 1.0
             gradients = sweep.magnitude_gradient(np.zeros(len(places), int), rows)
-            for excess, gradient in zip(
-                excesses[places], -gradients if kind == "low" else gradients, strict=True
-            ):
-                by_kw, by_kvar = np.split(gradient, 2)
+            for excess, gradient in zip(excesses[places], gradients, strict=True):
+                by_kw, by_kvar = np.split(-gradient if kind == "low" else gradient, 2)
                 per_kvar = by_kvar[self.unit_bus]
                 per_kw = by_kw[self.unit_bus] + per_kvar * room.kvar_per_kw
                 strongest = np.abs(by_kw).max() or np.inf  # nothing moves the slack's voltage

@@ -13,7 +13,7 @@ import numpy as np
 from scenarios.cosim.messages import SentPolicy
 from scenarios.cosim.network_state import Metered, Room
 from sims.devices.base import Offer, Role
-from sims.feeder.joints import reachable_kw
+from sims.feeder.room import limits_kw, room_for_network
 from sims.feeder.settlement import Units
 from sims.feeder.whole_chargers import with_whole_chargers
 
@@ -62,29 +62,14 @@ class Steering:
         self.offers, self.offered, self.spans = offers, units, spans
         self.room: Room | None = None  # once a limit of the network has narrowed it
         self.for_network_kw: dict[str, float] = {}
-        self._begin_rounds(
-            {name: self._limits_kw(name) for name in self.policy["per_kwh"] if name in spans}, units
-        )
+        steered = (name for name in self.policy["per_kwh"] if name in spans)
+        self._begin_rounds({name: limits_kw(offers[name], units, spans[name]) for name in steered}, units)
 
-    def _limits_kw(self, name: str) -> tuple[Any, Any]:
-        """How far a device can move while the others stay. Reserve that is held is not there to be used."""
-        offer, units, span = self.offers[name], self.offered, self.spans[name]
-        low_kw, high_kw = offer.steer_kw or (
-            np.minimum(offer.p_min_kw + offer.reserve_kw, offer.p_kw),
-            offer.p_max_kw,
-        )
-        if not units.joints:
-            return low_kw, high_kw
-        p_kw = units.p_kw[span]
-        return _within_joints(units, span, np.minimum(low_kw, p_kw)), _within_joints(
-            units, span, np.maximum(high_kw, p_kw)
-        )
-
-    def _begin_rounds(self, limits_kw: dict[str, tuple[Any, Any]], units: Units) -> None:
-        self.limits_kw, self.rounds = limits_kw, 0
+    def _begin_rounds(self, by_device_kw: dict[str, tuple[Any, Any]], units: Units) -> None:
+        self.limits_kw, self.rounds = by_device_kw, 0
         self.ranges = {
             name: (_total(units.p_kw[self.spans[name]]), _total(low_kw), _total(high_kw))
-            for name, (low_kw, high_kw) in limits_kw.items()
+            for name, (low_kw, high_kw) in by_device_kw.items()
         }
         self.switched_kw: dict[str, np.ndarray] = {}
 
@@ -100,12 +85,12 @@ class Steering:
         p_kw = units.p_kw.copy()
         for name, kw in added_kw.items():
             self.corrections_kw[name] = self.corrections_kw.get(name, 0.0) + kw
-            span, limits_kw = self.spans[name], self.limits_kw[name]
+            span, (low_kw, high_kw) = self.spans[name], self.limits_kw[name]
             if name in self.switched_kw:
                 p_kw[span] = self.switched_kw[name]
             else:
-                room_kw = limits_kw[kw > 0] - p_kw[span]
-                p_kw[span] = (p_kw[span] + kw * room_kw / (room_kw.sum() or 1.0)).clip(*limits_kw)  # rounding
+                room_kw = (high_kw if kw > 0 else low_kw) - p_kw[span]
+                p_kw[span] = (p_kw[span] + kw * room_kw / (room_kw.sum() or 1.0)).clip(low_kw, high_kw)
         return replace(units, p_kw=p_kw, p_max_kw=np.maximum(units.p_max_kw, p_kw))
 
     def _corrections_kw(self, units: Units, grid_kw: float) -> dict[str, float]:
@@ -117,11 +102,7 @@ class Steering:
             fixed_kw = {
                 name: float(p_kw.sum()) - self.ranges[name][0] for name, p_kw in self.switched_kw.items()
             }
-            ranges = (
-                {name: kw for name, kw in self.ranges.items() if name not in fixed_kw}
-                if fixed_kw
-                else self.ranges
-            )
+            ranges = {name: kw for name, kw in self.ranges.items() if name not in fixed_kw}
             added_kw = self.regulator.corrections_kw(
                 self.policy, ranges, grid_kw + sum(fixed_kw.values()), self.ceiling_kw, self.grid_limits_kw
             )
@@ -139,7 +120,7 @@ class Steering:
 
     def relieve(self, units: Units, settled_kw: np.ndarray, metered: Metered) -> Units | None:
         """The units after one more move against the limits that are broken; None if there is no such move."""
-        room = self.room or self._first_room()
+        room = self.room or room_for_network(self.offers, self.offered, self.spans, self.policy["per_kwh"])
         p_kw = settled_kw.clip(room.last_resort_kw, room.high_kw)
         room = room._replace(p_kw=p_kw, held_low_kw=np.minimum(room.held_low_kw, p_kw))
         if (relieved := self.regulator.relieved(self.policy, metered, room)) is None:
@@ -159,43 +140,6 @@ class Steering:
             units,
         )
         return units
-
-    def _first_room(self) -> Room:
-        units = self.offered
-        low_kw, high_kw, last_kw = (units.p_kw.copy() for _ in range(3))
-        for name, span in self.spans.items():
-            offer = self.offers[name]
-            if (
-                name in self.policy["per_kwh"]
-                or offer.last_resort_kw is not None
-                or offer.role == Role.RENEWABLE
-            ):
-                low_kw[span], high_kw[span] = self._limits_kw(name)
-                if (
-                    name not in self.policy["per_kwh"] and offer.role == Role.RENEWABLE
-                ):  # the plan's cap stands
-                    low_kw[span] = units.p_kw[span]
-                last_kw[span] = low_kw[span] if offer.last_resort_kw is None else offer.last_resort_kw
-        return Room(
-            units.p_kw,
-            low_kw,
-            high_kw,
-            last_kw,
-            low_kw,
-            high_kw,
-            np.zeros(len(low_kw), bool),
-            units.least_kw,
-            units.kvar_per_kw,
-            units.q_kvar,
-            units.q_min_kvar,
-            units.q_max_kvar,
-        )
-
-
-def _within_joints(units: Units, span: slice, limit_kw: np.ndarray) -> np.ndarray:
-    aim_kw = units.p_kw.copy()
-    aim_kw[span] = limit_kw
-    return reachable_kw(units.joints, units.p_kw, aim_kw)[span]
 
 
 def _total(kw: Any) -> float:
