@@ -39,8 +39,8 @@ class Search:
 
     def run(self, hint: np.ndarray | None = None) -> Outcome:
         """`hint` is a solution of the same window under another objective. Raises NoSolution if none is found."""
-        best, bound, timed_out = None, -np.inf, False
-        for _ in range(_MAX_PASSES):
+        best, bound, timed_out, passes = None, -np.inf, False, 0
+        while passes < _MAX_PASSES:
             try:
                 relaxed = self._rounds(None)
                 if self.settled and not self.program.integer.any() and self.window.setting.feeder is None:
@@ -50,7 +50,14 @@ class Search:
                 slack = _INTEGER_SHARE * self._slack(floor, relaxed, best)
                 whole = self.integers.find(relaxed, slack, best.x if best else None, hint)
                 known = whole.duals is not None and len(whole.duals) == len(self.program.row_low)
-                polished = self._rounds(whole.x, whole if known else None)
+                size = self.program.size
+                try:
+                    polished = self._rounds(whole.x, whole if known else None)
+                except NoSolution as failure:
+                    if failure.status != "infeasible" or self.program.size == size:
+                        raise
+                    continue  # a new binary was guessed on a side that the other integers rule out
+                passes += 1
             except NoSolution:
                 if best is None:
                     raise

@@ -41,7 +41,7 @@ class Band(NamedTuple):
 class HouseSpec(FleetSpec):
     """A building with a thermostat: C dT/dt = (T_out − T)/R + gains ± COP × power."""
 
-    setpoint_keys = ("setpoint_c", "compressors", "heating", "until_s", "p_max_kw", "pools")
+    setpoint_keys = ("setpoint_c", "compressors", "heating", "until_s", "p_max_kw", "pools", "capped")
     schedules = ("comfort_min_c", "comfort_max_c", "setpoint_c")
 
     kind: str = "house"

@@ -2,9 +2,9 @@
 
 Setpoints: `setpoint_c` (TSCM), reached in a straight line by `until_s` if that is given; or `compressors`
 (DCCM); and `heating`, whether these are for the heating rather than the cooling. Each is one value for the fleet
-(for `compressors`, how many run) or a list with one for each unit. In an island, `p_max_kw` sheds the compressors
-down to that total, like any other load. With `pools`, a number for each unit, the units of one number share the
-sum of their entries in `compressors` and `p_max_kw`.
+(for `compressors`, how many run) or a list with one for each unit. In an island, or if it is `capped`, `p_max_kw`
+sheds the compressors down to that total, like any other load. With `pools`, a number for each unit, the units of one
+number share the sum of their entries in `compressors` and `p_max_kw`.
 """
 
 from collections.abc import Mapping
@@ -52,6 +52,7 @@ class Houses(Physics[HouseSpec]):
         shedding = {
             "p_max_kw": AMOUNT._replace(units=self.spec.count),
             "pools": NUMBER._replace(units=self.spec.count),
+            "capped": SWITCH,
         }
         if self.spec.control == "none":
             return shedding
@@ -87,17 +88,19 @@ class Houses(Physics[HouseSpec]):
             aim_c = np.clip(order.get("setpoint_c", edge_c), band.low_c, band.high_c)
             least_kw, most_kw = (self._reaching_kw(start_c, end_c) for end_c in (edge_c, aim_c))
             offer.steer_kw = least_kw.clip(0.0, p_kw), most_kw.clip(p_kw, self._rated_kw)
+            offer.last_resort_kw = 0 * p_kw if order else None
         return offer
 
     def _capped_kw(self, step: Step) -> np.ndarray:
         p_kw = self._wanted_kw.copy()
-        if not (step.islanded and "p_max_kw" in step.setpoint):
+        obeys = np.logical_or(step.off_grid, bool(step.setpoint.get("capped")))
+        if not ("p_max_kw" in step.setpoint and obeys.any()):
             return p_kw
         for units, allowed_kw in pools(
             {"pools": np.arange(len(p_kw)), **step.setpoint}, "p_max_kw", len(p_kw)
         ):
-            if (total_kw := p_kw[units & step.off_grid].sum()) > max(allowed_kw, 0.0):
-                p_kw[units & step.off_grid] *= max(allowed_kw, 0.0) / total_kw
+            if (total_kw := p_kw[units & obeys].sum()) > max(allowed_kw, 0.0):
+                p_kw[units & obeys] *= max(allowed_kw, 0.0) / total_kw
         return p_kw
 
     def _mode(self, order: Mapping[str, Any], temp_c: np.ndarray) -> np.ndarray:

@@ -54,6 +54,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
             window, spec.band({key: series[0] for key, series in forecast.items()})
         )
         self.initial_c: list[float] = []
+        self.cuts: dict[int, list[Variable]] = {}  # by the first unit of a group
         self.parts = [self._build_group(units) for units in self.houses]
 
     def _course(self, units: list[int]) -> Course:
@@ -147,6 +148,7 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         connected = real & ~course.off_grid
         own = window.block(f"{part.local_name}.{side.name}")
         own.cut, own.from_cuts_k = window.variable(nodes=connected), window.variable(nodes=real)
+        self.cuts.setdefault(units[0], []).append(own.cut)
         keep, effect_k, allowed_k = map(
             window.param, (course.kept, side.effect_k, excess_k.clip(min=0.0) + _LEEWAY_K)
         )
@@ -215,6 +217,9 @@ class HousesBlock(DeviceBlock[HouseSpec]):
         whole = np.diff(np.round(running.cumsum(axis=0)), axis=0, prepend=0).clip(0, spec.count)
         off_grid = np.column_stack([window.off_grid(self.name, own) for own in self.houses])
         split = self.pooled and len(self.houses) > 1
+        # The plant cuts houses by itself at the grid's limit, but not for a line or a voltage.
+        cut = np.column_stack([sum(map(values, self.cuts[units[0]])) > _IDLE for units in self.houses])
+        cut &= window.setting.feeder is not None
         for k, node in enumerate(nodes):
             if spec.control == "dccm" and node in window.tree.coming:  # later, a duty cycle is a set-point
                 setpoints[k] = {"compressors": for_plant(whole, shared=True)[k].tolist()}
@@ -224,16 +229,21 @@ class HousesBlock(DeviceBlock[HouseSpec]):
                 setpoints[k]["heating"] = for_plant(heats)[k].tolist()
             if spec.control == "none":
                 setpoints[k] = {}
-            if (capped := off_grid[node] & (beyond_k[k] > 1e-6)).any():
-                most_kw = running[k] * np.where(heats[k], spec.heating_kw, spec.rated_kw) * off_grid[node]
+            if (capped := cut[k] | (off_grid[node] & (beyond_k[k] > 1e-6))).any():
+                most_kw = (
+                    running[k]
+                    * np.where(heats[k], spec.heating_kw, spec.rated_kw)
+                    * (off_grid[node] | cut[k])
+                )
                 setpoints[k]["p_max_kw"] = (
                     for_plant(
                         np.where(capped, most_kw, spec.count * max(spec.heating_kw, spec.rated_kw))[None],
                         shared=True,
                     )[0].tolist()
-                    if split
+                    if split or (cut[k].any() and len(self.houses) > 1)
                     else float(most_kw.sum())
                 )
+                setpoints[k] |= {"capped": True} if cut[k].any() else {}
             if split and setpoints[k].keys() & {"compressors", "p_max_kw"}:
                 setpoints[k]["pools"] = pool_numbers(self.houses)
         return setpoints

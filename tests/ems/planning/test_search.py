@@ -9,6 +9,7 @@ from small_feeders import battery, engine, on_feeder
 import gridloop
 from ems.model.site.like_units import LikeUnits
 from ems.planning.integers import Integers
+from ems.planning.search import Search
 from ems.solving import branching
 from ems.solving.highs import Highs
 from ems.solving.solver import NoSolution, Solver
@@ -136,3 +137,18 @@ def test_scenario_by_scenario_agrees_with_the_whole(seed, monkeypatch):
 def test_optimal_means_within_the_gap_where_the_relaxation_earns_far_more():
     solves = gridloop.run(random_case(107)).solves
     assert (solves.status == "optimal").all() and solves.gap.max() <= 0.01
+
+
+def test_a_side_that_the_other_integers_rule_out_is_searched_again(monkeypatch):
+    """The last rounds may add a binary and guess its side, as for a car that takes its least power and gives too."""
+    rounds, guesses = Search._rounds, []
+
+    def wrong_at_first(search, whole, known=None):
+        if whole is None or guesses:
+            return rounds(search, whole, known)
+        guesses.append(search.program.add_columns(1, 0.0, 1.0, integer=True))
+        raise NoSolution("infeasible", "")
+
+    monkeypatch.setattr(Search, "_rounds", wrong_at_first)
+    case = small_case({"engine": engine(None, 10, p_min_kw=5, cost_per_kwh=-0.1)}, hours=1)
+    assert gridloop.schedule(case).summary["cost"] == pytest.approx(-1)
