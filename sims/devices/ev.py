@@ -8,30 +8,16 @@ Without a setpoint, cars charge to their target at once.
 
 from bisect import bisect_right
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from scenarios.devices.ev import EvSpec
 from sims.devices.base import Offer, Physics, Report, Settled, Step
-from sims.devices.lot import IDLE_KW, ROUNDING_KW, Lot
+from sims.devices.lot import IDLE_KW, ROUNDING_KW, Lot, Needs, shared_kw
 from sims.devices.setpoints import NUMBER, SWITCH, Form, pools
 
-_KW_PER_HOUR_LEFT = 1e5  # so large that the departure decides, and laxity only breaks ties
 _NEVER_S = -1e9
-
-
-class Needs(NamedTuple):
-    """Of each car, in one slice."""
-
-    low_kw: np.ndarray  # keeps its target within reach, and its charge above soc_min
-    target_kw: np.ndarray  # takes it to its target
-    high_kw: np.ndarray
-    on_kw: np.ndarray  # the least at which it charges at all
-    lax_in_kw: np.ndarray
-    """Its laxity, as the charging that would change it by as much in this slice, so that sharing evens it out."""
-    lax_out_kw: np.ndarray  # likewise for V2G
-    left_h: np.ndarray
 
 
 class Cars(Physics[EvSpec]):
@@ -96,11 +82,18 @@ class Cars(Physics[EvSpec]):
             lot.raise_to(needs.target_kw, np.inf, needs.lax_in_kw)
         else:
             # In an island the controller may need the energy for more valuable load.
-            obeys = np.logical_or(step.off_grid, bool(step.setpoint.get("capped")))
-            low_kw = np.where(obeys, np.minimum(needs.low_kw, 0.0), needs.low_kw)
-            needs = needs._replace(low_kw=np.where(step.off_grid, low_kw, needs.low_kw))
+            needs = needs._replace(
+                low_kw=np.where(step.off_grid, np.minimum(needs.low_kw, 0.0), needs.low_kw)
+            )
+            capped = bool(step.setpoint.get("capped"))
+            low_kw = needs.floor_kw if capped else needs.low_kw
             if totals_kw := self._totals_kw(step):
-                self._share(lot, totals_kw, needs, low_kw, "until_s" in step.setpoint and not obeys.any())
+                rounds_up = "until_s" in step.setpoint and not (capped or step.islanded)
+                lot.raise_to(low_kw, np.inf, needs.lax_in_kw)
+                for cars, total_kw in totals_kw:
+                    lot.p_kw[cars] = shared_kw(
+                        lot.among(cars), spec, needs.among(cars), low_kw * cars, total_kw, rounds_up
+                    )[cars]
             else:
                 wanted_kw = np.clip(told, low_kw, needs.high_kw)
                 too_little = wanted_kw < needs.on_kw - ROUNDING_KW
@@ -133,11 +126,12 @@ class Cars(Physics[EvSpec]):
         room_kwh = spec.soc_max * spec.capacity_kwh - energy_kwh
         high_kw = np.clip(self._power_kw(room_kwh), 0, spec.charge_kw) * present
         target_kw = np.minimum(self._power_kw(missing_kwh), high_kw) * present
-        least_kwh = np.maximum(
-            spec.charge_kw * spec.charge_efficiency * self.step_h - slack_kwh,
-            np.minimum(spec.soc_min * spec.capacity_kwh - energy_kwh, 0.0),
+        floor_kw = (
+            self._power_kw(spec.soc_min * spec.capacity_kwh - energy_kwh).clip(-spec.discharge_kw, 0.0)
+            * present
         )
-        low_kw = np.clip(self._power_kw(least_kwh), -spec.discharge_kw, high_kw) * present
+        due_kwh = spec.charge_kw * spec.charge_efficiency * self.step_h - slack_kwh
+        low_kw = self._power_kw(due_kwh).clip(floor_kw, high_kw)
         if spec.active_limit < np.count_nonzero(present) and spec.charge_kw:
             low_kw = self._with_queue(low_kw, target_kw, missing_kwh * present, left_h * present)
         on_kw = np.minimum(np.where(target_kw > IDLE_KW, target_kw, high_kw), spec.charge_min_kw)
@@ -145,40 +139,7 @@ class Cars(Physics[EvSpec]):
             low_kw = np.where(low_kw > ROUNDING_KW, np.maximum(low_kw, on_kw), np.minimum(low_kw, 0.0))
         lax_in_kw = slack_kwh / (spec.charge_efficiency * self.step_h)
         lax_out_kw = slack_kwh * spec.discharge_efficiency / self.step_h
-        return Needs(low_kw, target_kw, high_kw, on_kw, lax_in_kw, lax_out_kw, left_h)
-
-    def _share(
-        self,
-        lot: Lot,
-        totals_kw: list[tuple[np.ndarray, float]],
-        needs: Needs,
-        forced_kw: np.ndarray,
-        rounds_up: bool,
-    ) -> None:
-        """Each pool's total among its cars, which take `forced_kw` whatever that is."""
-        # Charge above a target is lost when the car leaves: it goes to who stays, and comes from who goes.
-        staying_kw = needs.left_h * _KW_PER_HOUR_LEFT
-        lot.raise_to(forced_kw, np.inf, needs.lax_in_kw)
-        for cars, total_kw in totals_kw:
-            pool = lot.among(cars)
-            pool.raise_to(needs.low_kw * cars, total_kw, needs.lax_in_kw)
-            pool.raise_to(needs.target_kw * cars, total_kw, needs.lax_in_kw)
-            if self.spec.discharge_kw or self.spec.trips:
-                pool.raise_to(needs.high_kw * cars, total_kw, needs.lax_in_kw - staying_kw)
-            pool.lower_to(
-                np.maximum(needs.target_kw, forced_kw) * cars, total_kw, needs.lax_out_kw - staying_kw
-            )
-            pool.lower_to(forced_kw * cars, total_kw, needs.lax_out_kw)
-            pool.concentrate(
-                np.maximum(needs.on_kw, forced_kw), forced_kw > 0, needs.target_kw, needs.lax_in_kw
-            )
-            if rounds_up:  # or a mean would be missed by crumbs, for which no later interval may have room
-                pool.round_up(
-                    needs.target_kw * (cars & (needs.target_kw < self.spec.charge_min_kw)),
-                    total_kw,
-                    needs.lax_in_kw,
-                )
-            lot.p_kw[cars] = pool.p_kw[cars]
+        return Needs(floor_kw, low_kw, target_kw, high_kw, on_kw, lax_in_kw, lax_out_kw, left_h)
 
     def _with_queue(
         self, low_kw: np.ndarray, target_kw: np.ndarray, missing_kwh: np.ndarray, left_h: np.ndarray

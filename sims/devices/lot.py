@@ -1,9 +1,34 @@
 """How a lot shares its power among its cars."""
 
+from typing import NamedTuple
+
 import numpy as np
+
+from scenarios.devices.ev import EvSpec
 
 IDLE_KW = 1e-9
 ROUNDING_KW = 1e-5  # of a solver
+_KW_PER_HOUR_LEFT = 1e5  # so large that the departure decides, and laxity only breaks ties
+
+
+class Needs(NamedTuple):
+    """Of each car, in one slice."""
+
+    floor_kw: np.ndarray  # keeps its charge above soc_min
+    low_kw: np.ndarray  # keeps its target within reach too
+    target_kw: np.ndarray  # takes it to its target
+    high_kw: np.ndarray
+    on_kw: np.ndarray  # the least at which it charges at all
+    lax_in_kw: np.ndarray
+    """Its laxity, as the charging that would change it by as much in this slice, so that sharing evens it out."""
+    lax_out_kw: np.ndarray  # likewise for V2G
+    left_h: np.ndarray
+
+    def among(self, cars: np.ndarray) -> "Needs":
+        """As if the other cars could take and give nothing."""
+        return self._replace(
+            low_kw=self.low_kw * cars, target_kw=self.target_kw * cars, high_kw=self.high_kw * cars
+        )
 
 
 class Lot:
@@ -63,3 +88,23 @@ class Lot:
             held_kw = np.append(0.0, np.cumsum(filling * np.diff(marks_kw[order])))
             room_kw = np.clip(np.interp(wanted_kw, held_kw, marks_kw[order]) - floor_kw, 0.0, room_kw)
         self.p_kw[cars] += sign * room_kw
+
+
+def shared_kw(
+    pool: Lot, spec: EvSpec, needs: Needs, forced_kw: np.ndarray, total_kw: float, rounds_up: bool
+) -> np.ndarray:
+    """A pool's total among its cars, which take `forced_kw` whatever that is."""
+    # Charge above a target is lost when the car leaves: it goes to who stays, and comes from who goes.
+    staying_kw = needs.left_h * _KW_PER_HOUR_LEFT
+    pool.raise_to(needs.low_kw, total_kw, needs.lax_in_kw)
+    pool.raise_to(needs.target_kw, total_kw, needs.lax_in_kw)
+    if spec.discharge_kw or spec.trips:
+        pool.raise_to(needs.high_kw, total_kw, needs.lax_in_kw - staying_kw)
+    within_reach_kw = np.maximum(np.minimum(needs.low_kw, 0.0), forced_kw)
+    pool.lower_to(np.maximum(needs.target_kw, within_reach_kw), total_kw, needs.lax_out_kw - staying_kw)
+    pool.lower_to(within_reach_kw, total_kw, needs.lax_out_kw)
+    pool.lower_to(forced_kw, total_kw, needs.lax_out_kw)
+    pool.concentrate(np.maximum(needs.on_kw, forced_kw), forced_kw > 0, needs.target_kw, needs.lax_in_kw)
+    if rounds_up:  # or a mean would be missed by crumbs, for which no later interval may have room
+        pool.round_up(needs.target_kw * (needs.target_kw < spec.charge_min_kw), total_kw, needs.lax_in_kw)
+    return pool.p_kw

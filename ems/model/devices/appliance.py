@@ -81,5 +81,4 @@ class ApplianceBlock(DeviceBlock[ApplianceSpec]):
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         on = values(self.block.p_kw) > values(self.block.cut_kw) + 1e-6
-        # The plant itself stops it at the import limit, but not at a line's.
-        return rows(on=on, capped=[True] * len(on)) if self.window.setting.feeder else rows(on=on)
+        return rows(on=on, capped=[True] * len(on))

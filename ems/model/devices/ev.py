@@ -23,6 +23,7 @@ from scenarios.devices.ev import EvSpec
 
 _NOTHING, _NEGLIGIBLE_KWH = 1e-7, 1e-5  # too little for a variable, and for a balance
 _SHORT_KWH = 1e-4  # above the solver's rounding
+_ALL_TAKEN = 1e-4  # of a charger
 _SCALABLE_KWH = 1e-3  # dividing by less would give the solver factors that it cannot handle
 _NEARLY_EMPTY, _NEARLY_FULL = 0.3, 0.7  # the λ of the tangents, each toward the limit that it guards
 _ALIKE = 0.2  # of a period: cars that come and go within this share of it are not worth a cohort each
@@ -66,11 +67,11 @@ class CarsBlock(DeviceBlock[EvSpec]):
             if spec.smart and spec.charge_min_kw:
                 chargers = add_least_power(window, self.name, spec, cars, self.cohorts[-1])
                 self.unused_kw.append(chargers.unused_kw)
+        self.chargers = window.by_node(np.inf)  # that the plan can count on
         if spec.active_limit < spec.count:
             stays, weights = map(np.concatenate, zip(*all_stays, strict=True))
-            self._share_chargers(
-                window.param(spec.active_limit - idle_chargers(window, spec, stays, weights))
-            )
+            self.chargers = spec.active_limit - idle_chargers(window, spec, stays, weights)
+            self._share_chargers(window.param(self.chargers))
 
     def _share_chargers(self, chargers: Param) -> None:
         spec, cohorts = self.spec, [cohort for group in self.cohorts for cohort in group]
@@ -199,6 +200,8 @@ class CarsBlock(DeviceBlock[EvSpec]):
             p_kw[:, group] += values(unused_kw)
         # With a shortfall ahead there is no room for more, which chargers would take to meet their targets.
         capped = np.cumsum(short_kwh[::-1])[::-1] > _SHORT_KWH
+        # But where the chargers are what is short, the lot knows best how to share them.
+        capped &= p_kw.sum(axis=1) / (self.spec.charge_kw or 1.0) < self.chargers[nodes] - _ALL_TAKEN
         if self.pooled:
             pools = {"pools": [pool_numbers(self.cars)] * len(nodes)} if len(self.cars) > 1 else {}
             until_s = self.window.tree.ends[nodes] * self.window.tree.step_s

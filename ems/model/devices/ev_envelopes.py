@@ -112,6 +112,14 @@ def idle_chargers(window: Window, spec: EvSpec, stays: np.ndarray, weights: np.n
     missing_kwh = np.nan_to_num(stays["target_kwh"] - stays["arrival_kwh"]).clip(min=0.0)
     steps = missing_kwh / (spec.charge_kw * spec.charge_efficiency * clock.step_h or np.inf)
     left_over = weights * (np.ceil(steps - 1e-6) - steps).clip(min=0.0) * competing.any(axis=1)
+    # Where the whole steps alone take all the chargers' time, no car gets as far as its last, part step.
+    within = (stays["arrive_s"][:, None] <= stays["arrive_s"]) & (
+        stays["depart_s"] <= stays["depart_s"][:, None]
+    )
+    spare_steps = spec.active_limit * there.sum(axis=1) - within @ (weights * np.floor(steps + 1e-6))
+    part_steps = within @ (weights * (left_over > 1e-6 * weights))
+    beyond = stays["depart_s"] > max(window.tree.end) * clock.step_s
+    left_over *= np.where(beyond, 1.0, (spare_steps / np.maximum(part_steps, 1e-9)).clip(0.0, 1.0))
     idle = np.bincount(len(starts_s) - 1 - competing[:, ::-1].argmax(axis=1), left_over, len(starts_s))
     for step in range(len(idle) - 1, 0, -1):
         idle[step - 1] += max(idle[step] - spec.active_limit, 0.0)

@@ -120,3 +120,11 @@ def test_a_job_that_its_line_cannot_carry_is_left_undone():
     feeder = {"source": chain(2, 0.02, 0.01, 8 / 10e3 / 3**0.5)}
     summary = run(small_case(devices, hours=6, step="1h", feeder=feeder, grid=GRID)).summary
     assert (summary["overload_hours"], summary["unserved_kwh"]) == pytest.approx((0, 6), abs=1e-4)
+
+
+def test_a_lot_with_too_few_chargers_keeps_them_busy():
+    """Five cars want 8 kWh each, and one charger gives 5.5 in each of two steps."""
+    lot = cars(5, 8, kind="parking_lot", chargers=1, charge_min_kw=0, departure="01:00")
+    case = small_case({"cars": lot}, hours=1, step="30min", grid={"buy_per_kwh": 0.2})
+    cost = 11 * 0.2 + 29 * 2
+    assert (gridloop.schedule(case).summary["cost"], run(case).summary["cost"]) == pytest.approx((cost, cost))
