@@ -55,7 +55,7 @@ def test_a_run_is_drawn_with_its_names_as_text(night, name, tmp_path):
     assert console == []
     assert list(figures) == list(gridloop.figures(night)) and len(figures) == 11
     assert all(figure["marks"] and not figure["links"] for figure in figures.values())
-    assert found["page"].count(name) == 4  # title, description, and the currency twice
+    assert found["page"].count(name) == 6  # title, description, the currency twice, and the short car twice
     assert f"{name}/kWh" in figures["dispatch"]["texts"] and name in figures["ev_stays"]["texts"]
     assert any(text.startswith(f"{name} left") for text in figures["ev_stays"]["texts"])  # on hover
 

@@ -123,7 +123,9 @@ def test_a_schedule_on_paper_and_its_lp_file(tmp_path):
     highs.silent()
     highs.readModel(str(tmp_path / "window.lp"))
     highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(44.75, rel=1e-5)
+    assert highs.getObjectiveValue() == pytest.approx(result.summary["objective"], rel=1e-9)
+    # The prices that settle ties add at most a ten-thousandth of the highest price to each kWh of the battery.
+    assert 0 <= result.summary["objective"] - 44.75 <= 1e-4 * 0.5 * 50
 
 
 def test_a_schedule_balances_in_every_scenario():

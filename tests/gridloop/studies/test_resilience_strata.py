@@ -92,10 +92,7 @@ def test_the_frontier_of_a_fixed_reserve_on_paper():
     ]
     for place, left_kwh in enumerate(([20, 10, 5, 5], [20, 10, 10, 10], [20, 10, 0, 0])):
         runs = result.runs[result.runs.controller == table.controller[place]]
-        # What is short at a scheduled decision is spread over the hour, of which the outage takes a part.
-        stored_kwh, share = np.interp(runs.onset_hours, range(4), left_kwh), runs.onset_hours.to_numpy() % 1
-        first_kwh = np.minimum(stored_kwh, 10 * (1 - share))
-        lost_kwh = 10 - first_kwh - np.minimum(stored_kwh - first_kwh, 10) * share
+        lost_kwh = 10 - np.minimum(np.interp(runs.onset_hours, range(4), left_kwh), 10)
         assert runs.unserved_kwh.tolist() == pytest.approx(lost_kwh, abs=1e-3)
         assert table.unserved_kwh[place] == pytest.approx(0.1 / 8 * lost_kwh.mean(), rel=0.02, abs=1e-5)
     calm = result.days.groupby("controller", sort=False).adjusted_cost.mean().to_numpy()

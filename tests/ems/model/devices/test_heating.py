@@ -185,7 +185,8 @@ def test_winter_street_keeps_its_limits_and_its_report_shows_them():
         "winter_street",
         overrides={"time.start": "2024-01-11 04:00", "time.duration": "4h", "ems.horizon": "6h"},
     )
-    assert result.summary["warnings"] == [] and result.summary["discomfort_degree_hours"] < 2
+    (warning,) = result.summary["warnings"]  # a car that is nearly empty as the run begins
+    assert "because some stays were too short" in warning and result.summary["discomfort_degree_hours"] < 2
     assert (result.system.grid_kw <= result.system.import_max_kw + 1e-6).all()
     figures = gridloop.figures(result)
     assert {"limits", "heat"} <= set(figures)
