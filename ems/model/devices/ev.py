@@ -190,18 +190,18 @@ class CarsBlock(DeviceBlock[EvSpec]):
 
     def setpoints(self, values: Values, nodes: Sequence[int]) -> list[dict[str, Any]]:
         p_kw, present = np.zeros((2, len(nodes), len(self.cohorts)))
-        short_kwh = np.zeros(len(nodes))
+        short_kwh = 0.0
         for group, cohorts in enumerate(self.cohorts):
             for cohort in cohorts:
                 p_kw[:, group] += values(cohort.block.charge_kw) - values(cohort.block.discharge_kw)
                 present[:, group] += cohort.present[nodes]
-                short_kwh += values(cohort.block.short_kwh)
+                short_kwh += values(cohort.block.short_kwh).sum()
         for group, unused_kw in enumerate(self.unused_kw):
             p_kw[:, group] += values(unused_kw)
-        # With a shortfall ahead there is no room for more, which chargers would take to meet their targets.
-        capped = np.cumsum(short_kwh[::-1])[::-1] > _SHORT_KWH
-        # But where the chargers are what is short, the lot knows best how to share them.
-        capped &= p_kw.sum(axis=1) / (self.spec.charge_kw or 1.0) < self.chargers[nodes] - _ALL_TAKEN
+        # A plan with a shortfall has no room for more, which chargers would take to meet their targets. But where
+        # the chargers are what is short, the lot knows best how to share them.
+        chargers_left = self.chargers[nodes] - p_kw.sum(axis=1) / (self.spec.charge_kw or 1.0)
+        capped = (short_kwh > _SHORT_KWH) & (chargers_left > _ALL_TAKEN)
         if self.pooled:
             pools = {"pools": [pool_numbers(self.cars)] * len(nodes)} if len(self.cars) > 1 else {}
             until_s = self.window.tree.ends[nodes] * self.window.tree.step_s
