@@ -123,6 +123,8 @@ class Integers:
                 self._on_integers(relaxed if len(relaxed.x) == program.size else None, by_scenario=False)
             finally:
                 self.solver.most_nodes = None
+            if not self._closed and self.solver.left_s <= _POLISH_SHARE * self.window.ems.time_limit:
+                return True  # it was the time that ran out, and not the nodes
         if self._closed or len(chargers) == program.integer.sum():
             return False
         assert self.best is not None
