@@ -79,9 +79,9 @@ class Offer:
     bid_per_kwh: float = 0.0  # of a load's dearest reduction that is already in p_kw
     steer_kw: tuple[Units, Units] | None = None
     """Where the fast layer may move it, if not in all of its range."""
+    least_kw: Units = 0.0  # a demand that cannot have this much takes nothing
     last_resort_kw: Units | None = None
     """How far it may be lowered, at a loss of service, where nothing else holds a line or a voltage."""
-    least_kw: Units = 0.0  # a demand that cannot have this much takes nothing
 
 
 @dataclass(frozen=True, slots=True)
