@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ems.control.network_layer import NetworkControl
+from ems.control.network_layer import TIE, NetworkControl
 from ems.protocol import Order, Situation
 from scenarios.cosim.messages import SentPolicy
 from scenarios.devices.base import DeviceSpec
@@ -28,7 +28,6 @@ Range = tuple[float, float, float]
 # Ties go the safe way: serve before storing, store before selling or curtailing, and draw on a store last.
 _TIES_IN_SURPLUS = ("serve", "import", "charge", "export", "discharge", "renewable", "generate")
 _TIES_IN_SHORTFALL = ("renewable", "export", "import", "generate", "charge", "discharge")
-_TIE = 2e-4  # of the price scale, for each place in these orders; above the prices with which a plan settles ties
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,7 +149,7 @@ class FastControl(NetworkControl):
                 if price is not None
             ]
         sign, ties = (1.0, _TIES_IN_SURPLUS) if grid_kw < aim_kw else (-1.0, _TIES_IN_SHORTFALL)
-        tie, left_kw = _TIE * self.setting.price_scale, abs(aim_kw - grid_kw)
+        tie, left_kw = TIE * self.setting.price_scale, abs(aim_kw - grid_kw)
         able = (own for own in stretches if own.use in ties and own.low_kw < own.high_kw)
         moved_kw: dict[str, float] = {}
         for own in sorted(able, key=lambda own: tie * ties.index(own.use) - sign * own.per_kwh):

@@ -19,7 +19,8 @@ from scenarios.site import Setting
 _TOLERANCE_PU, _TOLERANCE_PCT = 5e-5, 0.05
 _DIRECT_EFFECT = 0.2  # of the strongest: a unit with less changes a line's current only through the voltage
 _NO_MOVE_KW = 1e-6
-_TIE = 2e-4  # of the price scale: of moves that cost nothing, the most effective comes first
+TIE = 2e-4
+"""Of the price scale: it orders moves of equal cost, and is above the prices with which a plan settles ties."""
 
 
 class Breach(NamedTuple):
@@ -28,7 +29,7 @@ class Breach(NamedTuple):
     excess: float
     per_kw: np.ndarray
     per_kvar: np.ndarray
-    strongest: float  # the effect of a kW at the bus where it is largest
+    strongest_per_kw: float  # the effect of a kW at the bus where it is largest
     is_voltage: bool
 
 
@@ -36,7 +37,6 @@ class NetworkControl:
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.counts = [len(positions) for positions in setting.positions.values()]
-        self.unit_bus = np.concatenate([np.zeros(0, int), *setting.positions.values()])
 
     def is_beyond_limits(self, policy: SentPolicy, vm_pu: np.ndarray, loading_pct: np.ndarray) -> bool:
         return any((excess > 0).any() for excess in _excesses(policy, vm_pu, loading_pct))
@@ -46,7 +46,7 @@ class NetworkControl:
         before, room = room, Room(*(array.copy() for array in room))
         prices = self._prices_per_kwh(policy)
         slack_per_kwh = policy["buy_per_kwh" if metered.slack_kw > 0 else "sell_per_kwh"]
-        tie_per_kwh = _TIE * self.setting.price_scale
+        tie_per_kwh = TIE * self.setting.price_scale
         for breach in self._breaches(policy, metered, room):
             excess = breach.excess + breach.per_kw @ (room.p_kw - before.p_kw)
             excess += breach.per_kvar @ (room.q_kvar - before.q_kvar)
@@ -85,10 +85,10 @@ class NetworkControl:
             gradients = sweep.magnitude_gradient(np.zeros(len(places), int), rows)
             for excess, gradient in zip(excesses[places], gradients, strict=True):
                 by_kw, by_kvar = np.split(-gradient if kind == "low" else gradient, 2)
-                per_kvar = by_kvar[self.unit_bus]
-                per_kw = by_kw[self.unit_bus] + per_kvar * room.kvar_per_kw
-                strongest = np.abs(by_kw).max() or np.inf  # nothing moves the slack's voltage
-                yield Breach(excess + tolerance, per_kw, per_kvar, strongest, kind != "line")
+                per_kvar = by_kvar[self.setting.unit_bus]
+                per_kw = by_kw[self.setting.unit_bus] + per_kvar * room.kvar_per_kw
+                strongest_per_kw = np.abs(by_kw).max() or np.inf  # nothing moves the slack's voltage
+                yield Breach(excess + tolerance, per_kw, per_kvar, strongest_per_kw, kind != "line")
 
 
 def _excesses(policy: SentPolicy, vm_pu: np.ndarray, loading_pct: np.ndarray) -> list[np.ndarray]:
@@ -100,7 +100,7 @@ def _excesses(policy: SentPolicy, vm_pu: np.ndarray, loading_pct: np.ndarray) ->
 
 def _move_reactive_power(room: Room, breach: Breach, excess: float) -> float:
     """All sources give the same share of what they have left. Returns the excess that remains."""
-    lowers, raises = (sign * breach.per_kvar > LEAST_EFFECT * breach.strongest for sign in (1, -1))
+    lowers, raises = (sign * breach.per_kvar > LEAST_EFFECT * breach.strongest_per_kw for sign in (1, -1))
     change_kvar = (room.low_kvar - room.q_kvar) * lowers + (room.high_kvar - room.q_kvar) * raises
     relief = -float(breach.per_kvar @ change_kvar)
     share = min(max(excess, 0.0) / relief, 1.0) if relief > 0 else 0.0
@@ -115,7 +115,7 @@ def _move_power(room: Room, breach: Breach, excess: float, per_kwh: np.ndarray, 
     Last comes what another limit holds. It only goes back toward no power, so that two limits cannot undo each
     other for ever, and a voltage never undoes what holds a line.
     """
-    p_kw, was_kw, share = room.p_kw, room.p_kw.copy(), np.abs(breach.per_kw) / breach.strongest
+    p_kw, was_kw, share = room.p_kw, room.p_kw.copy(), np.abs(breach.per_kw) / breach.strongest_per_kw
     direct = share > (LEAST_EFFECT if breach.is_voltage else _DIRECT_EFFECT)
     last_kw = np.minimum(room.held_low_kw, room.last_resort_kw.clip(min=0.0))
     back_kw = np.maximum(room.held_high_kw, room.high_kw.clip(max=0.0))

@@ -9,21 +9,21 @@ import numpy as np
 
 from ems.model.compiled import Compiled
 from ems.model.networks.base import LEAST_EFFECT
-from ems.model.window.ledger import Entry
+from ems.model.window.ledger import SLACK_USED, Entry
 from scenarios.devices.ev import EvSpec
 
-_USED_KW = 1e-3
 _ROUNDING = 1e-6
+_MAY_RISE = ("ev_shortfall", "low_voltage")
 
 
-def charges_at_a_cost(compiled: Compiled, x: np.ndarray) -> bool:
+def cars_cause_sag_or_shedding(compiled: Compiled, x: np.ndarray) -> bool:
     """Whether cars charge in an interval in which the plan gives up what comes before them."""
     window, devices = compiled.window, compiled.window.setting.devices
     if not (steered := {name for name, spec in devices.items() if isinstance(spec, EvSpec) and spec.smart}):
         return False
     charging_kw = compiled.device_kw((draw for draw in window.draws if draw.owner in steered), x)
     return any(
-        ((compiled.values(entry.var, x) > _USED_KW) & (entry.rate > 0) & (charging_kw > _USED_KW)).any()
+        ((compiled.values(entry.var, x) > SLACK_USED) & (entry.rate > 0) & (charging_kw > SLACK_USED)).any()
         for entry in _before_cars(compiled)
     )
 
@@ -32,16 +32,16 @@ def put_cars_last(compiled: Compiled, first_x: np.ndarray) -> None:
     """`first_x` is the first plan's solution. A window's variables have the same columns each time."""
     window, program = compiled.window, compiled.program
     for entry in window.entries:
-        if (entry.is_service or entry.kind == "penalty") and not entry.hedge and not _may_rise(entry):
+        if (
+            (entry.is_service or entry.kind == "penalty")
+            and not entry.hedge
+            and entry.account not in _MAY_RISE
+        ):
             nodes, columns = program.locate(entry.var)
             columns = columns[~window.hypothetical[nodes]]
             program.high[columns] = np.minimum(program.high[columns], first_x[columns] + _ROUNDING)
     window.entries += _before_cars(compiled)
     compiled.set_case_objective()
-
-
-def _may_rise(entry: Entry) -> bool:
-    return entry.account in ("ev_shortfall", "low_voltage")
 
 
 def _before_cars(compiled: Compiled) -> list[Entry]:
@@ -54,7 +54,7 @@ def _before_cars(compiled: Compiled) -> list[Entry]:
         for entry in window.entries
         if entry.account == "low_voltage" and not window.ems.shed_for_voltage  # then it comes first anyway
     }
-    if len(window.chargers):
+    if len(window.charger_integers):
         for demand in window.demands:
             if demand.voll_per_kwh > car_per_kwh:
                 shed_kw = window.shed_by[demand.owner][0]

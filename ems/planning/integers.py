@@ -32,8 +32,8 @@ class Integers:
         self.compiled, self.program, self.window = compiled, compiled.program, compiled.window
         self.network, self.solver, self.exclusive = network, solver, exclusive
         self.units = LikeUnits.of(self.window)
-        located = (self.program.locate(var)[1] for var in self.window.chargers)
-        self.chargers = np.concatenate([np.zeros(0, int), *located])
+        located = (self.program.locate(var)[1] for var in self.window.charger_integers)
+        self.charger_columns = np.concatenate([np.zeros(0, int), *located])
         self.best: Solution | None = None
         self.bound = self.slack = 0.0
 
@@ -46,13 +46,13 @@ class Integers:
         if not fractional and not self.exclusive.both_ways(x).any():
             return replace(relaxed, x=x, bound=relaxed.objective)
         self.best, self.bound, self.slack = None, relaxed.objective, slack
-        if len(self.chargers):
-            x = rounded(self.program, self.linear, self.chargers, x)
+        if len(self.charger_columns):
+            x = rounded(self.program, self.linear, self.charger_columns, x)
             self._try(x := self.exclusive.choose_sides(x, x))
         for guess in self._guesses(x, earlier, hint):
             if not self._closed:
                 self._try(guess)
-        search = self._branch_beside_chargers if len(self.chargers) and self.best else self._branch
+        search = self._branch_beside_chargers if len(self.charger_columns) and self.best else self._branch
         timed_out = not self._closed and search(relaxed)
         assert self.best is not None
         return replace(self.best, bound=self.bound, timed_out=timed_out)
@@ -116,7 +116,7 @@ class Integers:
 
     def _branch_beside_chargers(self, relaxed: Solution) -> bool:
         """A search of limited size on all integers. If that leaves a gap, the chargers stay as they are."""
-        program, chargers = self.program, self.chargers
+        program, chargers = self.program, self.charger_columns
         if program.size <= _SMALL_WINDOW:
             self.solver.most_nodes = _NODES_WITH_CHARGERS
             try:

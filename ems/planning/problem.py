@@ -27,8 +27,8 @@ from ems.model.site.shedding import add_shedding
 from ems.model.site.spinning import add_spinning_reserve
 from ems.model.window import Window
 from ems.model.window.abilities import NumberedPart
-from ems.model.window.ledger import SERVICE_ACCOUNTS, Entry
-from ems.planning.cars_last import charges_at_a_cost, put_cars_last
+from ems.model.window.ledger import SERVICE_ACCOUNTS, SLACK_USED, Entry
+from ems.planning.cars_last import cars_cause_sag_or_shedding, put_cars_last
 from ems.planning.search import Outcome, Search
 from ems.protocol import Beliefs, Situation
 from ems.solving.choice import make_solver
@@ -36,7 +36,6 @@ from ems.solving.components import Var
 from ems.solving.solver import NoSolution
 
 _EXHAUSTED = 0.99  # of a reactive limit; the network model keeps a little back
-_USED = 1e-3  # of a slack, in its own unit
 _OUTLOOK = ("time_s", "hours", "islanded", "grid_kw", "loss_kw", "stored_kwh")
 
 
@@ -101,12 +100,12 @@ def plan_window(situation: Situation, beliefs: Beliefs) -> "Plan":
     by_load = bool(situation.memory.get("shed_by_load"))
     plan = Problem(situation, beliefs, by_load).solve()
     if not by_load and (by_load := plan.sheds_for_network):
-        plan = Problem(situation, beliefs, by_load).solve().after(plan)
-    if charges_at_a_cost(plan.problem.compiled, plan.outcome.x):
+        plan = Problem(situation, beliefs, by_load).solve().with_time_of(plan)
+    if cars_cause_sag_or_shedding(plan.problem.compiled, plan.outcome.x):
         problem = Problem(situation, beliefs, by_load)
         put_cars_last(problem.compiled, plan.outcome.x)
         with suppress(NoSolution):
-            plan = problem.solve().after(plan)
+            plan = problem.solve().with_time_of(plan)
     return plan
 
 
@@ -119,7 +118,7 @@ class Plan:
     seconds: float
     solver_seconds: float
 
-    def after(self, first: "Plan") -> "Plan":
+    def with_time_of(self, first: "Plan") -> "Plan":
         """With the time of the plan that it replaces."""
         return replace(
             self,
@@ -175,7 +174,7 @@ class Plan:
         """The soft limits that the plan breaks, outside the outages that it only prepares for."""
         window = self.problem.window
         soft = (e for e in window.entries if e.kind == "penalty" or e.account in SERVICE_ACCOUNTS)
-        used, locate = self.outcome.x > _USED, self.problem.compiled.program.locate
+        used, locate = self.outcome.x > SLACK_USED, self.problem.compiled.program.locate
 
         def breaks(entry: Entry) -> bool:
             nodes, columns = locate(entry.var)
@@ -191,7 +190,7 @@ class Plan:
         window = self.problem.window
         if len(window.shed_by) < 2:
             return False
-        sheds = self.shed_by_part_kw > _USED
+        sheds = self.shed_by_part_kw > SLACK_USED
         for part in window.parts:
             if (sheds[part.number] & ~part.dark & (self._lacks_kvar(part) | window.switched)).any():
                 return True
@@ -202,9 +201,9 @@ class Plan:
     @property
     def grid_has_room(self) -> np.ndarray:
         window = self.problem.window
-        room = ~window.islanded & (self.grid_kw < window.limit_kw("import_max_kw") - _USED)
+        room = ~window.islanded & (self.grid_kw < window.limit_kw("import_max_kw") - SLACK_USED)
         earned = window.model.grid.component("earned_kw")
-        return room if earned is None else room & (self.grid_kw < self.values(earned) - _USED)
+        return room if earned is None else room & (self.grid_kw < self.values(earned) - SLACK_USED)
 
     def _lacks_kvar(self, part: NumberedPart) -> np.ndarray:
         window = self.problem.window

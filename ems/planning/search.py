@@ -68,12 +68,12 @@ class Search:
             proven = max(whole.objective - slack, bound)
             if timed_out or best.objective <= proven + self._slack(floor, relaxed, best):
                 break
-            self.network.generalise()
+            self.network.hold_limits_everywhere()
         else:
             self.settled = False
         assert best is not None
         gap = max(best.objective - bound, 0.0) / max(abs(best.objective), floor, _LEAST_GAP)
-        if len(self.integers.chargers) and gap > max(self.window.ems.mip_gap, _ROUNDING_GAP):
+        if len(self.integers.charger_columns) and gap > max(self.window.ems.mip_gap, _ROUNDING_GAP):
             self.settled = False
         status = "time_limit" if timed_out else "optimal" if self.settled else "inexact"
         return Outcome(best.x, best.objective * self.compiled.unit, gap, status, self.rounds, best.duals)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems.model.window.ledger import SERVICE_ACCOUNTS
+from ems.model.window.ledger import SERVICE_ACCOUNTS, SLACK_USED
 from ems.planning.problem import Plan
 from ems.solving.components import Var
 from gridloop.summary.wording import NAMED, branch_label, first_few, moment, number
@@ -14,7 +14,6 @@ from scenarios.site import GRID
 from sims.feeder.network import Network
 from sims.feeder.powerflow import NotConverged
 
-_USED = 1e-3  # of a slack, in its unit
 _UNITS = {"kw": "kW", "kwh": "kWh", "kva": "kVA", "kvar": "kvar", "kg": "kg", "k": "K", "l": "l"}
 _OF_NETWORK = ("overload", "low_voltage", "high_voltage")
 
@@ -48,7 +47,7 @@ def _slacks(plan: Plan, account: str) -> list[_Slack]:
     window, groups = plan.problem.window, dict[tuple[str, str], list[np.ndarray]]()
     # One variable may have both a cost and a penalty.
     for var in {id(e.var): e.var for e in window.entries if e.account == account and not e.hedge}.values():
-        if (amounts := plan.values(var) * ~window.hypothetical).max() > _USED:
+        if (amounts := plan.values(var) * ~window.hypothetical).max() > SLACK_USED:
             unit = _UNITS.get(var.local_name.rpartition("_")[2], "")
             groups.setdefault((_element(plan, var), unit), []).append(amounts)
     slacks = [
@@ -68,7 +67,7 @@ def _in_words(plan: Plan, account: str, slack: _Slack) -> str:
     )
     if adds_up:
         return f"{slack.element} by {number(slack.amounts[path].sum())} kWh, of which it gives up most {when}"
-    if (hours := float(tree.hours[path] @ (slack.amounts[path] > _USED))) > tree.hours[node]:
+    if (hours := float(tree.hours[path] @ (slack.amounts[path] > SLACK_USED))) > tree.hours[node]:
         when += f", and for {number(hours, 3)} h in all"
     if account in _OF_NETWORK and (state := _network_state(plan, account, node)):
         return f"{state} {when}"

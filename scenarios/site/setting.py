@@ -127,6 +127,11 @@ class Setting:
         return with_fuel_priced(self.devices, self.case)
 
     @cached_property
+    def unit_bus(self) -> np.ndarray:
+        """The bus position of each unit of each device."""
+        return np.concatenate([np.zeros(0, int), *self.positions.values()])
+
+    @cached_property
     def sun_and_wind(self) -> list[str]:
         return [name for name, spec in self.devices.items() if isinstance(spec, RenewableSpec)]
 

@@ -63,7 +63,7 @@ class Network:
         positions = list(setting.positions.values())
         ends = list(accumulate(map(len, positions), initial=0))
         self.spans = {name: slice(ends[n], ends[n + 1]) for n, name in enumerate(setting.positions)}
-        self.unit_bus = np.concatenate([np.zeros(0, int), *positions])
+        self.unit_bus = setting.unit_bus
         local = np.array([generates(spec) for spec in setting.devices.values()], bool)
         self.generating = np.repeat(local, np.diff(ends))
         self.joints = joints_of(setting, self.spans, len(self.unit_bus))

@@ -38,7 +38,7 @@ class ApplianceBlock(DeviceBlock[ApplianceSpec]):
         may_start, last_chance = np.isfinite(opens_s), end_s > latest_s
         last = np.flatnonzero(last_chance | (may_start & (end_s == end_s.max())))
         block.start = window.variable(0.0, 1.0, may_start & self._fits(), integer=window.whole)
-        block.one_start = window.one_choice(block.start)
+        block.one_start = window.same_in_all_scenarios(block.start)
         block.missed = window.variable(0.0, 1.0, last)
         places, earlier = tree.lineage(last, start_s, opens_s[last] - 1)
         chances = Weights(len(start_s), last[places], earlier)

@@ -67,11 +67,11 @@ class CarsBlock(DeviceBlock[EvSpec]):
             if spec.smart and spec.charge_min_kw:
                 chargers = add_least_power(window, self.name, spec, cars, self.cohorts[-1])
                 self.unused_kw.append(chargers.unused_kw)
-        self.chargers = window.by_node(np.inf)  # that the plan can count on
+        self.usable_chargers = window.by_node(np.inf)  # that the plan can count on
         if spec.active_limit < spec.count:
             stays, weights = map(np.concatenate, zip(*all_stays, strict=True))
-            self.chargers = spec.active_limit - idle_chargers(window, spec, stays, weights)
-            self._share_chargers(window.param(self.chargers))
+            self.usable_chargers = spec.active_limit - idle_chargers(window, spec, stays, weights)
+            self._share_chargers(window.param(self.usable_chargers))
 
     def _share_chargers(self, chargers: Param) -> None:
         spec, cohorts = self.spec, [cohort for group in self.cohorts for cohort in group]
@@ -200,7 +200,7 @@ class CarsBlock(DeviceBlock[EvSpec]):
             p_kw[:, group] += values(unused_kw)
         # A plan with a shortfall has no room for more, which chargers would take to meet their targets. But where
         # the chargers are what is short, the lot knows best how to share them.
-        chargers_left = self.chargers[nodes] - p_kw.sum(axis=1) / (self.spec.charge_kw or 1.0)
+        chargers_left = self.usable_chargers[nodes] - p_kw.sum(axis=1) / (self.spec.charge_kw or 1.0)
         capped = (short_kwh > _SHORT_KWH) & (chargers_left > _ALL_TAKEN)
         if self.pooled:
             pools = {"pools": [pool_numbers(self.cars)] * len(nodes)} if len(self.cars) > 1 else {}

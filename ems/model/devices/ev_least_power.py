@@ -51,10 +51,10 @@ def add_least_power(
         most_kw = np.minimum(most_kw, spec.charge_kw)
     least_kw, one_step = spec.charge_min_kw * first_car, nodes & (tree.ends - tree.starts == 1)
     block.on = window.variable(0.0, chargers, nodes, integer=nodes)
-    block.one_choice = window.one_choice(block.on)
+    block.one_number_on = window.same_in_all_scenarios(block.on)
     block.finishing = window.variable(0.0, 1.0, one_step, integer=one_step)
     block.unused_kw = window.variable(0.0, least_kw * chargers, nodes)
-    window.chargers += [block.on, block.finishing]
+    window.charger_integers += [block.on, block.finishing]
     block.burst_kw = window.variable(0.0, least_kw, one_step)
     least, most, needed, above = map(window.param, (least_kw, most_kw, needed_kwh, above_kwh))
 

@@ -96,7 +96,7 @@ class Adaptive(FeederModel):
         self._charge()
         return again
 
-    def generalise(self) -> None:
+    def hold_limits_everywhere(self) -> None:
         self.limits.hold_everywhere()
 
     def _pins(

@@ -47,7 +47,7 @@ class NetworkModel:
         """
         return False
 
-    def generalise(self) -> None:
+    def hold_limits_everywhere(self) -> None:
         """Called before integers are chosen again, which would otherwise move to where no limit is known yet."""
 
     @property

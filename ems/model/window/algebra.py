@@ -52,7 +52,7 @@ class Algebra(Horizon):
         own = self._chosen(nodes).tolist() if nodes is None or isinstance(nodes, np.ndarray) else list(nodes)
         return pyo.Constraint(own, rule=lambda _, n: rule(n))
 
-    def one_choice(self, var: Variable) -> Any:
+    def same_in_all_scenarios(self, var: Variable) -> Any:
         """A plan that is never revised orders its scenarios' mean, so they must agree on what is on or off."""
         tree, twins = self.tree, self._all.copy()
         first: dict[int, int] = {}

@@ -12,6 +12,8 @@ from ems.solving.components import Var, Variable
 
 SERVICE_ACCOUNTS = ("unserved", "unserved_heat", "ev_shortfall", "discomfort")
 """Costs that count in full under every objective."""
+SLACK_USED = 1e-3
+"""In a slack's unit. A plan that takes less of it keeps the limit."""
 FAINT, SLIGHT, STRONG = 1e-6, 1e-5, 1e-4
 """The sizes of a nudge, as shares of the price scale. Each outranks the one before, and none a real price."""
 
@@ -56,8 +58,8 @@ class Ledger(Horizon):
         """Pairs that cannot both be positive. A binary is added wherever a solution tries it."""
         self.commitments: dict[str, Var] = {}
         """Integer plans that the next window starts from."""
-        self.chargers: list[Var] = []
-        """Integers that are too many to search, and are rounded instead."""
+        self.charger_integers: list[Var] = []
+        """Of chargers with a least power. They are too many to search, and are rounded instead."""
         self.stored: list[Var] = []
         """The energies that plans.csv adds up."""
         self.peaks: list[tuple[Var, np.ndarray]] = []
